@@ -2,16 +2,23 @@
 
 The proof is the identity  f - bound = sum of (factor x sum of squares) + sum of (multiplier x equality) + residual,
 in which every factor is nonnegative on the feasible set. This module holds it, shows it and stores it;
-`polytomo_compiler.checker` decides whether it is true.
+`polytomo_compiler.checker` decides whether it is true. That and sympy are imported only when needed.
 """
 
 import json
 import os
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from polytomo_compiler.errors import InputError
 from polytomo_compiler.writing import replacing
+
+if TYPE_CHECKING:
+    from polytomo_compiler.certificate_view import CertificateTerm, View
 
 
 @dataclass(frozen=True)
@@ -28,21 +35,110 @@ class _About:
 
 
 class Certificate:
-    """The proof behind a bound. `source` is its JSON-ready data, or an object whose `to_data()` builds them."""
+    """The proof behind a bound. Save it, check it with `polytomo.verify`, or look inside.
+
+    `source` is the JSON-ready data, or an object whose `to_data()` builds them on first use.
+    """
 
     def __init__(self, source: Any) -> None:
+        if not isinstance(source, dict) and not hasattr(source, "to_data"):
+            raise InputError(f"Certificate takes a certificate's data, not {source!r}; for a file use Certificate.load")
         self._source = source
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Certificate":
+        """Read a saved certificate. This checks its form; `polytomo.verify` checks its truth."""
+        from polytomo_compiler.checker import reading
+
+        with reading.naming(path):
+            data = reading.load(path)
+            reading.read(data)
+        return cls(data)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the certificate as JSON, one top-level field a line."""
+        lines = [f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in self.data.items()]
+        with replacing(path) as scratch:
+            scratch.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+    def about(self, subject: Any) -> "Certificate":
+        """Return this proof as a statement about the experiment `subject.to_data()`, which defines the objective."""
+        return Certificate(_About(self._source, subject))
 
     @cached_property
     def data(self) -> dict[str, Any]:
         """The certificate as it is saved."""
         return self._source if isinstance(self._source, dict) else self._source.to_data()
 
-    def about(self, subject: Any) -> "Certificate":
-        """Return this proof as a statement about the experiment `subject.to_data()`, which defines the objective."""
-        return Certificate(_About(self._source, subject))
+    @property
+    def claim(self) -> str:
+        """Either "bound" or "infeasible"."""
+        return self.data["claim"]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the certificate as JSON."""
-        with replacing(path) as scratch:
-            scratch.write_text(json.dumps(self.data, allow_nan=False) + "\n", encoding="utf-8")
+    @property
+    def bound(self) -> float:
+        """The claimed bound on the objective: a lower one when minimizing, an upper one when maximizing."""
+        return self._sign * (np.inf if self.claim == "infeasible" else _float(self.data["bound"]))
+
+    @property
+    def value(self) -> float | None:
+        """The objective at the best stored point."""
+        return None if self.data["value"] is None else self._sign * _float(self.data["value"])
+
+    @property
+    def variables(self) -> tuple[Any, ...]:
+        """The real variables, as plain sympy symbols."""
+        return self._view.symbols
+
+    @property
+    def points(self) -> list[dict[Any, float]]:
+        return [dict(zip(self.variables, map(_float, point))) for point in self.data["points"]]
+
+    @property
+    def substitutions(self) -> dict[Any, Any]:
+        """The variables that a gauge or a linear equality removed from the identity, in terms of the others."""
+        return self._view.substitutions()
+
+    @property
+    def terms(self) -> list["CertificateTerm"]:
+        """The sums of squares, each with its `factor`, its `basis` and its `gram` matrix."""
+        return self._view.terms()
+
+    @property
+    def multipliers(self) -> list[tuple[Any, Any]]:
+        """The pairs (multiplier, equality), as sympy expressions."""
+        return self._view.multipliers()
+
+    def identity(self, *, digits: int | None = None) -> Any:
+        """Return the identity as a sympy equation: exact, or rounded to `digits` for reading.
+
+        For a fit, the cost and the residual are shown as symbols.
+        """
+        if digits is not None and (not isinstance(digits, int) or digits < 1):
+            raise InputError(f"digits must be a positive integer or None, not {digits!r}")
+        return self._view.identity(digits)
+
+    def __repr__(self) -> str:
+        name = "cost" if "experiment" in self.data else "objective"
+        relation = ">=" if self._sign > 0 else "<="
+        claim = "infeasible" if self.claim == "infeasible" else f"{name} {relation} {self.bound!r}"
+        sides = [len(term["gram"]) for term in self.data["terms"]]
+        counts = f"variables={len(self.data['problem']['variables'])}, terms={len(sides)}"
+        return f"Certificate({claim}, {counts}, largest_gram={max(sides, default=0)})"
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.data["problem"]["sense"] == "maximize" else 1
+
+    @cached_property
+    def _view(self) -> "View":
+        from polytomo_compiler.certificate_view import View
+
+        return View(self.data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_source": self._source}
+
+
+def _float(number: float | str) -> float:
+    return float(Fraction(number))

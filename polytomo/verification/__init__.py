@@ -1,1 +1,6 @@
-__all__: list[str] = []
+"""Checking certificates in exact arithmetic, with no solver."""
+
+from polytomo.verification.verdict import Verification, verify
+from polytomo_compiler.certificate import Certificate
+
+__all__ = ["Certificate", "Verification", "verify"]

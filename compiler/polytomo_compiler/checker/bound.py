@@ -1,0 +1,36 @@
+"""The proof of a certificate's claim: f >= bound on the feasible set, or that this set is empty."""
+
+from polytomo_compiler.checker import coordinates, identity, ranges, repair
+from polytomo_compiler.checker.algebra import Polynomial, combine, sum_of_squares
+from polytomo_compiler.checker.proof import Objective, Proof, Unproved
+
+
+def prove(proof: Proof, objective: Objective) -> None:
+    """Return if the claim is true, and raise `Unproved` if the certificate does not show it."""
+    if proof.claim == "infeasible":
+        if ranges.is_empty(proof.constraints, len(proof.variables)):
+            return
+        if proof.bound <= 0:
+            raise Unproved("a proof of infeasibility needs a positive bound")
+    try:
+        variable = ranges.unproved_range(proof.constraints, proof.ranges)
+    except ranges.Empty:
+        return  # Every bound holds on the empty set.
+    if variable is not None:
+        raise Unproved(f"the range claimed for {proof.variables[variable]!r} does not follow from the constraints")
+    polynomial = target(proof, objective)
+    coordinates.check_gauge(proof, polynomial)
+    stated = identity.build(proof, polynomial)
+    reason = identity.flaw(stated)
+    if reason and all(proposal is stated or identity.flaw(proposal) for proposal in repair.proposals(stated)):
+        raise Unproved(f"no exact proof could be had: {reason}")
+
+
+def target(proof: Proof, objective: Objective) -> Polynomial:
+    """Return the polynomial in x whose nonnegativity on the feasible set implies the claim."""
+    if proof.claim == "infeasible":
+        return combine([(-1, {(): proof.bound})])
+    if proof.drop_squares and any(weight < 0 for weight, _ in objective.squares):
+        raise Unproved("a square of negative weight cannot be dropped")
+    squares = {} if proof.drop_squares else sum_of_squares(objective.squares)
+    return combine([(1, objective.polynomial), (1, squares), (-1, {(): proof.bound})])

@@ -1,0 +1,189 @@
+"""Ranges that the constraints impose on the variables, by interval propagation rounded outward.
+
+Each g >= 0 is split as constant + sum of p_i(x_i) + mixed monomials. With U an upper bound of everything but p_i,
+p_i(x_i) + U >= 0 narrows x_i when p_i is linear, or of even degree with a negative leading coefficient.
+A positive semidefinite matrix gives g_pp >= 0 and |g_pq| <= sqrt(g_pp g_qq).
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from math import inf
+
+from flint import fmpz
+
+from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine, exact, fraction
+from polytomo_compiler.checker.proof import Constraint, Range
+
+Extended = Fraction | float  # The only floats are the two infinities.
+Interval = tuple[Extended, Extended]
+Univariate = dict[int, Fraction]  # {power >= 1: coefficient}
+
+_SWEEPS = 25
+_BITS = 128
+_REACH = 1100  # Magnitudes are kept between 2**-_REACH and 2**_REACH, just beyond those of floats.
+
+
+class Empty(Exception):
+    """No point satisfies the constraints."""
+
+
+def unproved_range(constraints: Sequence[Constraint], claimed: Sequence[Range]) -> int | None:
+    """Return a variable whose claimed range does not follow from the constraints, or None. Raises `Empty`."""
+    wanted = [
+        (-inf if low is None else fraction(low), inf if high is None else fraction(high)) for low, high in claimed
+    ]
+    for box in _narrowing(constraints, len(claimed)):
+        missed = [i for i, (low, high) in enumerate(wanted) if box[i][0] < low or box[i][1] > high]
+        if not missed:
+            return None
+    return missed[0]
+
+
+def is_empty(constraints: Sequence[Constraint], variables: int) -> bool:
+    """Return whether propagation alone shows that no point is feasible."""
+    try:
+        list(_narrowing(constraints, variables))
+    except Empty:
+        return True
+    return False
+
+
+def _narrowing(constraints: Sequence[Constraint], variables: int) -> Iterator[list[Interval]]:
+    """Yield ever smaller boxes that contain the feasible set."""
+    box: list[Interval] = [(-inf, inf)] * variables
+    yield box
+    for _ in range(_SWEEPS):
+        before, box = box, list(box)
+        for constraint in constraints:
+            for inequality in _inequalities(constraint, box):
+                _narrow(inequality, box)
+        if box == before:
+            return
+        yield box
+
+
+def _inequalities(constraint: Constraint, box: list[Interval]) -> Iterator[Polynomial]:
+    matrix = constraint.matrix
+    yield from (row[p] for p, row in enumerate(matrix))
+    if constraint.kind == "equality":
+        yield combine([(-1, matrix[0][0])])
+    if len(matrix) > 1:
+        tops = [max(_sum(_split(row[p], box)[2]), Fraction(0)) for p, row in enumerate(matrix)]
+        for p, row in enumerate(matrix):
+            for q in range(p):
+                if row[q] and (product := _times(tops[p], tops[q])) != inf:
+                    reach: Polynomial = {(): exact(_root(Fraction(product), 2))}
+                    yield from (combine([(1, reach), (sign, row[q])]) for sign in (1, -1))
+
+
+def _split(polynomial: Polynomial, box: list[Interval]) -> tuple[list[int], list[Univariate], list[Extended]]:
+    """Return the variables i, their parts p_i, and the upper bounds of each p_i and, last, of all the rest."""
+    parts: dict[int, Univariate] = defaultdict(dict)
+    rest = []
+    for monomial, coefficient in polynomial.items():
+        if monomial and monomial[0] == monomial[-1]:
+            parts[monomial[0]][len(monomial)] = fraction(coefficient)
+        else:
+            rest.append(_term_top(fraction(coefficient), monomial, box))
+    return list(parts), list(parts.values()), [*(_top(part, box[i]) for i, part in parts.items()), _sum(rest)]
+
+
+def _narrow(polynomial: Polynomial, box: list[Interval]) -> None:
+    variables, parts, tops = _split(polynomial, box)
+    unbounded = tops.count(inf)
+    finite = _sum([top for top in tops if top != inf])
+    if not unbounded and finite < 0:
+        raise Empty
+    for i, part, top in zip(variables, parts, tops):
+        if unbounded == (top == inf):
+            low, high = _solutions(part, Fraction(finite if top == inf else finite - top))
+            box[i] = (max(box[i][0], -_up(-low)), min(box[i][1], _up(high)))
+            if box[i][0] > box[i][1]:
+                raise Empty
+
+
+def _solutions(part: Univariate, constant: Fraction) -> Interval:
+    """Return an interval that contains every x with part(x) + constant >= 0."""
+    degree = max(part)
+    leading = part[degree]
+    if degree == 1:
+        return (-constant / leading, inf) if leading > 0 else (-inf, -constant / leading)
+    if degree % 2 or leading > 0:
+        return -inf, inf
+    if degree == 2:
+        middle = part.get(1, Fraction(0)) / (-2 * leading)
+        if (square := middle**2 - constant / leading) < 0:
+            raise Empty
+        return middle - _root(square, 2), middle + _root(square, 2)
+    constant = max(constant, Fraction(0))
+    radius = _root(constant / -leading, degree) if len(part) == 1 else _root_radius({**part, 0: constant})
+    return -radius, radius
+
+
+def _top(part: Univariate, interval: Interval) -> Extended:
+    """Return an upper bound of a polynomial in one variable; the maximum, up to degree 2."""
+    degree = max(part)
+    low, high = interval
+    if degree == 2 and part[2] < 0:
+        candidates = [min(max(part.get(1, Fraction(0)) / (-2 * part[2]), low), high)]
+    elif degree == 2:
+        candidates = [low, high]
+    else:
+        if degree % 2 == 0 and part[degree] < 0:
+            # The turning points lie among the roots (Gauss-Lucas), and beyond them the polynomial only falls.
+            radius = _root_radius(part)
+            low, high = min(max(low, -radius), high), max(min(high, radius), low)
+        return _sum([_term_top(value, (0,) * power, [(low, high)]) for power, value in part.items()])
+    return max(inf if abs(x) == inf else part[2] * x * x + part.get(1, 0) * x for x in candidates)
+
+
+def _term_top(coefficient: Fraction, monomial: Monomial, box: list[Interval]) -> Extended:
+    ends: list[Extended] = [coefficient]
+    for i, power in Counter(monomial).items():
+        low, high = box[i]
+        factors = [low**power, high**power] + ([Fraction(0)] if low < 0 < high else [])
+        products = [_times(end, factor) for end in ends for factor in factors]
+        ends = [min(products), max(products)]
+    return max(ends)
+
+
+def _root_radius(part: Univariate) -> Fraction:
+    """Return Fujiwara's bound on the moduli of the roots."""
+    degree = max(part)
+    roots = [_root(abs(value / part[degree]), degree - power) for power, value in part.items() if power < degree]
+    return 2 * max(roots, default=Fraction(0))
+
+
+def _root(number: Fraction, degree: int) -> Fraction:
+    """Return the root of a nonnegative number, rounded up."""
+    unit = Fraction(2) ** (_exponent(number) // degree - _BITS)
+    scaled = fmpz(-(-number // unit**degree))
+    root = scaled.root(degree)
+    return int(root if root**degree >= scaled else root + 1) * unit
+
+
+def _up(number: Extended) -> Extended:
+    """Round up, so that numbers stay short however long the propagation runs."""
+    if isinstance(number, float) or max(abs(number.numerator), number.denominator).bit_length() <= 2 * _BITS:
+        return number
+    if _exponent(number) > _REACH:
+        return inf if number > 0 else -(Fraction(2) ** _REACH)
+    unit = Fraction(2) ** max(_exponent(number) - _BITS, -_REACH)
+    return -(-number // unit) * unit
+
+
+def _exponent(number: Fraction) -> int:
+    return number.numerator.bit_length() - number.denominator.bit_length()
+
+
+def _times(a: Extended, b: Extended) -> Extended:
+    if a == 0 or b == 0:
+        return Fraction(0)
+    if isinstance(a, float) or isinstance(b, float):
+        return inf if (a > 0) == (b > 0) else -inf
+    return a * b
+
+
+def _sum(tops: list[Extended]) -> Extended:
+    return inf if inf in tops else sum(tops, Fraction(0))

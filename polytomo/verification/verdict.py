@@ -1,0 +1,97 @@
+"""`verify`: from a certificate to the statement that it proves, or the reason why it proves nothing."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from polytomo_compiler.certificate import Certificate
+from polytomo_compiler.errors import InputError
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What a certificate proves. True in a condition only when `valid`.
+
+    `proved_bound` is a lower bound when minimizing and an upper bound when maximizing; it is infinite for a proof of
+    infeasibility. `value` is the worst objective over the stored points, `gap` its distance from the bound, and
+    `violation` their largest constraint violation. All are rounded to the cautious side, and None when not valid.
+    """
+
+    valid: bool
+    statement: str
+    reason: str | None = None
+    proved_bound: float | None = None
+    value: float | None = None
+    gap: float | None = None
+    violation: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __repr__(self) -> str:
+        return f"Valid. {self.statement}" if self.valid else f"NOT valid: {self.reason}."
+
+
+def verify(source: Any) -> Verification:
+    """Check a certificate exactly. `source` is a path, a `Certificate`, or the result or fit that holds one.
+
+    A certificate that does not prove its claim gives `valid=False`; a damaged one raises `InputError`.
+    """
+    from polytomo_compiler.checker import reading
+
+    if isinstance(source, str | os.PathLike):
+        with reading.naming(source):
+            return _check(reading.load(source))
+    if isinstance(source, Certificate):
+        return _check(source.data)
+    if not hasattr(source, "certificate"):
+        raise InputError(f"verify takes a path, a Certificate, a result or a fit, not {type(source).__name__}")
+    if source.certificate is None:
+        return _refusal("this result has no certificate, because it claims no bound")
+    verification = _check(source.certificate.data)
+    if verification.proved_bound is not None:
+        side, sign = ("upper", -1) if source.certificate.data["problem"]["sense"] == "maximize" else ("lower", 1)
+        claimed = getattr(source, f"{side}_bound", None)
+        if claimed is not None and not sign * claimed <= sign * verification.proved_bound:
+            return _refusal(
+                f"the {side} bound is {claimed!r}, but its certificate proves {verification.proved_bound!r}"
+            )
+    return verification
+
+
+def _check(data: Any) -> Verification:
+    from polytomo.verification import wording
+    from polytomo_compiler.checker import bound, points, reading
+    from polytomo_compiler.checker.algebra import above, below
+    from polytomo_compiler.checker.proof import Unproved
+
+    proof = reading.read(data)
+    objective = proof.objective
+    if objective is None:
+        raise InputError("certificates of fits cannot be checked yet")
+    try:
+        at_points = points.inspect(proof, objective)
+        bound.prove(proof, objective)
+    except Unproved as error:
+        return _refusal(str(error))
+    sign = -1 if proof.sense == "maximize" else 1
+    lowest = proof.bound
+    statement = wording.problem_statement(proof, objective)
+    if proof.claim == "infeasible":
+        return Verification(True, statement, proved_bound=sign * math.inf)
+    if at_points is None:
+        return Verification(True, statement, proved_bound=sign * below(lowest))
+    value, violation = at_points
+    return Verification(
+        True,
+        f"{statement}\n{wording.points_statement(proof, value, value - lowest, violation)}",
+        proved_bound=sign * below(lowest),
+        value=sign * above(value),
+        gap=above(value - lowest),
+        violation=above(violation),
+    )
+
+
+def _refusal(reason: str) -> Verification:
+    return Verification(False, "Nothing is proved.", reason)

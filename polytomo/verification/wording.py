@@ -1,0 +1,89 @@
+"""The statement that a certificate proves, in words. Bounds are printed rounded to the side on which they hold."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from itertools import islice
+
+from flint import fmpq
+
+from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine
+from polytomo_compiler.checker.proof import Constraint, Objective, Proof
+
+_MOST_SHOWN = 12
+
+
+def decimal(number: fmpq, rounding: str = ROUND_HALF_EVEN, digits: int = 12) -> str:
+    context = Context(prec=digits, rounding=rounding)
+    rounded = context.divide(int(number.p), int(number.q)).normalize(context)
+    return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+
+
+def inert(name: str) -> str:
+    """Return a name from a file in a form that cannot pass for part of the statement."""
+    plain = name.isidentifier() or (name[:3] in ("re(", "im(") and name[-1] == ")" and name[3:-1].isidentifier())
+    return name if plain else repr(name)
+
+
+def listing(items: Iterable[str], count: int, separator: str = ", ") -> str:
+    shown = list(islice(items, _MOST_SHOWN))
+    return separator.join(shown + ([f"... ({count - len(shown)} more)"] if count > len(shown) else []))
+
+
+def problem_statement(proof: Proof, objective: Objective) -> str:
+    names = [inert(name) for name in proof.variables]
+    point = f"real ({listing(names, len(names))})"
+    conditions = listing((_constraint(item, names) for item in proof.constraints), len(proof.constraints), "\n  ")
+    if proof.claim == "infeasible":
+        return f"Proved exactly: no {point} satisfies\n  {conditions}"
+    if proof.sense == "maximize":
+        sign, claim = -1, f"f <= {decimal(-proof.bound, ROUND_CEILING)}"
+    else:
+        sign, claim = 1, f"f >= {decimal(proof.bound, ROUND_FLOOR)}"
+    parts = [_polynomial(combine([(sign, objective.polynomial)]), names)] if objective.polynomial else []
+    squares = (_scaled(sign * weight, f"({_polynomial(root, names)})^2") for weight, root in objective.squares)
+    function = _signed(" + ".join([*parts, listing(squares, len(objective.squares), " + ")]).removesuffix(" + "))
+    return f"Proved exactly: {claim}, where\n  f = {function}\nfor every {point}" + (
+        f" with\n  {conditions}" if conditions else "."
+    )
+
+
+def points_statement(proof: Proof, value: fmpq, gap: fmpq, violation: fmpq) -> str:
+    subject = "The stored point" if len(proof.points) == 1 else f"The worst of the {len(proof.points)} stored points"
+    shown = decimal(-value if proof.sense == "maximize" else value)
+    text = f"{subject} gives {shown}, {decimal(abs(gap), ROUND_CEILING, 2)} from the bound"
+    if not violation:
+        return f"{text}, and is exactly feasible: the optimum lies between the two."
+    return (
+        f"{text}. It is feasible only to within {decimal(violation, ROUND_CEILING, 2)}, "
+        "so that the bound is this tight holds only within that tolerance."
+    )
+
+
+def _constraint(constraint: Constraint, names: Sequence[str]) -> str:
+    if constraint.kind != "psd":
+        return f"{_polynomial(constraint.matrix[0][0], names)} {'=' if constraint.kind == 'equality' else '>='} 0"
+    size = len(constraint.matrix)
+    if size > 4:
+        return f"a {size} x {size} matrix is positive semidefinite"
+    rows = (f"[{', '.join(_polynomial(entry, names) for entry in row)}]" for row in constraint.matrix)
+    return f"[{', '.join(rows)}] is positive semidefinite"
+
+
+def _polynomial(polynomial: Polynomial, names: Sequence[str]) -> str:
+    ordered = sorted(polynomial, key=lambda monomial: (-len(monomial), monomial))
+    terms = (_scaled(polynomial[monomial], _monomial(monomial, names)) for monomial in ordered)
+    return _signed(listing(terms, len(ordered), " + "))
+
+
+def _monomial(monomial: Monomial, names: Sequence[str]) -> str:
+    return "*".join(names[i] + (f"^{power}" if power > 1 else "") for i, power in Counter(monomial).items())
+
+
+def _scaled(coefficient: fmpq, text: str) -> str:
+    number = str(coefficient) if coefficient.height_bits() <= 32 else decimal(coefficient, digits=16)
+    return {"1": text, "-1": f"-{text}"}.get(number, f"{number}*{text}") if text else number
+
+
+def _signed(text: str) -> str:
+    return text.replace(" + -", " - ") or "0"
