@@ -62,23 +62,28 @@ def verify(source: Any) -> Verification:
 
 def _check(data: Any) -> Verification:
     from polytomo.verification import wording
+    from polytomo.verification.fits import Record
     from polytomo_compiler.checker import bound, points, reading
-    from polytomo_compiler.checker.algebra import above, below
+    from polytomo_compiler.checker.algebra import ZERO, above, below
     from polytomo_compiler.checker.proof import Unproved
 
     proof = reading.read(data)
-    objective = proof.objective
-    if objective is None:
-        raise InputError("certificates of fits cannot be checked yet")
+    infeasible = proof.claim == "infeasible"
     try:
+        if proof.objective is None:
+            record = Record(data, len(proof.variables))
+            record.check_constraints(proof)
+            objective, lowest = record.cost, max(proof.bound, ZERO)
+            statement = record.statement(None if infeasible else lowest)
+        else:
+            objective, lowest = proof.objective, proof.bound
+            statement = wording.problem_statement(proof, objective)
         at_points = points.inspect(proof, objective)
         bound.prove(proof, objective)
     except Unproved as error:
         return _refusal(str(error))
     sign = -1 if proof.sense == "maximize" else 1
-    lowest = proof.bound
-    statement = wording.problem_statement(proof, objective)
-    if proof.claim == "infeasible":
+    if infeasible:
         return Verification(True, statement, proved_bound=sign * math.inf)
     if at_points is None:
         return Verification(True, statement, proved_bound=sign * below(lowest))

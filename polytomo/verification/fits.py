@@ -1,0 +1,178 @@
+"""What turns a bound on a polynomial into a statement about an experiment.
+
+The cost, sum of weight * (count / total of its setting - probability)², is rebuilt from the counts and the design.
+The certificate's constraints must be exactly conditions that every physical unknown meets. A bound under them
+then holds for all physical unknowns.
+"""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from decimal import ROUND_FLOOR
+from functools import reduce
+from typing import Any
+
+from flint import fmpq
+
+from polytomo.verification import born
+from polytomo.verification import operators as op
+from polytomo.verification.unknowns import Condition, Unknown, read_unknown, semidefinite
+from polytomo.verification.wording import decimal, listing
+from polytomo_compiler.checker.algebra import ZERO, Polynomial, combine
+from polytomo_compiler.checker.fields import Field
+from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
+
+_MOST_FACTORS = 64
+_RANK_ONE = {"state": "pure", "detector": "projective of rank one", "process": "unitary"}
+
+
+class Record:
+    """The "experiment" of a certificate, in exact numbers."""
+
+    def __init__(self, data: dict[str, Any], variables: int) -> None:
+        record = Field(data)["experiment"]
+        Field(data)["problem"]["sense"].choice("minimize")
+        self.kind = record["kind"].choice("state", "detector", "process")
+        self.lost = record["lost"].flag()
+        self.rate_limit = record["rate_limit"].optional_number()
+        self.unknowns = [
+            read_unknown(item, self.kind, variables, self.rate_limit) for item in record["unknowns"].items()
+        ]
+        order = [item.integer(0, len(self.unknowns) - 1) for item in record["factors"].items()]
+        if not 0 < len(order) <= _MOST_FACTORS or len(set(order)) < len(self.unknowns):
+            record["factors"].refuse(f"a list of at most {_MOST_FACTORS} factors that uses every unknown")
+        if sum(unknown.scale == "rate" for unknown in self.unknowns) != (self.rate_limit is not None):
+            record["rate_limit"].refuse("a number when one unknown carries the rate, and else null")
+        self.factors = [self.unknowns[i] for i in order]
+        size = math.prod(factor.dimension for factor in self.factors)
+        self.probes = [] if self.kind == "state" else _operators(record["probes"], size)
+        self.measurements = []
+        if self.kind != "detector":
+            self.measurements = [_operators(item, size) for item in _some(record["measurements"])]
+        model = self._model()
+        self.counts = _table(record["counts"], model)
+        self.weights = _table(record["weights"], model)
+        self.cost = Objective({}, [])
+        for counts, weights, row in zip(self.counts, self.weights, model):
+            if total := sum(counts, ZERO):
+                for count, weight, probability in zip(counts, weights, row):
+                    self.cost.squares.append((weight, combine([(count / total, op.UNIT), (-1, probability)])))
+
+    def check_constraints(self, proof: Proof) -> None:
+        """Confirm that the constraints are those of physical unknowns: no more, and no fewer."""
+        owners = Counter(i for unknown in self.unknowns for i in set(unknown.variables))
+        for unknown in self.unknowns:
+            own = unknown.variables if unknown.form != "family" else unknown.variables[: unknown.scale == "rate"]
+            if any(owners[i] > 1 for i in own):
+                raise Unproved(f"{unknown.name!r} shares variables with another unknown")
+        stated = [_key(constraint) for constraint in proof.constraints]
+        present = {None, *stated}
+        justified: set[Hashable] = {None}
+
+        def is_present(form: Iterable[Constraint]) -> bool:
+            for key in map(_key, form):
+                if key not in present:
+                    return False
+                justified.add(key)
+            return True
+
+        for condition in [*(c for unknown in self.unknowns for c in unknown.conditions), *self._joint_loss()]:
+            if not any(map(is_present, condition.forms)) and condition.required:
+                raise Unproved(f"the constraints do not state {condition.name}")
+        for number, key in enumerate(stated):
+            if key not in justified:
+                raise Unproved(f"constraint {number} is not known to hold for every physical {self.kind}")
+
+    def statement(self, bound: fmpq | None) -> str:
+        """`bound` is None for a proof of infeasibility."""
+        kinds = "processes" if self.kind == "process" else f"{self.kind}s"
+        if bound is None:
+            lines = [f"Proved exactly: there are no physical {kinds} as described below."]
+        else:
+            claim = f"fit these counts on this design with cost below {decimal(bound, ROUND_FLOOR)}"
+            lines = [f"Proved exactly: no physical {kinds} {claim}."]
+        lines.append(f"  model: {' (x) '.join(repr(factor.name) for factor in self.factors)}")
+        lines += [f"    {unknown.name!r}: {_describe(unknown, self.rate_limit)}" for unknown in self.unknowns]
+        design = [f"{len(self.probes)} probes"] if self.probes else []
+        if self.measurements:
+            design.append(f"{len(self.measurements)} measurements with {sum(map(len, self.measurements))} elements")
+        matrices = [
+            [sorted(z.items()) for row in m for z in row] for group in [self.probes, *self.measurements] for m in group
+        ]
+        lines.append(f"  design: {', '.join(design)}{', and a lost outcome' * self.lost} ({_fingerprint(matrices)})")
+        rows = (f"[{listing(map(decimal, row), len(row))}]" for row in self.counts)
+        total = decimal(sum((count for row in self.counts for count in row), ZERO))
+        lines.append(f"  counts: {total} in all ({_fingerprint(self.counts)}): {listing(rows, len(self.counts))}")
+        uniform = all(weight == 1 for weight, _ in self.cost.squares)
+        weights = "" if uniform else f", with the stored weights ({_fingerprint(self.weights)})"
+        return "\n".join([*lines, f"  cost: the sum of (frequency - probability)^2{weights}"])
+
+    def _model(self) -> list[list[Polynomial]]:
+        rows = born.probabilities(self.factors, self.probes, self.measurements)
+        if self.lost:
+            rows = [[*row, combine([(1, op.UNIT), *((-1, p) for p in row)])] for row in rows]
+        return rows if self.rate_limit is None else [[p for row in rows for p in row]]
+
+    def _joint_loss(self) -> list[Condition]:
+        """Lossy processes can trade scale, so all but one may be normalized; only their product must then lose."""
+        if all(unknown.scale != "normalized" for unknown in self.unknowns):
+            return []
+        trading = [factor for factor in self.factors if factor.has_free_transmission]
+        if all(factor.scale == "normalized" for factor in trading):
+            raise Unproved("every lossy process is normalized, so none is left to carry the loss")
+        passed = reduce(op.kron, (op.trace_output(factor.matrices[0], factor.dimension) for factor in trading))
+        unit = {tuple(factor.variables[0] for factor in trading if factor.scale == "rate"): fmpq(1)}
+        return [Condition("the joint loss", semidefinite(op.mix([(1, op.scalar(unit, len(passed))), (-1, passed)])))]
+
+
+def _some(field: Field) -> list[Field]:
+    return field.items() or field.refuse("a list that is not empty")
+
+
+def _operators(field: Field, size: int) -> list[op.Operator]:
+    return [op.read_operator(item, size) for item in _some(field)]
+
+
+def _table(field: Field, model: list[list[Polynomial]]) -> list[list[fmpq]]:
+    table = []
+    for item, row in zip(field.items(len(model)), model):
+        table.append(item.numbers(len(row)))
+        if min(table[-1]) < 0:
+            item.refuse("a list of nonnegative numbers")
+    return table
+
+
+def _key(constraint: Constraint) -> Hashable:
+    """Return what is common to a constraint's positive multiples (any multiples, for an equality); None if trivial."""
+    entries = [sorted(entry.items()) for row in constraint.matrix for entry in row]
+    leading = next((value for entry in entries for _, value in entry), None)
+    if leading is None or (constraint.kind == "inequality" and set(constraint.matrix[0][0]) == {()} and leading > 0):
+        return None
+    is_equality = constraint.kind == "equality"
+    divisor = leading if is_equality else abs(leading)
+    return is_equality, tuple(tuple((m, str(value / divisor)) for m, value in entry) for entry in entries)
+
+
+def _describe(unknown: Unknown, rate_limit: fmpq | None) -> str:
+    prior = unknown.prior
+    words = [f"dimension {unknown.dimension}"]
+    if unknown.kind == "detector":
+        words.append(f"{len(unknown.matrices)} outcomes")
+    if unknown.form in ("known", "family"):
+        given = "fixed at the stored value" if unknown.form == "known" else "any member of the stored family"
+        words.append(given)
+    elif prior.rank_one:
+        words.append(_RANK_ONE[unknown.kind])
+    elif unknown.kind == "process":
+        words.append("trace-nonincreasing" if prior.lossy else "trace-preserving")
+    for name, value in [("purity", prior.purity), ("transmission", prior.transmission)]:
+        if value is not None and unknown.form == "linear":
+            words.append(f"{name} {decimal(value)}")
+    if unknown.scale == "rate":
+        words.append(f"times any rate from 0 to {decimal(rate_limit, ROUND_FLOOR)}")
+    return ", ".join(words)
+
+
+def _fingerprint(numbers: object) -> str:
+    return f"fingerprint {hashlib.sha256(repr(numbers).encode()).hexdigest()[:12]}"
