@@ -1,0 +1,163 @@
+"""An unknown as a polynomial in real variables, with the constraints that make it physical.
+
+The linear chart is that of `affine`. The amplitude chart writes each matrix of rank one as v v†; one entry of v, the
+pivot, is made real and not negative, which removes the free phase.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from polytomo.tomography import constraints, physical
+from polytomo.tomography.affine import affine
+from polytomo.tomography.constraints import Parts
+from polytomo.tomography.operators import Array, real_rows
+from polytomo.tomography.unknowns import Unknown
+
+Monomial = tuple[int, ...]
+
+
+@dataclass(eq=False)
+class Chart:
+    """The stack Σ monomials[m](x)·numerators[m] / denominator. The numerators are exact."""
+
+    form: str
+    variables: list[Any]
+    monomials: list[Monomial]
+    numerators: Array
+    denominator: int
+    constraints: list[Any] = field(default_factory=list)
+    bounds: list[tuple[float, float] | None] = field(default_factory=list)
+    scale: str | None = None
+    pivots: tuple[int, ...] = ()
+
+    @cached_property
+    def _exponents(self) -> Array:
+        """The monomials, padded with the index of a last variable that equals 1."""
+        degree = max(1, *map(len, self.monomials))
+        return np.array([monomial + (-1,) * (degree - len(monomial)) for monomial in self.monomials])
+
+    def value(self, point: Array) -> Array:
+        terms = np.append(point, 1.0)[self._exponents].prod(axis=1) / self.denominator
+        return (terms @ self.numerators.reshape(len(terms), -1)).reshape(self.numerators.shape[1:])
+
+    def derivatives(self, point: Array) -> Array:
+        """Return the derivative of the stack in each variable."""
+        slopes = np.zeros((len(point), len(self.monomials)))
+        for column, monomial in enumerate(self.monomials):
+            for place, variable in enumerate(monomial):
+                slopes[variable, column] += point[list(monomial[:place] + monomial[place + 1 :])].prod()
+        return np.tensordot(slopes / self.denominator, self.numerators, 1)
+
+    def terms(self) -> list[Any]:
+        return [sp.Mul(*(self.variables[index] for index in monomial)) for monomial in self.monomials]
+
+    def matrices(self) -> list[Parts]:
+        return [constraints.symbolic(self.terms(), block, self.denominator) for block in self.numerators.swapaxes(0, 1)]
+
+    def marginal(self, inputs: int) -> Parts:
+        return constraints.symbolic(self.terms(), physical.marginal(self.numerators, inputs), self.denominator)
+
+    @cached_property
+    def _dual(self) -> Array:
+        rows = real_rows(self.numerators[[bool(monomial) for monomial in self.monomials]])
+        return np.linalg.solve(rows @ rows.T, rows)
+
+    def linear_point(self, value: Array) -> Array:
+        """Return the variables of a value, for the linear form."""
+        stack = self.denominator * value.reshape(self.numerators.shape[1:])
+        return self._dual @ real_rows((stack if self.monomials[0] else stack - self.numerators[0])[None])[0]
+
+
+def real_symbols(prefix: str, labels: list[str]) -> list[Any]:
+    return [sp.Symbol(f"{prefix}_{label}", real=True) for label in labels]
+
+
+def known_chart(value: Array) -> Chart:
+    return Chart("known", [], [()], value.reshape(1, -1, *value.shape[-2:]), 1)
+
+
+def with_rate(chart: Chart, prefix: str, rate_limit: float) -> Chart:
+    """Multiply a family by a new first variable."""
+    return replace(
+        chart,
+        variables=real_symbols(prefix, ["rate"]) + chart.variables,
+        monomials=[(0, *(index + 1 for index in monomial)) for monomial in chart.monomials],
+        bounds=[(0.0, rate_limit), *chart.bounds],
+        scale="rate",
+    )
+
+
+def linear_chart(unknown: Unknown, prefix: str, formulation: str, scale: str | None, rate_limit: float | None) -> Chart:
+    """With `scale` "rate" the constant part is a variable; with "normalized" a lossy process has trace d."""
+    form = affine(unknown, transmission=1.0 if scale == "normalized" else unknown.transmission)
+    reach = rate_limit if scale == "rate" and rate_limit else float(unknown.dimension) if scale else 1.0
+    variables = real_symbols(prefix, ["rate"] * (scale == "rate") + form.labels)
+    monomials: list[Monomial] = [(index,) for index in range(len(variables))]
+    chart = Chart("linear", variables, monomials, form.numerators, form.denominator, scale=scale)
+    chart.bounds = [(-reach, reach)] * len(variables)
+    unit = sp.Integer(1)
+    if scale == "rate":
+        unit, chart.bounds[0] = variables[0], (0.0, reach)
+    else:
+        monomials.insert(0, ())
+
+    # For a qubit state the one k_p is the Bloch ball, whose multiplier adds curvature to the proof.
+    ball = unknown.kind == "state" and unknown.dimension == 2 and scale is None
+    semialgebraic = formulation == "semialgebraic" or (formulation == "auto" and ball)
+    matrices = chart.matrices()
+    if unknown.rank_one:
+        # The second element of a projective qubit detector is of rank one if the first is.
+        needed = matrices[:1] if unknown.dimension == 2 else matrices
+        chart.constraints = [equality for matrix in needed for equality in constraints.rank_one(matrix)]
+        chart.constraints += [constraints.nonnegative(unit)] * (scale == "rate")
+    elif unknown.purity is not None:
+        bloch = variables[-3:]
+        excess = sum(x**2 for x in bloch) - (2 * constraints.exact(unknown.purity) - 1) * unit**2
+        chart.constraints = constraints.vanishing(bloch if unknown.purity == 0.5 else [excess])
+    else:
+        if unknown.lossy and scale != "normalized":
+            matrices.append(chart.marginal(unknown.dimension).complement())
+        chart.constraints = [c for m in matrices for c in constraints.semidefinite(m, semialgebraic=semialgebraic)]
+    return chart
+
+
+def pivots_of(unknown: Unknown, value: Array) -> tuple[int, ...]:
+    """Return the largest amplitude of each matrix, where the phase is best defined."""
+    return tuple(np.einsum("lii->li", value.reshape(unknown.stack_shape)).real.argmax(axis=1).tolist())
+
+
+def _amplitude_axes(side: int, pivot: int) -> list[tuple[int, complex]]:
+    return [(entry, unit) for entry in range(side) for unit in (1, 1j)[: 1 + (entry != pivot)]]
+
+
+def amplitude_chart(unknown: Unknown, prefix: str, pivots: tuple[int, ...]) -> Chart:
+    side = unknown.stack_shape[1]
+    axes = [(block, *axis) for block, pivot in enumerate(pivots) for axis in _amplitude_axes(side, pivot)]
+    labels = [f"{'re' if unit == 1 else 'im'}{block * side + entry}" for block, entry, unit in axes]
+    pairs = [(a, b) for a, b in combinations_with_replacement(range(len(axes)), 2) if axes[a][0] == axes[b][0]]
+    numerators = np.zeros((len(pairs), *unknown.stack_shape), complex)
+    for stack, pair in zip(numerators, pairs):
+        for a, b in {pair, pair[::-1]}:
+            stack[axes[a][0], axes[a][1], axes[b][1]] += axes[a][2] * np.conj(axes[b][2])
+    present = numerators.any(axis=(1, 2, 3))
+    monomials: list[Monomial] = [pair for pair, kept in zip(pairs, present) if kept]
+    chart = Chart("amplitudes", real_symbols(prefix, labels), monomials, numerators[present], 1, pivots=pivots)
+    chart.bounds = [(-1.0, 1.0)] * len(axes)
+    chart.constraints = constraints.vanishing(chart.marginal(unknown.legs[1]).complement().upper_triangle())
+    if unknown.kind == "detector":
+        chart.constraints += constraints.vanishing([np.trace(matrix.real) - 1 for matrix in chart.matrices()])
+    chart.constraints += [constraints.nonnegative(chart.variables[axes.index((*at, 1))]) for at in enumerate(pivots)]
+    return chart
+
+
+def amplitude_point(unknown: Unknown, pivots: tuple[int, ...], value: Array) -> Array:
+    point = []
+    for vector, pivot in zip(physical.amplitudes(value.reshape(unknown.stack_shape), unknown.legs[1]), pivots):
+        vector = vector * np.exp(-1j * np.angle(vector[pivot]))
+        point += [(vector[entry] / unit).real for entry, unit in _amplitude_axes(len(vector), pivot)]
+    return np.array(point)

@@ -1,0 +1,156 @@
+"""Counts, as users nest them and as one flat vector in the order probe, setting, outcome.
+
+A setting is a group of outcomes that share their shots. With an unknown rate, all outcomes form one.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from polytomo.tomography.operators import Array
+from polytomo_compiler.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Checked counts. All arrays are flat, but for `totals`, which has one entry per setting."""
+
+    counts: Array
+    totals: Array
+    shots: Array
+    frequencies: Array
+    used: Array
+
+
+def _numbers(value: Any, what: str) -> Array | None:
+    """Return a real array, or None if the rows differ in length."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    if array.dtype == object and array.size and np.ndim(array.flat[0]):
+        return None
+    if array.dtype.kind == "c" and np.abs(array.imag).max(initial=0) < 1e-12:
+        return array.real
+    try:
+        if array.dtype.kind in "biufO" and value is not None:
+            return array.astype(float)
+    except (TypeError, ValueError):
+        pass
+    hint = "; put dictionaries in outcome order first" if array.size and isinstance(array.flat[0], Mapping) else ""
+    raise InputError(f"{what} must be nested lists or an array of real numbers{hint}")
+
+
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(length for length in shape if length != 1)
+
+
+class Layout:
+    """Where each outcome of an experiment sits. `probes` is None if there are none.
+
+    `outcomes` holds the number of outcomes of each measurement setting, or of each detector if `detectors`.
+    """
+
+    def __init__(self, probes: int | None, outcomes: list[int], *, detectors: bool, lossy: bool, pooled: bool) -> None:
+        self.lossy, self.pooled = lossy, pooled
+        self.sizes = [prod(outcomes)] if detectors else [count + lossy for count in outcomes]
+        self.ragged = len(set(self.sizes)) > 1
+        self._leading = [] if probes is None else [("probe", probes)]
+        if not (detectors or pooled):
+            self._leading.append(("setting", len(outcomes)))
+        self._tail = tuple(outcomes) if detectors else (self.sizes[0],)
+        self._row_sizes = np.tile(self.sizes, probes or 1)
+        lengths = self._row_sizes.sum(keepdims=True) if pooled else self._row_sizes
+        self.settings, self.size = len(lengths), int(lengths.sum())
+        self.setting = np.repeat(np.arange(self.settings), lengths)
+        self.starts = np.cumsum(lengths) - lengths
+        self.seen = np.ones(self.size, bool)  # False for the outcomes "lost".
+        self.seen[self.starts + lengths - 1] = not lossy
+        self._outer = tuple(length for _, length in self._leading)
+
+    def name(self, row: int) -> str:
+        """Name a row of the counts, such as "probe 3, setting 0"."""
+        indices = np.unravel_index(row, self._outer) if self._outer else ()
+        return ", ".join(f"{axis} {index}" for (axis, _), index in zip(self._leading, indices))
+
+    def _outcome_name(self, position: int) -> str:
+        row = int(np.searchsorted(np.cumsum(self._row_sizes), position, side="right"))
+        return f"{self.name(row)}, outcome {position - self._row_sizes[:row].sum()}".lstrip(", ")
+
+    def nest(self, flat: Array) -> Any:
+        """Return an array, or lists of arrays if the settings differ in their number of outcomes."""
+        if not self.ragged:
+            return flat.reshape(*self._outer, *self._tail)
+        rows = np.split(flat, self.starts[1:])
+        count = len(self.sizes)
+        return rows if len(self._outer) == 1 else [rows[start : start + count] for start in range(0, len(rows), count)]
+
+    def flatten(self, value: Any, what: str) -> Array:
+        """Return one number per outcome, or per outcome that is not "lost" if those are left out."""
+        array = _numbers(value, what)
+        for missing in {0, int(self.lossy)}:
+            if self.ragged:
+                rows = self._rows(value, what) if array is None else []
+                if [row.shape for row in rows] == [(size - missing,) for size in self._row_sizes]:
+                    return np.concatenate(rows)
+            elif array is not None:
+                tails = ((self.sizes[0] - missing,), self._tail)
+                if _squeezed(array.shape) in [_squeezed((*self._outer, *tail)) for tail in tails]:
+                    return array.ravel()
+        axes = "".join(f"[{axis}]" for axis, _ in self._leading) + "[outcome]" * len(self._tail)
+        wanted = f"{self._outer} with {self.sizes} outcomes" if self.ragged else f"{(*self._outer, *self._tail)}"
+        found = "rows of unequal length" if array is None else f"shape {array.shape}"
+        raise InputError(f"{what} have {found}, but this experiment needs {what}{axes} of shape {wanted}")
+
+    def _rows(self, value: Any, what: str) -> list[Array]:
+        array = _numbers(value, what)
+        if array is None:
+            return [row for member in value for row in self._rows(member, what)]
+        return list(array.reshape(-1, array.shape[-1])) if array.ndim and array.size else [array]
+
+    def nonnegative(self, flat: Array, what: str) -> Array:
+        if not (flat.min() >= 0 and flat.max() < 1e100):
+            position = int(np.argmin((flat >= 0) & (flat < 1e100)))
+            place, number = self._outcome_name(position), flat[position]
+            raise InputError(f"{what} at {place} is {'NaN' if np.isnan(number) else f'{number:g}'}; "
+                             "it must be finite and not negative")  # fmt: skip
+        return flat
+
+    def per_setting(self, shots: Any) -> Array:
+        """Return the shots of each setting, given one number or one for each."""
+        array = _numbers(shots, "shots")
+        if array is None or array.size not in (1, self.settings) or not np.all((array >= 0) & (array < 2.0**63)):
+            raise InputError(f"shots must be one number, or {self.settings} (one per setting), and not negative")
+        return np.broadcast_to(array.ravel(), self.settings)
+
+    def _with_lost(self, seen: Array, shots: Any) -> Array:
+        counts = np.zeros(self.size)
+        counts[self.seen] = seen
+        detected = np.add.reduceat(self.nonnegative(counts, "the count"), self.starts)
+        if shots is None and (detected.max() > 1 + 1e-9 or np.all(counts == counts.round())):
+            raise InputError("a lossy process needs the number of shots sent: pass shots=, or a last outcome 'lost'")
+        lost = self.per_setting(1 if shots is None else shots) - detected
+        if np.any(lost < -1e-9 * detected):
+            raise InputError(f"{self.name(int(lost.argmin()))} has more counts than shots")
+        counts[~self.seen] = np.maximum(lost, 0)
+        return counts
+
+    def read(self, counts: Any, shots: Any = None) -> Data:
+        """Check the counts. Probabilities serve as well, with their rounding below zero."""
+        flat = self.flatten(counts, "counts")
+        flat = np.where((flat < 0) & (flat > -1e-12), 0.0, flat)
+        flat = self._with_lost(flat, shots) if len(flat) < self.size else self.nonnegative(flat, "the count")
+        totals = np.add.reduceat(flat, self.starts)
+        if shots is not None and not np.allclose(totals, self.per_setting(shots), rtol=1e-9):
+            row = int(np.argmax(np.abs(totals - self.per_setting(shots))))
+            raise InputError(
+                f"the counts of {self.name(row) or 'the experiment'} sum to {totals[row]:g}, not to shots. "
+                "Only a process with trace_preserving=False can lose shots"
+            )
+        if not totals.any():
+            raise InputError("all counts are zero")
+        each = totals[self.setting]
+        return Data(flat, totals, each, flat / np.where(each > 0, each, 1), each > 0)

@@ -1,0 +1,167 @@
+"""From counts to a fit: start at the closed form, let the compiler refine and prove, and check what comes back.
+
+A fit is certified only if the cost, recomputed at the final physical estimate, is within tolerance of the bound.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polytomo.tomography.charts import pivots_of
+from polytomo.tomography.counts import Data
+from polytomo.tomography.design import Values
+from polytomo.tomography.fit import Fit
+from polytomo.tomography.identifiability import distance
+from polytomo.tomography.model import Model
+from polytomo.tomography.operators import Array
+from polytomo.tomography.record import Record
+from polytomo_compiler.errors import TooLargeError
+
+if TYPE_CHECKING:
+    from polytomo.tomography.experiment import Experiment
+
+RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-12
+DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
+SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
+
+
+class Fitting:
+    """The fits of one set of counts with one set of weights."""
+
+    def __init__(self, experiment: "Experiment", data: Data, weights: Array) -> None:
+        self.experiment, self.design, self.data, self.weights = experiment, experiment.design, data, weights
+
+    def uncertified(self, values: Values, source: str, reason: str, parameters: dict[Any, Any] | None = None) -> Fit:
+        """Return the fit at given values, with their cost and best rate. Without `parameters`, a family's value is
+        first moved into the family."""
+        values = dict(values)
+        if parameters is None:
+            parameters = {}
+            for unknown in self.design.unknowns:
+                if unknown.subset:
+                    point = unknown.subset.locate(values[unknown])
+                    values[unknown] = unknown.make_physical(unknown.subset.value(point).reshape(unknown.shape))
+                    parameters.update(unknown.subset.parameters(point))
+        born, observed, rate = self.design.born(values), self.data.frequencies, None
+        if self.design.layout.pooled:
+            scale = (self.weights * born) @ observed / max((self.weights * born) @ born, 1e-300)
+            born, rate = scale * born, float(scale * self.data.totals[0])
+        cost = float(self.weights @ (observed - born) ** 2)
+        return Fit(self.experiment, self.data, self.weights, values, parameters, rate, cost, source, reason, (values,))
+
+    def model(self, start: Values, formulation: str) -> Model:
+        amplitudes = formulation == "semialgebraic" and not self.design.layout.pooled
+        pivots = {u: pivots_of(u, start[u]) for u in self.design.unknowns if amplitudes and u.rank_one}
+        key = (formulation, tuple(pivots.values()))
+        if key not in self.experiment.models:
+            self.experiment.models[key] = Model(self.design, formulation, pivots)
+        return self.experiment.models[key]
+
+    def _encode(self, model: Model, values: Values) -> Array:
+        if not self.design.layout.pooled:
+            return model.encode(values)
+        return model.encode(values, 1 / self.design.born(values).sum())
+
+    def _decode(self, model: Model, result: Any) -> list[Fit]:
+        points = (np.array([minimizer[x] for x in model.variables]) for minimizer in result.minimizers)
+        decoded = map(model.decode, points)
+        return [self.uncertified(values, result.source, result.reason, parameters) for values, parameters in decoded]
+
+    def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
+        """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
+        fit = self._attempt(start, method, formulation, options)
+        if formulation != "semialgebraic" or fit.status == "certified":
+            return fit
+        second = self._attempt(fit.estimates, method, "matrix", options)
+        if second.status != "certified":
+            return fit
+        form = "phase-invariant matrix" if any(unknown.rank_one for unknown in start) else "matrix"
+        note = f"This proof is of the {form} form, since the semialgebraic one gave none: {fit.reason}"
+        return replace(second, reason=f"{second.reason} {note}")
+
+    def _attempt(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
+        try:
+            model = self.model(start, formulation)
+            problem = model.regression.problem(
+                self.data.frequencies, None if np.all(self.weights == 1) else self.weights
+            )
+        except TooLargeError as error:
+            return self.uncertified(start, "closed_form", f"No proof was tried, since {error}.")
+        result = problem.solve(
+            method=method,
+            starts=[self._encode(model, start)],
+            tolerance=RELATIVE_GAP / 2,  # The rest is kept for the final correction.
+            absolute_tolerance=ABSOLUTE_GAP / 2,
+            **options,
+        )
+        fits = self._decode(model, result)
+        if result.status != "certified" or not fits:
+            fits.append(self.uncertified(start, "closed_form", result.reason))
+        best = min(fits, key=lambda fit: fit.cost)
+        bound, allowed = result.lower_bound, RELATIVE_GAP * best.cost + ABSOLUTE_GAP
+        if result.status == "infeasible" or bound > best.cost + allowed:
+            return replace(
+                best, reason="The solver's bound exceeds the cost of a physical estimate, so it was dropped."
+            )
+        if not np.isfinite(bound):
+            return replace(best, formulation=formulation)
+
+        certified = result.status == "certified" and best.cost - bound <= allowed
+        reason, optima, unique = result.reason, [best.estimates], None
+        if certified:
+            if result.unique is not True and len(fits) == 1:
+                fits += self._rivals(model, problem, best)
+            for fit in fits:
+                if fit.cost - bound <= allowed and all(distance(fit.estimates, other) > DISTINCT for other in optima):
+                    optima.append(fit.estimates)
+            optima += self._traded(best.estimates)
+            unique = False if len(optima) > 1 else True if result.unique and not self.design.trading() else None
+        elif result.status == "certified":
+            reason = "The gap reopened when the optimum was made physical; try another formulation."
+        return replace(
+            best,
+            status="certified" if certified else "bounded",
+            lower_bound=min(max(bound, 0.0), best.cost),
+            unique=unique,
+            rigorous=result.rigorous,
+            reason=reason,
+            optima=tuple(optima),
+            formulation=formulation,
+            certificate=result.certificate and result.certificate.about(self._record(model)),
+        )
+
+    def _rivals(self, model: Model, problem: Any, best: Fit) -> list[Fit]:
+        """Look for other optima from the estimate's mirror image and from random values."""
+        unknowns = self.design.unknowns
+        starts = [{u: u.correct(2 * u.centre() - best.estimates[u]) for u in unknowns}]
+        generator = np.random.default_rng(0)
+        starts += [{u: u.random(generator) for u in unknowns} for _ in range(7 if len(model.variables) < 50 else 1)]
+        return self._decode(model, problem.solve(method="local", starts=[self._encode(model, s) for s in starts]))
+
+    def _traded(self, values: Values) -> list[dict[Any, Array]]:
+        """Return the same product with one lossy process made as transparent as it can be, if that differs."""
+        if not self.design.trading():
+            return []
+        first, second = self.design.trading()[:2]
+        peak = np.linalg.eigvalsh(first.marginal(values[first]))[-1]
+        if peak <= 0:
+            return []
+        copies = self.design.factors.count(first) / self.design.factors.count(second)
+        traded = {**values, first: values[first] / peak, second: values[second] * peak**copies}
+        return [traded] if distance(traded, values) > DISTINCT else []
+
+    def _record(self, model: Model) -> Record:
+        experiment = self.experiment
+        return Record(
+            self.design,
+            experiment.names,
+            experiment.probes,
+            experiment.measurements,
+            model.formulation,
+            model.charts,
+            model.indices,
+            model.rate_limit,
+            self.data.counts,
+            self.weights,
+        )

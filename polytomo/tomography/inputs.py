@@ -1,0 +1,217 @@
+"""Checked arrays from what users hold: lists, kets, and objects of NumPy, sympy, QuTiP and Qiskit.
+
+Neither library is imported here: whoever holds one of their objects has imported it already.
+"""
+
+import sys
+from collections.abc import Mapping
+from math import isqrt
+from typing import Any
+
+import numpy as np
+
+from polytomo.tomography.operators import Array, dagger, hermitian_part, projectors
+from polytomo_compiler.errors import InputError
+
+TOLERANCE = 1e-6
+_LIBRARIES = ("qutip", "qiskit")
+
+
+def is_close(left: Array, right: Array) -> bool:
+    return bool(np.abs(left - right).max() <= TOLERANCE)
+
+
+def is_unitary(matrix: Array) -> bool:
+    return matrix.shape == (len(matrix),) * 2 and is_close(matrix @ dagger(matrix), np.eye(len(matrix)))
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def one_of(value: Any, what: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def _library(value: Any) -> str:
+    return next((name for kind in type(value).__mro__ if (name := kind.__module__.split(".")[0]) in _LIBRARIES), "")
+
+
+def _unwrapped(value: Any) -> Any:
+    """Replace the objects of other libraries, at any depth of lists, by arrays."""
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
+        return [_unwrapped(item) for item in value]
+    if hasattr(value, "full"):
+        return value.full().conj().T if value.isbra else value.full()
+    if _library(value) == "qiskit":
+        if hasattr(value, "num_clbits"):  # A circuit stands for the state that it prepares.
+            return sys.modules["qiskit.quantum_info"].DensityMatrix(value).data
+        return value.to_matrix() if hasattr(value, "to_matrix") else value.data
+    return value
+
+
+def as_array(value: Any, what: str) -> Array:
+    """Return a finite complex array, in which column vectors have become kets of one axis."""
+    try:
+        array = np.asarray(_unwrapped(value), dtype=complex)
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(f"{what} must be an array of numbers with rows of equal length") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} has an entry that is NaN or infinite")
+    return array[..., 0] if array.ndim > 1 and array.shape[-1] == 1 else array
+
+
+def foreign_process(value: Any, what: str) -> Array | None:
+    """Return the process matrix of a QuTiP or Qiskit operator or channel. Both put the input leg first."""
+    library = _library(value)
+    if not library:
+        return None
+    try:
+        if library == "qutip":
+            choi = sys.modules["qutip"].to_choi(value).full()
+        else:
+            choi = sys.modules["qiskit.quantum_info"].Choi(value).data
+    except Exception as error:
+        raise InputError(f"{what} is not a channel: {error}") from None
+    side = isqrt(len(choi))
+    if side**2 != len(choi):
+        raise InputError(f"{what} has an input and an output of different dimensions")
+    return choi.reshape((side,) * 4).transpose(1, 0, 3, 2).reshape(choi.shape)
+
+
+def items(value: Any, what: str) -> list[Any]:
+    """Return the members of a non-empty list, array or other iterable."""
+    if isinstance(value, str | bytes | Mapping) or not np.iterable(value):
+        raise InputError(f"{what} must be a list, not {type(value).__name__}")
+    members = list(value)
+    if not members:
+        raise InputError(f"{what} is empty")
+    return members
+
+
+def operator(value: Any, side: int, what: str) -> Array:
+    """Return a matrix of the given side; a ket stands for its projector."""
+    array = as_array(value, what)
+    if array.shape not in ((side,), (side, side)):
+        raise InputError(f"{what} has shape {array.shape}; expected a {side} x {side} matrix or a ket of length {side}")
+    return array if array.shape == (side, side) else projectors(array)
+
+
+def positive(stack: Array, names: list[str]) -> Array:
+    """Return the stack made exactly Hermitian, having checked that each matrix is Hermitian and positive."""
+    skew = np.abs(stack - dagger(stack)).max(axis=(1, 2))
+    if skew.max() > TOLERANCE:
+        raise InputError(f"{names[skew.argmax()]} is not Hermitian")
+    stack = hermitian_part(stack)
+    try:
+        np.linalg.cholesky(stack + TOLERANCE * np.eye(stack.shape[-1]))
+    except np.linalg.LinAlgError:
+        lowest = np.linalg.eigvalsh(stack)[:, 0]
+        raise InputError(
+            f"{names[lowest.argmin()]} is not positive: it has the eigenvalue {lowest.min():.3g}"
+        ) from None
+    stack.flags.writeable = False
+    return stack
+
+
+def effects(value: Any, side: int, what: str) -> Array:
+    """Return a list of positive operators as one array."""
+    members = items(value, what)
+    names = [f"{what}, element {index}" for index in range(len(members))]
+    return positive(np.array([operator(member, side, name) for member, name in zip(members, names)]), names)
+
+
+def povm(value: Any, side: int, what: str) -> Array:
+    stack = effects(value, side, what)
+    total, identity = stack.sum(axis=0), np.eye(side)
+    if not is_close(total, identity):
+        factor = np.trace(total).real / side
+        if factor > TOLERANCE and is_close(total, factor * identity):
+            raise InputError(f"{what}: the elements sum to {factor:.7g}·I, not I. Divide each by {factor:.7g}?")
+        raise InputError(
+            f"{what} is not complete: the elements' sum differs from I by {np.abs(total - identity).max():.3g}. "
+            "Add the missing element, or pass unknown_rate=True for projectors that form no bases"
+        )
+    return stack
+
+
+def _depth(value: Any) -> int:
+    """Return the number of axes of nested lists, judging by their first members."""
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
+        return 1 + (_depth(value[0]) if len(value) else 0)
+    shape = np.shape(_unwrapped(value))
+    return len(shape) - (len(shape) > 1 and shape[-1] == 1)
+
+
+def _is_basis(value: Any, side: int) -> bool:
+    """Tell a list of kets from a POVM element. The kets of a POVM form a unitary or a tall matrix."""
+    rows = as_array(value, "measurement 0")
+    if rows.shape != (side, side) or is_unitary(rows):
+        return rows.shape[-1] == side and len(rows) >= side
+    return not is_close(rows, dagger(rows)) and np.linalg.norm(rows) ** 2 > side / 2
+
+
+def read_measurements(value: Any, side: int) -> tuple[Array, ...]:
+    """Read a list of POVMs, or a single one; the elements are matrices or kets."""
+    members = items(value, "measurements")
+    depth = _depth(members[0])
+    if depth < 2 or (depth == 2 and not _is_basis(members[0], side)):
+        members = [members]
+    return tuple(povm(member, side, f"measurement {index}") for index, member in enumerate(members))
+
+
+def read_projectors(value: Any, side: int) -> tuple[Array, ...]:
+    """Read the effects of an experiment of unknown rate, as one setting; any grouping is ignored."""
+    members = items(value, "measurements")
+    if _depth(members[0]) > 2:
+        members = [element for member in members for element in items(member, "measurements")]
+    return (effects(members, side, "measurements"),)
+
+
+def read_probes(value: Any, side: int) -> Array:
+    """Read a list of states, or a single one; each is a density matrix or a ket."""
+    if isinstance(value, str | bytes | Mapping):
+        raise InputError(f"probes must be a list, not {type(value).__name__}")
+    members = [value] if _library(value) or hasattr(value, "is_Matrix") else items(value, "probes")
+    depth = _depth(members[0])
+    if depth == 0:
+        members = [members]
+    elif depth == 1 and len(members) == side and all(_depth(member) == 1 for member in members):
+        rows = as_array(members, "probes")
+        if rows.shape == (side, side) and is_close(rows, dagger(rows)) and np.linalg.norm(rows) < 1 + TOLERANCE:
+            members = [rows]
+    names = [f"probe {index}" for index in range(len(members))]
+    stack = positive(np.array([operator(member, side, name) for member, name in zip(members, names)]), names)
+    for name, trace in zip(names, np.einsum("mii->m", stack).real):
+        if abs(trace - 1) > TOLERANCE:
+            raise InputError(f"{name} has trace {trace:.7g}, not 1. Normalize it?")
+    return stack
+
+
+def side_of(value: Any, what: str) -> int:
+    array = as_array(value, what)
+    if not array.ndim:
+        raise InputError(f"{what} must be a matrix, not a number")
+    return array.shape[-1]
+
+
+def is_one_matrix(value: Any) -> bool:
+    return hasattr(value, "is_Matrix") or _depth(value) == 2
+
+
+def symbolic(value: Any, what: str) -> list[Any]:
+    """Return a list of sympy matrices of one shape, square or columns."""
+    import sympy as sp
+
+    members = items(value, what)
+    try:
+        matrices = [sp.Matrix(member) for member in members]
+    except (TypeError, ValueError, NotImplementedError):
+        raise InputError(f"{what} must be given by sympy matrices") from None
+    for matrix in matrices:
+        if matrix.rows != matrices[0].rows or matrix.cols not in (1, matrix.rows):
+            raise InputError(f"{what} needs square matrices of one size, not {[m.shape for m in matrices]}")
+    return matrices

@@ -1,0 +1,158 @@
+"""An experiment as a polynomial regression: probabilities = design @ monomials(x), with x in a semialgebraic set.
+
+Two scales need care. An unknown rate is absorbed in the first unknown, so that the degree does not rise. Lossy
+processes can trade scale, so all but the first are normalized, and only their product is required to lose.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from itertools import product
+from math import ceil, log2, prod, sqrt
+from typing import Any
+
+import numpy as np
+
+from polytomo.tomography import charts, constraints
+from polytomo.tomography.charts import Chart, Monomial
+from polytomo.tomography.closed_form import share_transmission
+from polytomo.tomography.constraints import Parts
+from polytomo.tomography.design import Design, Values
+from polytomo.tomography.operators import Array
+from polytomo.tomography.unknowns import Unknown
+
+ROUNDOFF = 2.0**-53
+
+
+class Model:
+    """The regression behind the fits of one design, in one formulation. `pivots` selects the amplitude charts."""
+
+    def __init__(self, design: Design, formulation: str, pivots: Mapping[Unknown, tuple[int, ...]]) -> None:
+        self.design, self.formulation = design, formulation
+        self.rate_limit = self._rate_limit() if design.layout.pooled else None
+        # Refuse before any sympy work; a family's or an amplitude chart's size is checked with its monomials.
+        linear = [f for f in design.factors if f.value is None and not f.subset]
+        design.check_size(prod(prod(factor.transfer_shape) for factor in linear) // 2 ** len(linear))
+        trading = design.trading()
+        self.charts: dict[Unknown, Chart] = {}
+        for number, factor in enumerate(dict.fromkeys(design.factors), 1):
+            prefix = f"{factor.kind}{number}"
+            rated = self.rate_limit if factor is design.unknowns[0] else None
+            if factor.value is not None:
+                chart = charts.known_chart(factor.value)
+            elif factor.subset:
+                chart = charts.with_rate(factor.subset.chart, prefix, rated) if rated else factor.subset.chart
+            elif factor in pivots:
+                chart = charts.amplitude_chart(factor, prefix, pivots[factor])
+            else:
+                scale = "rate" if rated else "normalized" if factor in trading[1:] else None
+                chart = charts.linear_chart(factor, prefix, formulation, scale, rated)
+            self.charts[factor] = chart
+        self.variables = list(dict.fromkeys(x for chart in self.charts.values() for x in chart.variables))
+        position = {x: index for index, x in enumerate(self.variables)}
+        self.indices = {factor: [position[x] for x in chart.variables] for factor, chart in self.charts.items()}
+        self._trading = [factor for factor in design.factors if factor in trading]
+
+    def _rate_limit(self) -> float:
+        """Return a power of two for the first unknown's scale, beyond which the model predicts far too many counts."""
+        design = self.design
+        limit = max(16, sqrt(design.layout.size)) / (len(design.probes) * design.least_detection())
+        return 2.0 ** max(0, ceil(log2(limit) / design.factors.count(design.unknowns[0])))
+
+    def constraints(self) -> list[Any]:
+        found = [constraint for chart in self.charts.values() for constraint in chart.constraints]
+        if self._trading:
+            passed = reduce(Parts.kron, (self.charts[factor].marginal(factor.dimension) for factor in self._trading))
+            found += constraints.semidefinite(passed.complement(), semialgebraic=False)
+        return found
+
+    @cached_property
+    def regression(self) -> Any:
+        from polytomo_compiler.regression import Regression
+
+        monomials, matrix, error = self.design_matrix()
+        bounds = {x: bound for chart in self.charts.values() for x, bound in zip(chart.variables, chart.bounds)}
+        groups = [self.indices[unknown] for unknown in self.design.unknowns]
+        return Regression(
+            self.variables,
+            monomials,
+            matrix,
+            self.constraints(),
+            design_error=error,
+            bounds=[bounds[x] for x in self.variables],
+            groups=groups if sum(map(len, groups)) == len(self.variables) else None,
+        )
+
+    def design_matrix(self) -> tuple[list[Monomial], Array, float]:
+        """Return the monomials, their coefficients in each probability, and a bound on the coefficients' errors."""
+        design = self.design
+        stacks = {
+            factor: factor.transfer(chart.numerators.reshape(-1, *factor.shape) / chart.denominator)
+            for factor, chart in self.charts.items()
+        }
+        matrix = design.contract([stacks[factor] for factor in design.factors])
+        choices = [
+            [tuple(self.indices[factor][index] for index in monomial) for monomial in self.charts[factor].monomials]
+            for factor in design.factors
+        ]
+        columns: dict[Monomial, int] = {}
+        column = [columns.setdefault(tuple(sorted(sum(choice, ()))), len(columns)) for choice in product(*choices)]
+        merged = np.bincount(column)
+        if len(columns) < len(column):
+            matrix = np.add.reduceat(matrix[:, np.argsort(column, kind="stable")], np.cumsum(merged) - merged, axis=1)
+
+        # Each entry is a sum of products. Bound the sum of their sizes, and the roundings that any one passes through.
+        size, roundings = design.largest_entry * merged.max(), merged.max() + 2
+        for factor in design.factors:
+            chart, legs = self.charts[factor], sum(leg > 1 for leg in factor.legs)
+            size *= 2**legs * np.abs(chart.numerators).sum(axis=(2, 3)).max() / chart.denominator
+            roundings += 4 * legs + 3 + np.count_nonzero(stacks[factor].reshape(len(stacks[factor]), -1), axis=1).max()
+        error = 1.01 * roundings * ROUNDOFF * size
+        if design.layout.lossy:
+            if () not in columns:
+                columns[()] = len(columns)
+                matrix = np.pad(matrix, ((0, 0), (0, 1)))
+            matrix = design.with_lost(matrix, np.arange(len(columns)) == columns[()])
+            outcomes = max(design.layout.sizes)
+            error = outcomes * (error + 1.01 * ROUNDOFF * (1 + outcomes * np.abs(matrix).max()))
+        return list(columns), matrix, float(error)
+
+    def encode(self, values: Values, rate: float = 1.0) -> Array:
+        """Return the variables of physical values. For a family they are those of a near member."""
+        design, first = self.design, self.design.unknowns[0]
+        scales = dict.fromkeys(design.unknowns, 1.0)
+        if self.rate_limit:
+            scales[first] = min(rate ** (1 / design.factors.count(first)), self.rate_limit)
+        for factor in self._trading:
+            if factor is not self._trading[0]:
+                transmission = max(np.trace(values[factor]).real / factor.dimension, 1e-12)
+                scales[factor] = 1 / transmission
+                scales[self._trading[0]] *= transmission ** (1 / self._trading.count(self._trading[0]))
+        point = np.zeros(len(self.variables))
+        for unknown, scale in scales.items():
+            chart, value = self.charts[unknown], values[unknown]
+            if unknown.subset:
+                part = np.concatenate([[scale] * (chart.scale == "rate"), unknown.subset.locate(value)])
+            elif chart.form == "amplitudes":
+                part = charts.amplitude_point(unknown, chart.pivots, value)
+            else:
+                part = chart.linear_point(scale * value)
+            point[self.indices[unknown]] = part
+        return point
+
+    def decode(self, point: Array) -> tuple[dict[Unknown, Array], dict[Any, Any]]:
+        """Return values that are physical to rounding, and the values of the families' symbols."""
+        values, parameters = {}, {}
+        for unknown in self.design.unknowns:
+            chart, part = self.charts[unknown], point[self.indices[unknown]]
+            if unknown.subset:
+                part = part[chart.scale == "rate" :]
+                parameters.update(unknown.subset.parameters(part))
+                values[unknown] = unknown.subset.value(part).reshape(unknown.shape)
+            else:
+                values[unknown] = chart.value(part).reshape(unknown.shape)
+                if chart.scale == "rate":
+                    values[unknown] /= max(part[0], 1e-100)
+        shares = share_transmission(self._trading, [values[f] for f in self._trading]) if self._trading else []
+        for factor, share in dict(zip(self._trading, shares)).items():
+            values[factor] = values[factor] * share
+        return {u: u.make_physical(v) if u.subset else u.correct(v) for u, v in values.items()}, parameters

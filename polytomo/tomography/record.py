@@ -1,0 +1,100 @@
+"""The description of a fit that goes into its certificate, from which a checker rebuilds the cost exactly."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from polytomo.tomography.charts import Chart
+from polytomo.tomography.design import Design
+from polytomo.tomography.operators import Array
+from polytomo.tomography.unknowns import Unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Costs nothing until `to_data` is called."""
+
+    design: Design
+    names: Mapping[Unknown, str]
+    probes: Array | None
+    measurements: Sequence[Array] | None
+    formulation: str
+    charts: Mapping[Unknown, Chart]
+    indices: Mapping[Unknown, list[int]]
+    rate_limit: float | None
+    counts: Array
+    weights: Array
+
+    def to_data(self) -> dict[str, Any]:
+        factors, layout, distinct = self.design.factors, self.design.layout, list(self.charts)
+        return {
+            "kind": factors[0].kind,
+            "factors": [distinct.index(factor) for factor in factors],
+            "unknowns": [self._unknown(factor) for factor in distinct],
+            "formulation": self.formulation,
+            "probes": None if self.probes is None else _pairs(self.probes),
+            "measurements": None if self.measurements is None else [_pairs(povm) for povm in self.measurements],
+            "lost": layout.lossy,
+            "rate_limit": self.rate_limit,
+            "counts": [row.tolist() for row in np.split(self.counts, layout.starts[1:])],
+            "weights": [row.tolist() for row in np.split(self.weights, layout.starts[1:])],
+        }
+
+    def _unknown(self, factor: Unknown) -> dict[str, Any]:
+        chart, indices = self.charts[factor], self.indices[factor]
+        monomials = [sorted(indices[index] for index in monomial) for monomial in chart.monomials]
+
+        def polynomial(column: Array) -> list[Any]:
+            return [[monomials[m], _number(Fraction(column[m]) / chart.denominator)] for m in np.flatnonzero(column)]
+
+        prior = {
+            "rank_one": factor.rank_one or None,
+            "purity": factor.purity,
+            "trace_preserving": False if factor.lossy else None,
+            "transmission": factor.transmission,
+        }
+        data = {
+            "name": self.names[factor],
+            "dimension": factor.dimension,
+            "outcomes": factor.outcomes,
+            "form": chart.form,
+            "prior": {key: value for key, value in prior.items() if value is not None},
+            "scale": chart.scale,
+            "variables": indices,
+            "matrices": [
+                [[[polynomial(column.real), polynomial(column.imag)] for column in row] for row in block]
+                for block in np.moveaxis(chart.numerators, 0, -1)
+            ],
+        }
+        if chart.form == "amplitudes":
+            data["pivots"] = list(chart.pivots)
+        if chart.form == "family":
+            data["conditions"] = [_condition(item, chart.variables, indices) for item in chart.constraints]
+        return data
+
+
+def _pairs(matrices: Array) -> list[Any]:
+    return np.stack([matrices.real, matrices.imag], axis=-1).tolist()
+
+
+def _number(value: Any) -> int | str:
+    return int(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
+
+
+def _condition(constraint: Any, variables: list[Any], indices: list[int]) -> dict[str, Any]:
+    def polynomial(expression: Any, part: Any = sp.re) -> list[Any]:
+        return [
+            [sorted(np.repeat(indices, powers).tolist()), _number(part(coefficient))]
+            for powers, coefficient in sp.Poly(expression, *variables).terms()
+            if part(coefficient)
+        ]
+
+    if hasattr(constraint, "matrix"):
+        rows = [[[polynomial(entry), polynomial(entry, sp.im)] for entry in row] for row in constraint.matrix.tolist()]
+        return {"kind": "psd", "matrix": rows}
+    kind = "equality" if isinstance(constraint, sp.Eq) else "inequality"
+    return {"kind": kind, "polynomial": polynomial(constraint.lhs)}

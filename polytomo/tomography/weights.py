@@ -1,0 +1,37 @@
+"""The weights of the cost Σ weight·(frequency - probability)².
+
+Pearson's weights, shots / probability, are the inverse covariance of multinomial frequencies. With the probabilities
+taken from a first fit, the second one is efficient: it reaches the Cramér-Rao bound.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from polytomo.tomography import inputs
+from polytomo.tomography.counts import Data, Layout
+from polytomo.tomography.operators import Array
+from polytomo_compiler.errors import InputError
+
+
+def pearson_weights(data: Data, probabilities: Array) -> Array:
+    """Half a count is added to each outcome, so that a probability of zero has a finite weight."""
+    shots = data.shots[data.used]
+    weights = np.zeros(len(probabilities))
+    weights[data.used] = shots / shots.mean() / (np.maximum(probabilities[data.used], 0) + 0.5 / np.maximum(shots, 1))
+    return weights
+
+
+def first_weights(given: Any, data: Data, layout: Layout) -> Array:
+    """Return the weights that the user stated; for "optimal", those of the first fit."""
+    if isinstance(given, str):
+        inputs.one_of(given, "weights, unless an array,", ("uniform", "optimal"))
+        return data.used.astype(float) if given == "uniform" else pearson_weights(data, data.frequencies)
+    is_flat = isinstance(given, np.ndarray) and given.shape == (layout.size,)
+    flat = layout.flatten(layout.nest(given) if is_flat else given, "weights")
+    weights = np.zeros(layout.size)
+    weights[layout.seen if len(flat) < layout.size else slice(None)] = flat
+    weights = layout.nonnegative(weights, "the weight") * data.used
+    if not weights.any():
+        raise InputError("the weights of all outcomes with shots are zero")
+    return weights
