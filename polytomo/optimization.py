@@ -1,6 +1,19 @@
 """The public names of the compiler."""
 
 from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.problem import Problem, maximize, minimize
+from polytomo_compiler.relaxation import Relaxation
+from polytomo_compiler.result import Result
 from polytomo_compiler.symbols import complex_symbols, psd
 
-__all__ = ["InputError", "TooLargeError", "complex_symbols", "psd"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Relaxation",
+    "Result",
+    "TooLargeError",
+    "complex_symbols",
+    "maximize",
+    "minimize",
+    "psd",
+]

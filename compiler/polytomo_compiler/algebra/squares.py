@@ -1,0 +1,57 @@
+"""A least-squares cost ‖R·m(x)‖², kept as its residuals, with a bound on how far R is from its exact value."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.algebra.numeric import Polynomials
+from polytomo_solvers.sdp import FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Squares(Polynomials):
+    """`data_error` bounds each column's error in the 2-norm. Without it, each entry is right to a few roundings."""
+
+    data_error: FloatArray | None = None
+
+    @cached_property
+    def norms(self) -> FloatArray:
+        if sparse.issparse(self.matrix):
+            return np.sqrt((self.matrix * self.matrix).sum(axis=0))
+        return np.sqrt(np.einsum("ij,ij->j", self.matrix, self.matrix))
+
+    @property
+    def errors(self) -> FloatArray:
+        return 5 * ROUNDOFF * self.norms + (0.0 if self.data_error is None else self.data_error)
+
+    def moved(self, center: FloatArray, scale: FloatArray | None = None) -> "Squares":
+        """Return the same residuals in u, where x = center + scale·u and the scales are powers of two."""
+        shift, table = self.table.shift(center), self.table.divisors
+        matrix = self.matrix @ shift
+        errors = (self.errors + self.table.shift_roundoff * self.norms) @ abs(shift)
+        if scale is not None:
+            powers = mono.values(table.monomials, scale)
+            matrix, errors = matrix * powers, errors * powers
+        return Squares(table, matrix, errors)
+
+    def expanded(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Return the terms of the cost, with repeats: monomials, coefficients and bounds on their errors."""
+        if self.data_error is None:
+            matrix = sparse.csc_array(self.matrix)
+            sizes = sparse.triu(abs(matrix).T @ abs(matrix), format="coo")
+            left, right = sizes.row, sizes.col
+            coefficients = sparse.csr_array(matrix.T @ matrix)[left, right] if len(left) else np.zeros(0)
+            errors = (np.diff(matrix.indptr)[left] + 12) * ROUNDOFF * sizes.data
+        else:
+            left, right = np.triu_indices(len(self.table))
+            coefficients = (self.matrix.T @ self.matrix)[left, right]
+            upper = self.norms + self.errors
+            errors = upper[left] * self.errors[right] + self.errors[left] * upper[right]
+            errors += (len(self.matrix) + 2) * ROUNDOFF * self.norms[left] * self.norms[right]
+        twice = np.where(left == right, 1.0, 2.0)
+        monomials = self.table.monomials
+        return mono.product(monomials[left], monomials[right]), twice * coefficients, twice * errors

@@ -1,0 +1,83 @@
+"""All that is done once per problem, whatever the data: reductions, frames, plans and layouts."""
+
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from polytomo_compiler.plan.signs import find_flips
+from polytomo_compiler.points.feasibility import Feasibility
+from polytomo_compiler.program import Program
+from polytomo_compiler.prove.direct import DirectRoute
+from polytomo_compiler.reduce.frames import Frame, first_frame
+from polytomo_compiler.reduce.reduction import Reduction
+from polytomo_compiler.search.planner import Planner
+from polytomo_compiler.system import System
+from polytomo_solvers.sdp import FloatArray
+
+
+class Compiled:
+    """With `for_data`, a numerical least-squares cost is added at each solve, so no variable is eliminated."""
+
+    def __init__(self, program: Program, planner: Planner, *, for_data: bool = False) -> None:
+        self.reduction = Reduction(program, eliminate=not for_data)
+        self.planner = planner
+        self.frame = first_frame(self.reduction.program, self.reduction.ranges, centered=False)
+        self._systems: dict[Hashable, System] = {}
+        self._direct: DirectRoute | None = None
+
+    @cached_property
+    def centered_frame(self) -> Frame:
+        frame = (
+            first_frame(self.reduction.program, self.reduction.ranges, centered=True)
+            if np.isfinite(self.reduction.ranges).all(axis=1).any()
+            else self.frame
+        )
+        return self.frame if np.array_equal(frame.center, self.frame.center) else frame
+
+    def system(self, frame: Frame, *, strengthen: bool = False) -> System:
+        if frame is not self.frame and frame is not self.centered_frame:
+            return System(self.reduction, frame, strengthen=strengthen)
+        if (frame, strengthen) not in self._systems:
+            self._systems[frame, strengthen] = System(self.reduction, frame, strengthen=strengthen)
+        return self._systems[frame, strengthen]
+
+    def direct_route(self, system: System) -> DirectRoute:
+        if system.frame is not self.frame:
+            return DirectRoute(system)
+        self._direct = self._direct or DirectRoute(system)
+        return self._direct
+
+    @cached_property
+    def units(self) -> FloatArray:
+        """The length below which each of the user's variables is looked at: its scale, or 1 if that is less."""
+        units = np.ones(len(self.reduction.original.names))
+        units[self.reduction.free] = np.minimum(self.frame.scale, 1.0)
+        eliminated = np.setdiff1d(np.arange(len(units)), self.reduction.free)
+        units[eliminated] = units.min(initial=1.0)
+        return units
+
+    @cached_property
+    def feasibility(self) -> Feasibility:
+        return Feasibility(self.reduction.original, self.units)
+
+    @cached_property
+    def flips(self) -> list[list[int]]:
+        """Sign changes of the free variables that leave the problem as it is."""
+        program = self.reduction.program
+        supports = [program.objective, *(constraint.support for constraint in program.constraints)]
+        monomials = [monomial for support in supports for monomial in support]
+        for _, residual in program.squares:  # a residual may change its sign as a whole
+            monomials += [next(iter(residual)) + monomial for monomial in residual]
+        return find_flips(monomials, len(program.names))
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sets of variables that constraints tie together, if they are few and not trivial."""
+        from networkx.utils import UnionFind
+
+        groups = UnionFind(range(len(self.reduction.free)))
+        for constraint in self.reduction.program.constraints:
+            groups.union(*constraint.variables)
+        parts = sorted(tuple(sorted(part)) for part in groups.to_sets())
+        return tuple(parts) if 1 < len(parts) <= 6 and min(map(len, parts)) > 1 else ()

@@ -1,0 +1,126 @@
+"""From a sympy expression to exact polynomials in real variables, in one walk of its tree."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import sympy as sp
+from flint import fmpq
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.errors import InputError, TooLargeError
+
+MAX_DEGREE = 200
+_MAX_PRODUCTS = 20_000_000
+_DIGITS = 50  # to which constants such as √2 are rounded
+_TRACE_OF_ROUNDING = fmpq(1, 10**40)
+
+
+class Complex(NamedTuple):
+    """A polynomial with complex coefficients, as its real and imaginary parts. The parts are never changed."""
+
+    real: Polynomial
+    imaginary: Polynomial
+
+
+def times(left: Complex, right: Complex) -> Complex:
+    if sum(map(len, left)) * sum(map(len, right)) > _MAX_PRODUCTS:
+        raise TooLargeError(
+            "a product in the problem has too many terms to multiply out; name its factors as variables"
+        )
+    real = exact.multiply(left.real, right.real)
+    if not left.imaginary and not right.imaginary:
+        return Complex(real, {})
+    exact.add_to(real, exact.multiply(left.imaginary, right.imaginary), -ONE)
+    imaginary = exact.add_to(exact.multiply(left.real, right.imaginary), exact.multiply(left.imaginary, right.real))
+    return Complex(real, imaginary)
+
+
+def shorten(expression: Any) -> str:
+    text = str(expression)
+    return text if len(text) <= 120 else f"{text[:100]} …"
+
+
+class ExpressionReader:
+    def __init__(self, symbols: Mapping[sp.Symbol, Complex]) -> None:
+        self.symbols = symbols
+        self.has_rounded = False
+
+    def read(self, expression: Any) -> Complex:
+        return Complex(*map(self.cleaned, self._read(expression)))
+
+    def cleaned(self, polynomial: Polynomial) -> Polynomial:
+        """Drop what is left of a cancellation such as √2·√2 − 2."""
+        if not self.has_rounded:
+            return polynomial
+        floor = min(exact.largest_coefficient(polynomial), ONE) * _TRACE_OF_ROUNDING
+        return {monomial: value for monomial, value in polynomial.items() if abs(value) > floor}
+
+    def _read(self, node: Any) -> Complex:
+        if node in self.symbols if node.is_Atom or node.is_Indexed else False:
+            return self.symbols[node]
+        if node.is_Rational or node.is_Float:
+            return Complex({(): value} if (value := _fraction(node)) else {}, {})
+        if node.is_Add:
+            total = Complex({}, {})
+            for term in map(self._read, node.args):
+                exact.add_to(total.real, term.real)
+                exact.add_to(total.imaginary, term.imaginary)
+            return total
+        if node.is_Mul and node.is_commutative:
+            product = self._read(node.args[0])
+            for factor in node.args[1:]:
+                product = times(product, self._read(factor))
+            return product
+        if node.is_Pow and (exponent := whole_number(node.exp)) is not None:
+            return self._power(node, exponent)
+        if node is sp.I:
+            return Complex({}, {(): ONE})
+        if isinstance(node, sp.conjugate | sp.re | sp.im):
+            real, imaginary = self._read(node.args[0])
+            if isinstance(node, sp.conjugate):
+                return Complex(real, exact.add_to({}, imaginary, -ONE))
+            return Complex(real if isinstance(node, sp.re) else imaginary, {})
+        if node.is_number:
+            return self._constant(node)
+        hint = "write Abs(z)**2, or" if isinstance(node, sp.Abs) else "if it can be stated by polynomials,"
+        raise InputError(f"{shorten(node)} is not a polynomial; {hint} give it a variable and constraints of its own")
+
+    def _power(self, node: Any, exponent: int) -> Complex:
+        if exponent > MAX_DEGREE:
+            raise InputError(f"{shorten(node)} has a degree above {MAX_DEGREE}, which no relaxation can reach")
+        if isinstance(node.base, sp.Abs) and exponent % 2 == 0:
+            real, imaginary = self._read(node.base.args[0])
+            base = Complex(exact.add_to(exact.multiply(real, real), exact.multiply(imaginary, imaginary)), {})
+            exponent //= 2
+        else:
+            base = self._read(node.base)
+        if exponent * exact.degree([*base.real, *base.imaginary]) > MAX_DEGREE:
+            raise InputError(f"{shorten(node)} has a degree above {MAX_DEGREE}, which no relaxation can reach")
+        result = base if exponent else Complex({(): ONE}, {})
+        for _ in range(exponent - 1):
+            result = times(result, base)
+        return result
+
+    def _constant(self, node: Any) -> Complex:
+        parts = node.evalf(_DIGITS).as_real_imag()
+        if not all((part.is_Float or part.is_Rational) and part.is_finite for part in parts):
+            raise InputError(f"{shorten(node)} is not a finite number")
+        self.has_rounded = True
+        return Complex(*(self._read(part).real for part in parts))
+
+
+def whole_number(exponent: Any) -> int | None:
+    """Return a non-negative whole exponent, written as 2 or as 2.0."""
+    if (exponent.is_Integer or exponent.is_Float) and exponent >= 0 and float(exponent).is_integer():
+        return int(exponent)
+    return None
+
+
+def _fraction(number: Any) -> fmpq:
+    if number.is_Rational:
+        return fmpq(int(number.p), int(number.q))
+    sign, mantissa, exponent, _ = number._mpf_
+    if abs(exponent) > 10_000:
+        raise InputError(f"{number} is outside the range of floating point; rescale the problem")
+    return fmpq(-int(mantissa) if sign else int(mantissa)) * fmpq(2) ** int(exponent)

@@ -1,0 +1,66 @@
+"""The options of a solve, checked once."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.plan.planning import MAX_SIZE
+from polytomo_solvers.choice import refusal
+
+SPARSITIES = ("auto", "none", "correlative", "term", "both")
+METHODS = ("auto", "hierarchy", "direct", "local")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    order: int | str = "auto"
+    sparsity: str = "auto"
+    solver: str = "auto"
+    method: str = "auto"
+    tolerance: float = 1e-6
+    absolute_tolerance: float | None = None
+    time_limit: float | None = None
+    max_size: float = MAX_SIZE
+    max_minimizers: int = 100
+    starts: Sequence[Any] = ()
+    cliques: Sequence[Sequence[Any]] | None = None
+    groups: Sequence[Sequence[Any]] | None = None
+    progress: Callable[[str], None] | bool | None = None
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Options":
+        if unknown := set(given) - set(cls.__dataclass_fields__):
+            raise InputError(
+                f"unknown option {min(unknown)!r}; the options are {', '.join(f.name for f in fields(cls))}"
+            )
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        require_choice("sparsity", self.sparsity, SPARSITIES)
+        require_choice("method", self.method, METHODS)
+        if self.order != "auto":
+            require_count("order", self.order)
+        require_count("max_minimizers", self.max_minimizers)
+        if self.solver != "auto" and (reason := refusal(str(self.solver))):
+            raise InputError(reason)
+        for name in ("tolerance", "absolute_tolerance", "time_limit", "max_size"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise InputError(f"{name} must be a number that is not negative, not {value!r}")
+        if not self.tolerance < 1 or self.absolute_tolerance == math.inf:
+            raise InputError("so wide a tolerance would certify any point; tolerance is relative, and below 1")
+        if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
+            raise InputError(f"progress must be True, False or a function of one message, not {self.progress!r}")
+
+
+def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def require_count(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a positive whole number, not {value!r}")

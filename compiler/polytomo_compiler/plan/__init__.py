@@ -1,0 +1,1 @@
+"""Choosing cliques, bases and blocks, and assembling them into an SDP."""

@@ -1,0 +1,1 @@
+"""Finding minimizers: from moments, by local refinement, and checked in the original problem."""

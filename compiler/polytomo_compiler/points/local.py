@@ -1,0 +1,197 @@
+"""A local minimizer and its KKT multipliers, by an augmented Lagrangian with Newton steps.
+
+For the constraint values c(x) and multipliers λ, it minimizes f(x) + ‖P(λ − ρ c(x))‖² / 2ρ and then sets λ to
+P(λ − ρ c(x)), where P projects on the dual cone. That treats inequalities, matrix inequalities and redundant
+equalities alike, and keeps λ in the cone, as the direct route needs. SciPy's solvers have no matrix inequalities,
+and stop some digits short. Away from the boundary, this is Newton's method on f.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from polytomo_compiler.algebra.numeric import Matrix, to_dense
+from polytomo_compiler.prove import definite
+from polytomo_compiler.system import System
+from polytomo_solvers.sdp import FloatArray
+
+_ROUNDS = 25
+_STEPS = 120
+_TOTAL_STEPS = 400
+_ESCAPED = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    point: FloatArray
+    kkt: FloatArray  # one multiplier per row of the system
+
+
+@dataclass(slots=True)
+class _State:
+    point: FloatArray
+    merit: float
+    residuals: FloatArray
+    weights: FloatArray  # P(λ − ρc)
+    spectra: list[tuple[FloatArray, FloatArray, FloatArray]]  # rows, eigenvalues and vectors of the active matrices
+
+
+class _Lagrangian:
+    def __init__(self, system: System, penalty: float) -> None:
+        self.system, self.penalty = system, penalty * system.size
+        self.multipliers = np.zeros(system.starts[-1])
+        self.steps = 0
+
+    def at(self, point: FloatArray) -> _State:
+        system = self.system
+        values = system.rows.values(point)
+        weights = self.multipliers - self.penalty * values
+        weights[0] = 0.0
+        np.maximum(weights[: system.inequalities + 1], 0.0, out=weights[: system.inequalities + 1])
+        spectra = []
+        for rows in system.matrix_batches:
+            eigenvalues, vectors = np.linalg.eigh(weights[rows])
+            if eigenvalues.max() <= 0:
+                weights[rows] = 0.0
+                continue
+            weights[rows] = (vectors * np.maximum(eigenvalues, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+            spectra += [part for part in zip(rows, eigenvalues, vectors) if part[1][-1] > 0]
+        merit = values[0] + weights @ weights / (2 * self.penalty)
+        residuals = np.zeros(0) if system.squares is None else system.squares.values(point)
+        return _State(point, float(merit + residuals @ residuals), residuals, weights, spectra)
+
+    def derivatives(self, state: _State) -> tuple[FloatArray, Matrix, Matrix]:
+        """Return the gradient, and the Hessian in two parts, of which the first is positive semidefinite."""
+        system, point = self.system, state.point
+        parts = []
+        if system.squares is not None:
+            jacobian = system.squares.jacobian(point)
+            twice = 2 * state.residuals
+            parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian), system.squares.curvature(point, twice)))
+            if system.is_least_squares and not system.equalities and not state.weights.any():
+                return parts[0]
+        jacobian = system.rows.jacobian(point)
+        weights = -state.weights
+        weights[0] = 1.0
+        active = state.weights[: system.inequalities + system.equalities + 1] > 0
+        active[system.inequalities + 1 :] = True
+        normals = jacobian[np.flatnonzero(active)]
+        stiffness = normals.T @ normals
+        for rows, eigenvalues, vectors in state.spectra:
+            stiffness = stiffness + _projection_stiffness(jacobian[rows.ravel()], eigenvalues, vectors)
+        parts.append((weights @ jacobian, self.penalty * stiffness, system.rows.curvature(point, weights)))
+        return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
+
+    def minimize(self, state: _State, precision: float, deadline: float) -> _State:
+        size, radius, damping = self.system.size, 1.0, 0.0
+        for _ in range(_STEPS):
+            self.steps += 1
+            gradient, convex, curved = self.derivatives(state)
+            step, damping = _newton_step(gradient, convex, curved, size, damping)
+            length, slope = float(np.abs(step).max()), float(gradient @ step)
+            if not length > 0 or self.steps > _TOTAL_STEPS or time.monotonic() > deadline:
+                break
+            unseen = -slope <= 1e-14 * abs(state.merit)  # the merit cannot show so small a gain
+            if length <= precision or (unseen and length <= 1e-4):
+                return self.at(state.point + step)
+            fraction = min(1.0, radius / length)
+            for _ in range(0 if unseen else 25):
+                trial = self.at(state.point + fraction * step)
+                if (gain := trial.merit - state.merit) <= 1e-4 * fraction * slope:
+                    break
+                fraction *= min(0.5, max(0.05, -slope * fraction / (2 * (gain - slope * fraction))))
+            else:
+                break
+            state, radius = trial, max(radius, 2 * fraction * length)
+            if (
+                np.abs(state.point).max() > _ESCAPED
+                or state.weights @ state.weights > (1e3 * self.penalty) ** 2 > 0
+                and gain < -1e6 * size
+            ):
+                break
+        return state
+
+
+def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: FloatArray) -> Matrix:
+    """Return Jᵀ·P′·J, where P′ is the derivative of the projection on the semidefinite cone."""
+    side, positive = len(eigenvalues), np.maximum(eigenvalues, 0)
+    share = (positive[:, None] + positive) / (np.abs(eigenvalues)[:, None] + np.abs(eigenvalues) + 1e-300)
+    if sparse.issparse(jacobian) and jacobian.shape[1] > 20 * side**2:
+        turned = sparse.csr_array(np.sqrt(share).reshape(-1, 1) * np.kron(vectors, vectors).T) @ jacobian
+        return turned.T @ turned
+    slices = vectors.T @ to_dense(jacobian).T.reshape(-1, side, side) @ vectors
+    turned = (slices * np.sqrt(share)).reshape(len(slices), -1)
+    return sparse.csr_array(turned @ turned.T) if sparse.issparse(jacobian) else turned @ turned.T
+
+
+def _newton_step(
+    gradient: FloatArray, convex: Matrix, curved: Matrix, size: float, damping: float
+) -> tuple[FloatArray, float]:
+    """Add to the Hessian's diagonal until it is positive definite, starting from what the last step needed."""
+    hessian = convex + curved
+    step = _solve_definite(hessian, 1e-14 * size if damping else 0.0, gradient)
+    if step is not None:
+        return -step, 0.0
+    damping = max(damping / 10, 1e-13 * size)
+    while math.isfinite(damping) and _solve_definite(hessian, damping, gradient) is None:
+        damping *= 10 if damping > 1e-5 * size else 100
+    step = _solve_definite(hessian, 2 * damping, gradient)
+    return (np.zeros_like(gradient) if step is None else -step), damping
+
+
+def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArray | None:
+    if not sparse.issparse(matrix):
+        _, solution, failed = lapack.dposv(matrix + shift * np.eye(len(right)) if shift else matrix, right)
+        return None if failed else solution
+    shifted = sparse.csc_array(matrix + shift * sparse.eye_array(len(right)))
+    try:
+        factor = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
+
+
+def refine(system: System, start: FloatArray, *, deadline: float = math.inf) -> Stationary | None:
+    """Return where the descent from `start` ends, feasible or not, or None if it runs off to infinity."""
+    if not system.variables:
+        return Stationary(start, np.zeros(system.starts[-1]))
+    with np.errstate(all="ignore"):
+        try:
+            return _refine(system, start, deadline)
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _refine(system: System, start: FloatArray, deadline: float) -> Stationary | None:
+    lagrangian = _Lagrangian(system, 100.0)
+    point, before, retries = start, math.inf, 0
+    for _ in range(_ROUNDS):
+        precision = min(max(1e-2 * before, 1e-8), 1e-4) if system.equalities or before < math.inf else 1e-7
+        state = lagrangian.minimize(lagrangian.at(point), precision, deadline)
+        violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
+        if not (
+            np.abs(state.point).max() <= _ESCAPED
+            and violation <= max(10.0, 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
+        ):
+            if not violation or (retries := retries + 1) > 2:
+                return None
+            lagrangian.penalty *= 1000  # f falls faster outside the feasible set than the penalty rises
+            continue
+        point, lagrangian.multipliers = state.point, state.weights
+        if violation <= 1e-13 or lagrangian.steps > _TOTAL_STEPS:
+            break
+        if violation > 0.3 * before and lagrangian.penalty >= 1e8 * system.size:
+            break
+        if violation > 1e-4 * before or before == math.inf:
+            lagrangian.penalty = min(lagrangian.penalty * 30, max(lagrangian.penalty, 1e8 * system.size))
+        before = violation
+    kkt = lagrangian.multipliers
+    for rows in system.matrix_batches:
+        if kkt[rows].any():
+            kkt[rows] = definite.from_roots(definite.roots(kkt[rows]))
+    return Stationary(point, kkt)

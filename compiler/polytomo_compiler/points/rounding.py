@@ -1,0 +1,43 @@
+"""Starting points where no moment matrix is flat: samples of a Gaussian with the first and second moments.
+
+Each clique is sampled given the earlier ones, so a sign that a symmetry has averaged out is chosen consistently.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polytomo_compiler.plan.bases import full_basis
+from polytomo_compiler.points.moments import Moments
+from polytomo_compiler.prove import definite
+from polytomo_solvers.sdp import FloatArray
+
+
+def mean_and_spread(moments: Moments, variables: int) -> tuple[FloatArray, FloatArray]:
+    """A variable without moments is taken to be of order one."""
+    each = np.arange(variables)[:, None]
+    mean = np.nan_to_num(moments.of(each))
+    variance = np.nan_to_num(moments.of(np.hstack([each, each])) - mean**2, nan=1.0)
+    return mean, np.sqrt(np.clip(variance, 0.0, 1e6))
+
+
+def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int) -> FloatArray:
+    """Return `count` points. Every other one keeps only its signs, and lies one deviation from the mean."""
+    random = np.random.default_rng(seed)
+    mean, spread = mean_and_spread(moments, variables)
+    normals, seen = np.zeros((count, variables)), np.zeros(variables, dtype=bool)
+    for clique, matrix in zip(cliques, moments.matrices([full_basis(clique, 1) for clique in cliques])):
+        members = np.array(clique, dtype=np.intp)
+        old, sizes = seen[members], spread[members] + 1e-9
+        covariance = matrix[1:, 1:] - np.outer(mean[members], mean[members])
+        correlation = np.clip(np.nan_to_num(covariance / np.outer(sizes, sizes)), -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        root = definite.roots(correlation, 1e-6)
+        free = random.normal(size=(count, len(members))) @ root.T
+        if old.any():
+            gain = np.linalg.solve(root[old] @ root[old].T, root[old] @ root.T)
+            free += (normals[:, members[old]] - free[:, old]) @ gain
+        normals[:, members[~old]] = np.clip(free[:, ~old], -4, 4)
+        seen[members] = True
+    normals[::2] = np.sign(normals[::2])
+    return mean + spread * normals

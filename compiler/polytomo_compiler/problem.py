@@ -1,0 +1,170 @@
+"""A polynomial optimization problem, stated in sympy."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from polytomo_compiler import reading
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.squares import Squares
+from polytomo_compiler.compiled import Compiled
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.options import Options, require_choice, require_count
+from polytomo_compiler.plan.chordal import EXTENSIONS
+from polytomo_compiler.plan.cliques import Clique
+from polytomo_compiler.plan.planning import MAX_SIZE, lowest_order
+from polytomo_compiler.plan.term_sparsity import CLOSURES
+from polytomo_compiler.reading import Variables
+from polytomo_compiler.relaxation import Relaxation
+from polytomo_compiler.result import Result
+from polytomo_compiler.search.ladder import first_recipe
+from polytomo_compiler.search.planner import Planner
+from polytomo_compiler.search.search import Search
+from polytomo_compiler.search.task import Task
+from polytomo_compiler.verdict import conclude
+
+
+class Problem:
+    """Minimize (or maximize) a polynomial under polynomial constraints.
+
+    Constraints are `a >= b`, `a <= b`, `sympy.Eq(a, b)` and `psd(matrix)`. Every symbol is a variable, except the
+    `parameters`, which get their `values` at each solve: the problem is read and planned only once.
+    """
+
+    _data: Squares | None = None
+    _groups: tuple[Clique, ...] | None = None
+
+    def __init__(
+        self, objective: Any, constraints: Any = (), *, parameters: Sequence[sp.Symbol] = (), maximize: bool = False
+    ) -> None:
+        self._objective = reading.as_expression(objective)
+        self.constraints = reading.as_constraints(constraints)
+        self.parameters = reading.as_constraints(parameters)
+        self.maximize = bool(maximize)
+        if not all(isinstance(p, sp.Symbol | sp.Indexed) for p in self.parameters) or len(set(self.parameters)) < len(
+            self.parameters
+        ):
+            raise InputError(f"parameters must be distinct symbols, not {list(self.parameters)}")
+        self._variables = Variables.of(reading.find_variables(self._objective, self.constraints, self.parameters))
+        everything = Variables.of([*self.variables, *self.parameters])
+        self._program = reading.read(
+            self._objective, self.constraints, everything, parameters=len(self.parameters), negate=self.maximize
+        )
+        self._planner = Planner()
+
+    @property
+    def objective(self) -> sp.Expr:
+        return self._objective
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        return self._variables.symbols
+
+    def __repr__(self) -> str:
+        sense, count = "maximize" if self.maximize else "minimize", len(self.constraints)
+        return f"<Problem: {sense} over {len(self.variables)} variables, with {count} constraint{'s' * (count != 1)}>"
+
+    def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
+        """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
+        search = Search(self._task(values, Options.of(options)))
+        search.run()
+        return conclude(search, self._variables, maximize=self.maximize)
+
+    def relax(
+        self,
+        order: int | str = "auto",
+        *,
+        sparsity: str = "auto",
+        values: Mapping[sp.Symbol, Any] | None = None,
+        cliques: Sequence[Sequence[sp.Symbol]] | None = None,
+        groups: Sequence[Sequence[sp.Symbol]] | None = None,
+        extension: str = "min_fill",
+        term_steps: int = 1,
+        closure: str = "chordal",
+        max_size: float = MAX_SIZE,
+    ) -> Relaxation:
+        """Return one relaxation, by default of the lowest order. Past `max_size` it raises `TooLargeError`.
+
+        `extension` makes the variable graph chordal. `term_steps` and `closure` apply to term sparsity.
+        """
+        require_choice("extension", extension, EXTENSIONS)
+        require_choice("closure", closure, CLOSURES)
+        require_count("term_steps", term_steps)
+        chosen = {"order": order, "sparsity": sparsity, "cliques": cliques, "groups": groups, "max_size": max_size}
+        task = self._task(values, Options.of(chosen | {"method": "hierarchy"}))
+        recipe = first_recipe(task, task.order() or lowest_order(task.system(task.compiled.frame)))
+        recipe = replace(recipe, extension=extension, term_steps=recipe.term_steps and term_steps, closure=closure)
+        return Relaxation(task, recipe, self._variables, maximize=self.maximize)
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        return Compiled(self._program, self._planner)
+
+    def _compiled_for(self, values: Mapping[sp.Symbol, Any] | None) -> Compiled:
+        if not isinstance(values := {} if values is None else values, Mapping):
+            raise InputError(f"values must map each parameter to a number, not {values!r}")
+        if strays := [str(symbol) for symbol in values if symbol not in self.parameters]:
+            raise InputError(
+                f"values has {', '.join(strays)}, but the parameters are the symbols {list(self.parameters)}"
+            )
+        if missing := [str(symbol) for symbol in self.parameters if symbol not in values]:
+            raise InputError(f"values has no number for the parameter {', '.join(missing)}")
+        if not self.parameters:
+            return self._compiled
+        names = self._variables.names
+        images: list[exact.Polynomial] = [{(variable,): exact.ONE} for variable in range(len(names))]
+        for symbol, slot in zip(self.parameters, Variables.of(self.parameters).slots):
+            images += reading.read_value(symbol, values[symbol], len(slot))
+        program = self._program.substituted(dict(enumerate(images)), names)
+        return Compiled(reading.check_range(program), self._planner)
+
+    def _task(self, values: Mapping[sp.Symbol, Any] | None, options: Options) -> Task:
+        started = time.monotonic()
+        compiled = self._compiled_for(values)
+        starts = [self._variables.point(start)[compiled.reduction.free] for start in options.starts]
+        cliques = None if options.cliques is None else self._indices("cliques", options.cliques, compiled)
+        if cliques is not None:
+            loose = set(range(len(compiled.reduction.free))).difference(*cliques)
+            cliques = (*cliques, *((variable,) for variable in sorted(loose))) or None
+        groups = self._groups if options.groups is None else self._indices("groups", options.groups, compiled)
+        return Task(compiled, self._data, options, starts, cliques, groups, started)
+
+    def _indices(self, name: str, sets: Sequence[Sequence[sp.Symbol]], compiled: Compiled) -> tuple[Clique, ...]:
+        """Return sets of symbols as sets of free variables; an eliminated one stands for those that replace it."""
+        slots, images = dict(zip(self.variables, self._variables.slots)), compiled.reduction.images
+        try:
+            found = [
+                exact.variables_of(m for symbol in part for slot in slots[symbol] for m in images[slot])
+                for part in sets
+            ]
+        except KeyError as error:
+            raise InputError(f"{name} has {error.args[0]!r}, which is not a variable of the problem") from None
+        except TypeError:
+            raise InputError(f"{name} must be a list of lists of symbols, not {sets!r}") from None
+        return tuple(tuple(sorted(part)) for part in found if part)
+
+
+def minimize(objective: Any, constraints: Any = (), **options: Any) -> Result:
+    """Return the global minimum of a polynomial under polynomial constraints, with its minimizers and a proof.
+
+    order: "auto" rises until the minimum is certified, or a limit is met; or a whole number.
+    sparsity: "auto", "none", "correlative", "term" or "both".
+    solver: "auto", "cvxopt", "mosek", "qics", "clarabel" or "scs".
+    method: "auto", "hierarchy", "direct", or "local" for a descent without a proof.
+    tolerance, absolute_tolerance: certified means gap ≤ tolerance·|value| + absolute_tolerance. By default the
+        first is 1e-6 and the second follows the objective's coefficients.
+    time_limit: in seconds. max_size: the most matrix entries that a relaxation may have.
+    max_minimizers: the most points to list. starts: points to descend from, as {symbol: number}.
+    cliques, groups: lists of lists of symbols, for correlative sparsity and for bases by degree per group.
+    progress: True, False, or a function that takes each message.
+    """
+    return Problem(objective, constraints).solve(**options)
+
+
+def maximize(objective: Any, constraints: Any = (), **options: Any) -> Result:
+    """Return the global maximum, as `minimize` returns the minimum. The proved side is `upper_bound`."""
+    return Problem(objective, constraints, maximize=True).solve(**options)

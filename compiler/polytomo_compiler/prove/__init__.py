@@ -1,0 +1,1 @@
+"""Turning approximate sums of squares into bounds that hold in spite of rounding."""

@@ -1,0 +1,165 @@
+"""A safe bound from a solver's approximate Gram matrices. The solver's own objective value is never used.
+
+With the Gram matrices made positive semidefinite, f − Σ σⱼgⱼ − Σ μⱼhⱼ is a constant plus a small residual.
+Each other monomial of the residual is dealt with in one of two ways, rounding errors included:
+
+- *paid for*: its largest value over the variables' ranges comes off the bound;
+- *absorbed*: it is added to the Gram matrix of σ₀, which must then be proved positive definite.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.plan.assembly import Assembly
+from polytomo_compiler.plan.blocks import MOMENT, side_of
+from polytomo_compiler.prove import definite
+from polytomo_compiler.prove.proof import Proof, Term
+from polytomo_solvers.sdp import BoolArray, FloatArray
+
+ROUNDING_LEVEL = 2e-13  # of a residual, beside the objective's largest coefficient
+
+
+@dataclass(frozen=True, eq=False)
+class StackedIdentity:
+    assembly: Assembly
+    gram: FloatArray
+    equality_multipliers: FloatArray
+
+    def terms(self) -> list[Term]:
+        assembly, system, blocks = self.assembly, self.assembly.system, self.assembly.sdp.blocks
+        monomials, terms = mono.to_tuples(assembly.row_monomials), []
+        for block, factor in enumerate(assembly.factors.tolist()):
+            rows, side = slice(*blocks.first_rows[block : block + 2]), side_of(system, factor)
+            basis = {monomial: place for place, monomial in enumerate(dict.fromkeys(monomials[rows]))}
+            places = np.array([basis[monomial] for monomial in monomials[rows]]) * side + assembly.row_slots[rows]
+            gram = np.zeros((len(basis) * side,) * 2)
+            gram[np.ix_(places, places)] = blocks.matrix(self.gram, block) * assembly.size
+            if factor == MOMENT:
+                terms.append(Term(None, list(basis), gram))
+            else:
+                terms.append(Term(system.constraints[factor].origin, list(basis), gram / system.divisors[factor]))
+        return terms
+
+    def multipliers(self) -> dict[int, dict[Monomial, float]]:
+        assembly, system = self.assembly, self.assembly.system
+        values = self.equality_multipliers * assembly.size / system.divisors[assembly.equality_sources]
+        result: dict[int, dict[Monomial, float]] = {}
+        monomials = mono.to_tuples(assembly.equality_monomials)
+        for source, monomial, value in zip(assembly.equality_sources, monomials, values.tolist()):
+            if value:
+                result.setdefault(system.constraints[source].origin["constraint"], {})[monomial] = value
+        return result
+
+
+class Bounder:
+    def __init__(self, assembly: Assembly) -> None:
+        self.assembly, self.sdp = assembly, assembly.sdp
+        self.cost = np.concatenate([[0.0], self.sdp.cost[1:]])  # a large constant would drown the rest
+        self.matched = sparse.csr_array(self.sdp.matrices.T), sparse.csr_array(self.sdp.equalities.T)
+        self.plain = np.flatnonzero(assembly.is_plain)
+        self.plain_monomial = self.sdp.matrices.indices[self.sdp.matrices.indptr[self.plain]]
+        self.places = np.bincount(self.plain_monomial, minlength=len(self.sdp.cost))
+        self.places[0] = 0
+        reach = assembly.system.reach
+        self.unbounded = np.isinf(mono.values(assembly.monomials, np.where(np.isinf(reach), np.inf, 1.0)))
+        self.reach = mono.values(assembly.monomials, np.where(np.isinf(reach), 1.0, reach))
+
+    @cached_property
+    def _magnitudes(self) -> tuple[sparse.csr_array, sparse.csr_array, FloatArray]:
+        blocks, equalities = self.matched
+        return abs(blocks), abs(equalities), (np.diff(blocks.indptr) + np.diff(equalities.indptr) + 4) * ROUNDOFF
+
+    def residual(self, gram: FloatArray, multipliers: FloatArray) -> FloatArray:
+        return self.cost - self.matched[0] @ gram - self.matched[1] @ multipliers
+
+    def _doubt(self, gram: FloatArray, multipliers: FloatArray) -> FloatArray:
+        """Bound the error of `residual`."""
+        blocks, equalities, roundoff = self._magnitudes
+        terms = np.abs(self.cost) + blocks @ np.abs(gram) + equalities @ np.abs(multipliers)
+        return roundoff * terms + self.assembly.cost_errors
+
+    def clipped(self, gram: FloatArray) -> FloatArray:
+        result = np.empty_like(gram)
+        for positions in self.sdp.blocks.batches:
+            result[positions] = definite.from_roots(definite.roots(gram[positions]))
+        return result
+
+    def rigorous(self, gram: FloatArray, multipliers: FloatArray, enough: float) -> Proof | None:
+        """Return the better of paying and absorbing, or the first that reaches `enough`. `gram` must be PSD."""
+        coverable = self.places > 0
+        best = None
+        for absorbed in (coverable & self.unbounded, coverable)[: 2 if np.any(coverable & ~self.unbounded) else 1]:
+            proof = self._settle(gram, multipliers, absorbed)
+            if proof and (best is None or proof.bound > best.bound):
+                best = proof
+            if best and best.bound >= enough:
+                break
+        return best
+
+    def nearly_rigorous(self, gram: FloatArray, multipliers: FloatArray, seen: FloatArray) -> Proof | None:
+        """Accept a residual at rounding level that cannot be absorbed, and pay for it as far out as `seen`.
+
+        The bound then holds for a problem whose coefficients differ from the given ones by rounding.
+        """
+        residual = self.residual(gram, multipliers)
+        sizes = np.abs(residual) + self._doubt(gram, multipliers)
+        if np.abs(residual[self.unbounded]).max(initial=0.0) > ROUNDING_LEVEL or sizes[1:].max(initial=0) > 1e-9:
+            return None
+        reach = self.assembly.system.reach
+        paid = sizes @ mono.values(self.assembly.monomials, np.where(np.isinf(reach), np.maximum(seen, 1.0), reach))
+        return self._proof(residual[0] + abs(residual[0]) - paid, False, gram, multipliers)
+
+    def _settle(self, gram: FloatArray, multipliers: FloatArray, absorbed: BoolArray) -> Proof | None:
+        residual = self.residual(gram, multipliers)
+        if absorbed.any():
+            gram = gram.copy()
+            gram[self.plain] += self._spread(residual, absorbed)
+            residual = self.residual(gram, multipliers)
+        sizes = np.abs(residual) + self._doubt(gram, multipliers)
+        if absorbed.any():
+            errors = np.zeros_like(gram)
+            errors[self.plain] = self._spread(sizes, absorbed)
+            if not self._make_definite(gram, errors):
+                return None
+        paid = ~absorbed & (sizes > 0)
+        paid[0] = False
+        if np.any(paid & self.unbounded):
+            return None
+        constant = self.residual(gram, multipliers)[0] - self._doubt(gram, multipliers)[0]
+        return self._proof(constant - (1 + 1e-9) * (sizes[paid] @ self.reach[paid]), True, gram, multipliers)
+
+    def _spread(self, amounts: FloatArray, absorbed: BoolArray) -> FloatArray:
+        return np.where(absorbed, amounts / np.maximum(self.places, 1), 0.0)[self.plain_monomial]
+
+    def _make_definite(self, gram: FloatArray, errors: FloatArray) -> bool:
+        """Prove the blocks that absorbed something definite, setting the entry of 1·1 as low as that allows."""
+        assembly, blocks = self.assembly, self.sdp.blocks
+        has_one = assembly.row_monomials[blocks.first_rows[:-1], -1] < 0
+        for block in np.unique(blocks.owner[errors > 0]):
+            matrix = blocks.matrix(gram, block)
+            diagonal = matrix.diagonal().copy()
+            if has_one[block]:
+                diagonal[0] = max(diagonal[0], 1e-14)
+            if diagonal.min() <= 0:
+                return False
+            doubt = definite.dominating_diagonal(blocks.matrix(errors, block), np.sqrt(diagonal))
+            if not has_one[block]:
+                if definite.cholesky(matrix, doubt) is None:
+                    return False
+            elif found := definite.least_corner(matrix, doubt):
+                matrix[0, 0] = found[0]
+            else:
+                return False
+        return True
+
+    def _proof(self, bound: float, rigorous: bool, gram: FloatArray, multipliers: FloatArray) -> Proof | None:
+        if not np.isfinite(bound):
+            return None
+        bound = float(np.nextafter(self.sdp.cost[0] + np.nextafter(bound, -np.inf), -np.inf)) * self.assembly.size
+        return Proof(bound, rigorous, self.assembly.system.frame, StackedIdentity(self.assembly, gram, multipliers))

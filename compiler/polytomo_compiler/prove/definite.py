@@ -1,0 +1,64 @@
+"""Positive semidefiniteness that survives rounding.
+
+A floating-point Cholesky factorization of an n × n matrix is the exact one of a matrix whose entry (i, j) differs
+by at most (n + 1)·u·√(GᵢᵢGⱼⱼ), to first order in the unit roundoff u (Higham, Accuracy and Stability of Numerical
+Algorithms, chapter 10). So if it succeeds after the diagonal is shrunk by `margin(n)`, G itself is positive definite.
+All functions take a batch of matrices.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_solvers.sdp import FloatArray
+
+
+def margin(side: int) -> float:
+    """Three times what the argument needs, which leaves room for an independent check."""
+    return 3.0 * side * (side + 2) * ROUNDOFF
+
+
+def diagonals(matrices: FloatArray) -> FloatArray:
+    """Return a writable view."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def roots(matrices: FloatArray, floor: float = 0.0) -> FloatArray:
+    """Return R such that R Rᵀ is the matrix with its eigenvalues raised to `floor`."""
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(np.maximum(values, floor))[..., None, :]
+
+
+def from_roots(factors: FloatArray) -> FloatArray:
+    """Return R Rᵀ, with enough added to the diagonal that its rounding leaves it positive semidefinite."""
+    matrices = factors @ factors.swapaxes(-1, -2)
+    matrices = (matrices + matrices.swapaxes(-1, -2)) / 2
+    diagonals(matrices)[:] *= 1 + margin(matrices.shape[-1])
+    return matrices
+
+
+def dominating_diagonal(errors: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return d with |zᵀEz| ≤ Σ dᵢzᵢ² whenever |E| ≤ errors, for any positive weights; √Gᵢᵢ serves best."""
+    return 1.01 * weights * (errors @ (1 / weights)[..., None])[..., 0]
+
+
+def cholesky(matrix: FloatArray, doubt: FloatArray) -> FloatArray | None:
+    """Return L with matrix − diag(doubt) ⪰ L Lᵀ, rounding included, or None. This takes one matrix."""
+    shrunk = np.array(matrix, order="C")
+    diagonals(shrunk)[:] = matrix.diagonal() * (1 - margin(len(matrix) + 1)) - doubt
+    factor, failed = lapack.dpotrf(shrunk.T, lower=True, overwrite_a=True, clean=False)
+    return None if failed or not np.isfinite(factor.diagonal()).all() else factor
+
+
+def least_corner(matrix: FloatArray, doubt: FloatArray) -> tuple[float, FloatArray] | None:
+    """Return a value for matrix[0, 0] that makes matrix − diag(doubt) positive definite, and the rest's factor.
+
+    This is the last step of a Cholesky factorization that takes the first row last, so the same margin covers it.
+    """
+    if len(matrix) == 1:
+        return float(doubt[0]), np.zeros((0, 0))
+    factor = cholesky(matrix[1:, 1:], doubt[1:])
+    if factor is None:
+        return None
+    solved = lapack.dtrtrs(factor, matrix[1:, 0], lower=True)[0]
+    return float((solved @ solved + doubt[0]) * (1 + 2 * margin(len(matrix)))), factor

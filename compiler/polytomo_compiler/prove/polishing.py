@@ -1,0 +1,118 @@
+"""Making a sum-of-squares identity hold to rounding, for a bound that is fixed just below the optimum.
+
+A solver leaves a residual near 1e-8. Gauss-Newton on the factors R of X = R Rᵀ removes it while X stays positive
+semidefinite by construction. The least-norm step is R ← R + Λ R, where Λ = mat(A λ) and
+
+    Aᵀ(Λ X + X Λ) + EᵀE λ = residual.
+"""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.prove import definite
+from polytomo_compiler.prove.bounding import Bounder
+from polytomo_solvers.sdp import FloatArray, IntArray
+
+_STEPS = 60
+_DENSE = 1500  # monomials up to which the normal equations are factored as a dense matrix
+_FORMED = 3e7  # work up to which they are formed at all; past it conjugate gradients solve them
+
+
+class Polisher:
+    def __init__(self, bounder: Bounder, deadline: float) -> None:
+        self.bounder, self.sdp, self.deadline = bounder, bounder.sdp, deadline
+        self.batches = self.sdp.blocks.batches
+
+    def polish(
+        self, gram: FloatArray, multipliers: FloatArray, bound: float, padding: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Aim at `bound` above the cost's constant, with X ⪰ diag(padding). The result is PSD in any case."""
+
+        def rebuilt(factors: list[FloatArray]) -> FloatArray:
+            stacked = np.empty(len(gram))
+            for positions, factor in zip(self.batches, factors):
+                stacked[positions] = definite.from_roots(factor)
+            stacked[self.sdp.blocks.diagonal] += padding
+            return stacked
+
+        def misfit(stacked: FloatArray, multipliers: FloatArray) -> FloatArray:
+            residual = self.bounder.residual(stacked, multipliers)
+            residual[0] -= bound
+            return residual
+
+        floor = min(1e-9, 0.1 * float(np.abs(misfit(gram, multipliers)).max()))
+        factors = [definite.roots(gram[positions], floor) for positions in self.batches]
+        gram = rebuilt(factors)
+        residual = misfit(gram, multipliers)
+        norms, damping = [np.linalg.norm(residual)], 1e-3
+        for _ in range(_STEPS):
+            stalled = len(norms) > 8 and norms[-1] > 0.6 * norms[-9]
+            if (
+                stalled
+                or np.abs(residual).max() < 4e-16 * max(1.0, np.abs(gram).max())
+                or time.monotonic() > self.deadline
+            ):
+                break
+            try:
+                step = self._normal_solver(gram, max(damping * norms[-1], 1e-16))(residual)
+            except (RuntimeError, np.linalg.LinAlgError):
+                damping *= 100
+                norms.append(norms[-1])
+                continue
+            change = self.sdp.matrices @ step
+            for length in (1.0, 0.5, 0.2):
+                moved = [f + length * change[positions] @ f for positions, f in zip(self.batches, factors)]
+                trial = rebuilt(moved), multipliers + length * (self.sdp.equalities @ step)
+                if (norm := np.linalg.norm(left := misfit(*trial))) < norms[-1]:
+                    factors, (gram, multipliers), residual = moved, trial, left
+                    break
+            if norm > 0.7 * norms[-1] and norm < 3e-15 * np.sqrt(len(residual)):
+                break
+            damping *= 0.3 if length == 1 else 10
+            norms.append(min(norm, norms[-1]))
+        return gram, multipliers
+
+    @cached_property
+    def _pattern(self) -> tuple[IntArray, IntArray, IntArray]:
+        """Right multiplication by X as a sparse matrix on stacked arrays: X's positions, columns and row starts."""
+        blocks = self.sdp.blocks
+        sides = blocks.sizes[blocks.owner]
+        position, inner = mono.runs(sides)
+        row, column = (part[position] - blocks.first_rows[blocks.owner[position]] for part in blocks.coordinates)
+        start, side = blocks.starts[blocks.owner[position]], sides[position]
+        return start + inner * side + column, start + row * side + inner, np.concatenate([[0], np.cumsum(sides)])
+
+    def _normal_solver(self, gram: FloatArray, damping: float) -> Callable[[FloatArray], FloatArray]:
+        matrices, equalities, count = self.sdp.matrices, self.sdp.equalities, len(self.sdp.cost)
+        matched, matched_equalities = self.bounder.matched
+        blocks = self.sdp.blocks
+        if np.diff(matrices.indptr) ** 2 @ blocks.sizes[blocks.owner] <= _FORMED and blocks.sizes.max(initial=0) <= 100:
+            sources, columns, starts = self._pattern
+            times_gram = sparse.csr_array((gram[sources], columns, starts), shape=(len(gram),) * 2)
+            normal = 2 * (matched @ times_gram @ matrices) + matched_equalities @ equalities
+            if count <= _DENSE and normal.nnz > count**2 / 50:
+                dense = normal.toarray()
+                definite.diagonals(dense)[:] += damping + 1e-15 * dense.diagonal()
+                factor = linalg.cho_factor(dense, check_finite=False)
+                return lambda residual: linalg.cho_solve(factor, residual, check_finite=False)
+            normal = sparse.csc_array(normal + sparse.diags_array(damping + 1e-15 * normal.diagonal()))
+            return splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+
+        grams = [gram[positions] for positions in self.batches]
+
+        def apply(step: FloatArray) -> FloatArray:
+            change = matrices @ step
+            for positions, matrix in zip(self.batches, grams):
+                change[positions] = change[positions] @ matrix
+            return 2 * (matched @ change) + matched_equalities @ (equalities @ step) + damping * step
+
+        weights = gram[blocks.diagonal][blocks.coordinates[1]]
+        diagonal = 2 * (matched * matched) @ weights + (equalities * equalities).sum(axis=0) + damping
+        operator, scaling = LinearOperator((count, count), apply, dtype=float), sparse.diags_array(1 / diagonal)
+        return lambda residual: cg(operator, residual, rtol=1e-3, maxiter=400, M=scaling)[0]

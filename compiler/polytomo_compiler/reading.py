@@ -1,0 +1,291 @@
+"""From a sympy objective and constraints to a `Program`. A complex variable becomes two real ones."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import fmpq
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.expressions import Complex, ExpressionReader, shorten, times, whole_number
+from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.symbols import MatrixInequality
+from polytomo_solvers.sdp import FloatArray
+
+_HUGE = fmpq(10**100)
+_ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The user's symbols, and the real variables behind them."""
+
+    symbols: tuple[sp.Symbol, ...]
+    slots: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, symbols: Sequence[sp.Symbol]) -> "Variables":
+        slots, count = [], 0
+        for symbol in symbols:
+            width = 2 if symbol.is_complex and not symbol.is_real else 1
+            slots.append(tuple(range(count, count + width)))
+            count += width
+        return cls(tuple(symbols), tuple(slots))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(
+            name
+            for symbol, slot in zip(self.symbols, self.slots)
+            for name in ((symbol.name,) if len(slot) == 1 else (f"re({symbol.name})", f"im({symbol.name})"))
+        )
+
+    def assignment(self, point: FloatArray) -> dict[sp.Symbol, Any]:
+        values = (point + 0.0).tolist()
+        return {
+            symbol: values[slot[0]] if len(slot) == 1 else complex(values[slot[0]], values[slot[1]])
+            for symbol, slot in zip(self.symbols, self.slots)
+        }
+
+    def point(self, assignment: Any) -> FloatArray:
+        """Return the real coordinates of {symbol: number}, or of numbers in the order of the symbols."""
+        try:
+            numbers = [assignment[symbol] for symbol in self.symbols] if isinstance(assignment, dict) else assignment
+            parts = [
+                part
+                for number, slot in zip(numbers, self.slots, strict=True)
+                for part in ((float(number),) if len(slot) == 1 else (complex(number).real, complex(number).imag))
+            ]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"each of {shorten(list(self.symbols))} needs one number; got {shorten(assignment)}"
+            ) from error
+        if not np.isfinite(point := np.array(parts, dtype=float)).all():
+            raise InputError(f"{shorten(assignment)} has a value that is not finite")
+        return point
+
+
+def as_expression(objective: Any) -> sp.Expr:
+    if isinstance(objective, sp.MatrixBase) and objective.shape == (1, 1):
+        objective = objective[0, 0]
+    try:
+        expression = objective.as_expr() if isinstance(objective, sp.Poly) else sp.sympify(objective, strict=True)
+    except sp.SympifyError:
+        expression = None
+    if not isinstance(expression, sp.Expr) or expression.is_Matrix:
+        raise InputError(f"the objective must be a scalar sympy expression or a number, not {shorten(repr(objective))}")
+    return expression
+
+
+def as_constraints(constraints: Any) -> tuple[Any, ...]:
+    if constraints is None:
+        return ()
+    if isinstance(constraints, str) or not isinstance(constraints, Iterable):
+        return (constraints,)
+    return tuple(constraints)
+
+
+def find_variables(objective: sp.Expr, constraints: Sequence[Any], parameters: Sequence[sp.Symbol]) -> list[sp.Symbol]:
+    """Return the symbols that are not parameters, with x2 before x10."""
+    found, pending = (
+        set(),
+        [objective, *(item.matrix if isinstance(item, MatrixInequality) else item for item in constraints)],
+    )
+    while pending:
+        node = pending.pop()
+        if isinstance(node, sp.Symbol) or (isinstance(node, sp.Indexed) and all(i.is_Integer for i in node.indices)):
+            found.add(node)
+        elif isinstance(node, sp.Basic):
+            pending.extend(node.args)
+    for name, count in Counter(str(symbol.name) for symbol in found.union(parameters)).items():
+        if count > 1:
+            raise InputError(f"two different symbols are named {name}; create it once, with one set of assumptions")
+    return sorted(
+        found.difference(parameters),
+        key=lambda symbol: (
+            [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", symbol.name))],
+            symbol.name,
+        ),
+    )
+
+
+def read(
+    objective: sp.Expr, constraints: Sequence[Any], variables: Variables, *, parameters: int = 0, negate: bool = False
+) -> Program:
+    """The last `parameters` symbols are read as variables, but their assumptions make no constraints."""
+    reader = ExpressionReader(
+        {
+            symbol: Complex({(slot[0],): ONE}, {(slot[1],): ONE} if len(slot) == 2 else {})
+            for symbol, slot in zip(variables.symbols, variables.slots)
+        }
+    )
+    found = [part for number, item in enumerate(constraints) for part in _read_constraint(reader, item, number)]
+    for symbol, slot in list(zip(variables.symbols, variables.slots))[: len(variables.symbols) - parameters]:
+        found += _assumed(symbol, slot)
+    program = Program(
+        variables.names,
+        *_read_objective(reader, objective, -ONE if negate else ONE),
+        tuple(replace(constraint, origin={"constraint": index}) for index, constraint in enumerate(found)),
+        tuple((slot[0], slot[1]) for slot in variables.slots[: len(variables.slots) - parameters] if len(slot) == 2),
+    )
+    return check_range(program)
+
+
+def read_value(symbol: sp.Symbol, value: Any, parts: int) -> list[Polynomial]:
+    """Return a parameter's value as constant polynomials. sympy has relied on its assumptions, so they must hold."""
+    try:
+        number = sp.sympify(value, strict=True)
+        real, imaginary = ExpressionReader({}).read(number)
+    except (sp.SympifyError, InputError, AttributeError):
+        raise InputError(f"the parameter {symbol} needs a finite number, not {value!r}") from None
+    plain = sp.nsimplify(number, rational=True) if len(symbol.assumptions0) > 1 else number
+    broken = [fact for fact, holds in symbol.assumptions0.items() if holds and getattr(plain, f"is_{fact}") is False]
+    if broken or (imaginary and parts == 1):
+        raise InputError(f"the parameter {symbol} must be {min(broken, key=len, default='real')}, and {value!r} is not")
+    return [real, imaginary][:parts]
+
+
+def check_range(program: Program) -> Program:
+    """Refuse coefficients whose products would overflow or vanish in floating point."""
+
+    def check(polynomial: Polynomial) -> Polynomial:
+        for monomial, value in polynomial.items():
+            if not 1 / _HUGE < abs(value) < _HUGE:
+                term = "*".join(program.names[variable] for variable in monomial) or "1"
+                raise InputError(f"the coefficient of {term} is not between 1e-100 and 1e100; rescale the problem")
+        return polynomial
+
+    for weight, _ in program.squares:
+        check({(): weight})
+    program.mapped(check)
+    return program
+
+
+def _read_objective(
+    reader: ExpressionReader, objective: sp.Expr, sign: fmpq
+) -> tuple[Polynomial, tuple[tuple[fmpq, Polynomial], ...]]:
+    """Keep a sum of squares factored if all else is affine; otherwise multiply it out, so that terms cancel exactly."""
+    rest, squares = Complex({}, {}), []
+    pending = [(sign, objective)]
+    while pending:
+        weight, term = pending.pop()
+        if term.is_Add:
+            pending += [(weight, part) for part in reversed(term.args)]
+        elif term.is_Mul and (term.args[0].is_Rational or term.args[0].is_Float) and len(term.args) == 2:
+            pending.append((weight * reader.read(term.args[0]).real.get((), exact.ZERO), term.args[1]))
+        elif roots := _square_roots(reader, term, weight):
+            squares += roots
+        else:
+            for total, part in zip(rest, reader.read(term)):
+                exact.add_to(total, part, weight)
+    real = reader.cleaned(rest.real)
+    if not _negligible(rest.imaginary, real):
+        culprits = [term for term in sp.Add.make_args(objective) if reader.read(term).imaginary]
+        raise InputError(f"the objective is not real because of {shorten(sp.Add(*culprits))}; take re(…) or Abs(…)**2")
+    if exact.degree(real) <= 1:
+        return real, tuple(squares)
+    return reader.cleaned(Program((), real, tuple(squares), ()).expanded_objective()), ()
+
+
+def _square_roots(reader: ExpressionReader, term: Any, weight: fmpq) -> list[tuple[fmpq, Polynomial]]:
+    """Write weight·term as weighted squares if it is a positive number times even powers; else return nothing."""
+    halves = []
+    for factor in sp.Mul.make_args(term):
+        if factor.is_Pow and not factor.base.is_number and (power := whole_number(factor.exp)) and power % 2 == 0:
+            halves.append((factor.base, power // 2))
+        elif factor.is_Rational or factor.is_Float:
+            weight = weight * reader.read(factor).real.get((), exact.ZERO)
+        else:
+            return []
+    if weight <= 0 or not halves:
+        return []
+    root = Complex({(): ONE}, {})
+    for base, half in halves:
+        inner = base.args[0] if isinstance(base, sp.Abs) else base
+        value = reader.read(inner if half == 1 else sp.Pow(inner, half, evaluate=False))
+        if value.imaginary and inner is base:
+            return []
+        root = times(root, value)
+    return [(weight, part) for part in root if part]
+
+
+def _negligible(part: Polynomial, beside: Polynomial) -> bool:
+    if not part:
+        return True
+    size = exact.largest_coefficient(beside)
+    return all(abs(value) <= _ASYMMETRY * size for value in part.values())
+
+
+def _read_constraint(reader: ExpressionReader, item: Any, number: int) -> list[Constraint]:
+    where = f"constraint {number}"
+    if isinstance(item, bool | np.bool_):
+        raise InputError(f"{where} is the Python value {item}: == and != compare at once. For x == y write Eq(x, y)")
+    if item is sp.true:
+        return []
+    if item is sp.false:
+        return [Constraint("inequality", ({(): -ONE},))]
+    if isinstance(item, sp.And):
+        return [part for clause in item.args for part in _read_constraint(reader, clause, number)]
+    if isinstance(item, sp.StrictGreaterThan | sp.StrictLessThan):
+        raise InputError(f"{where}, {shorten(item)}, is strict, so a minimum need not exist; write >= or <=")
+    if not isinstance(item, MatrixInequality | sp.Eq | sp.GreaterThan | sp.LessThan):
+        raise InputError(f"{where}, {shorten(repr(item))}, must be a >= b, a <= b, Eq(a, b) or psd(matrix)")
+    try:
+        if isinstance(item, MatrixInequality):
+            return _read_matrix(reader, item.matrix)
+        if isinstance(item, sp.Eq):
+            sides = zip(item.lhs, item.rhs) if isinstance(item.lhs, sp.MatrixBase) else [item.args]
+            return [Constraint("equality", (part,)) for pair in sides for part in _difference(reader, *pair) if part]
+        real, imaginary = _difference(reader, item.gts, item.lts)
+        if not _negligible(imaginary, real):
+            raise InputError(f"{shorten(item)} compares numbers that are not real")
+        return [Constraint("inequality", (real,))] if real else []
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _difference(reader: ExpressionReader, left: Any, right: Any) -> Complex:
+    pairs = zip(reader.read(left), reader.read(right))
+    return Complex(*(reader.cleaned(exact.add_to(dict(first), second, -ONE)) for first, second in pairs))
+
+
+def _read_matrix(reader: ExpressionReader, matrix: sp.ImmutableMatrix) -> list[Constraint]:
+    """A Hermitian A + iB is positive semidefinite exactly when the real [[A, −B], [B, A]] is."""
+    side = range(matrix.rows)
+    entries = [[reader.read(entry) for entry in row] for row in matrix.tolist()]
+    size: Polynomial = {(): max(exact.largest_coefficient(part) for row in entries for entry in row for part in entry)}
+    for i in side:
+        for j in range(i + 1):
+            upper, lower = entries[j][i], entries[i][j]
+            skew = (
+                exact.add_to(dict(lower.real), upper.real, -ONE),
+                exact.add_to(dict(lower.imaginary), upper.imaginary),
+            )
+            if not all(_negligible(part, size) for part in skew):
+                raise InputError(
+                    f"the matrix is not symmetric or Hermitian: entry ({j}, {i}) is {shorten(matrix[j, i])} "
+                    f"and entry ({i}, {j}) is {shorten(matrix[i, j])}"
+                )
+            entries[i][j] = Complex(upper.real, exact.add_to({}, upper.imaginary, -ONE) if i != j else {})
+    rows = [[entry.real for entry in row] for row in entries]
+    if any(entry.imaginary for row in entries for entry in row):
+        top = [rows[i] + [entries[j][i].imaginary for j in side] for i in side]
+        rows = top + [[entries[i][j].imaginary for j in side] + rows[i] for i in side]
+    return [Constraint("psd" if len(rows) > 1 else "inequality", tuple(entry for row in rows for entry in row))]
+
+
+def _assumed(symbol: sp.Symbol, slot: tuple[int, ...]) -> list[Constraint]:
+    """sympy drops `p >= 0` for a non-negative p, so its assumptions are constraints. Open ones are closed."""
+    if symbol.is_integer or not symbol.is_commutative:
+        kind = "an integer; list its values, as in Eq(n*(n - 1), 0)" if symbol.is_integer else "non-commutative"
+        raise InputError(f"a variable cannot be declared as {symbol} is: {kind}")
+    if symbol.is_imaginary:
+        return [Constraint("equality", ({(slot[0],): ONE},))]
+    signs = [ONE] * bool(symbol.is_extended_nonnegative) + [-ONE] * bool(symbol.is_extended_nonpositive)
+    return [Constraint("inequality", ({(slot[0],): sign},)) for sign in signs]

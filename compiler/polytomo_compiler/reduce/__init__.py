@@ -1,0 +1,1 @@
+"""Steps that simplify a problem before it is relaxed. Each keeps its way back."""

@@ -1,0 +1,124 @@
+"""Frames x = center + scale·u in which the variables, and so the moments, are of order one.
+
+Scales are powers of two, so that scaling rounds nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.program import Program
+from polytomo_solvers.sdp import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    center: FloatArray
+    scale: FloatArray
+
+    @property
+    def is_identity(self) -> bool:
+        return not self.center.any() and bool((self.scale == 1).all())
+
+    def outward(self, point: FloatArray) -> FloatArray:
+        return self.center + self.scale * point
+
+    def inward(self, point: FloatArray) -> FloatArray:
+        return (point - self.center) / self.scale
+
+    def images(self) -> dict[int, Polynomial]:
+        return {
+            variable: {(variable,): exact.rational(scale)} | ({(): exact.rational(center)} if center else {})
+            for variable, (center, scale) in enumerate(zip(self.center.tolist(), self.scale.tolist()))
+        }
+
+    def apply(self, program: Program) -> Program:
+        return program if self.is_identity else program.substituted(self.images(), program.names)
+
+    def reach(self, ranges: FloatArray) -> FloatArray:
+        """Return an upper bound on each |u| over the feasible set."""
+        return np.abs(ranges - self.center[:, None]).max(axis=1) / self.scale * (1 + 1e-14)
+
+
+def power_of_two(size: FloatArray | float) -> FloatArray:
+    return np.exp2(np.round(np.log2(size)))
+
+
+def half_widths(ranges: FloatArray) -> FloatArray:
+    """A range that is a single point, up to rounding, says nothing of the scale."""
+    half = (ranges[:, 1] - ranges[:, 0]) / 2
+    return np.where(half > 1e-7 * np.abs(ranges).max(axis=1, initial=0), half, np.inf)
+
+
+def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
+    """Return the scales that make the coefficients within each polynomial most alike.
+
+    This is a regression on their logarithms, reweighted so that a few odd coefficients do not count.
+    A variable on which it has no opinion keeps the scale 1.
+    """
+    polynomials = [polynomial for polynomial in polynomials if len(polynomial) > 1]
+    if not polynomials or not count:
+        return np.ones(count)
+    lengths = np.array([len(polynomial) for polynomial in polynomials])
+    logs = np.array([float(v.p.bit_length() - v.q.bit_length()) for p in polynomials for v in p.values()])
+    owner = np.repeat(np.arange(len(polynomials)), lengths)
+    if np.abs(logs - (np.bincount(owner, logs) / lengths)[owner]).max() <= 3:
+        return np.ones(count)
+    monomials = mono.to_array([monomial for polynomial in polynomials for monomial in polynomial])
+    rows, places = np.nonzero(monomials >= 0)
+    exponents = sparse.csr_array((np.ones(len(rows)), (rows, monomials[rows, places])), shape=(len(logs), count))
+    levels = sparse.csr_array((np.ones(len(logs)), (np.arange(len(logs)), owner)))
+    design = sparse.vstack([sparse.hstack([exponents, levels]), 0.03 * sparse.eye_array(count, count + len(lengths))])
+    target = np.concatenate([(np.bincount(owner, logs) / lengths)[owner] - logs, np.zeros(count)])
+    weights, small = np.ones(len(target)), design.shape[0] * design.shape[1] <= 200_000
+    design = design.toarray() if small else sparse.csr_array(design)
+    for _ in range(4):
+        weighted = design * weights[:, None]
+        fit = (
+            np.linalg.lstsq(weighted, weights * target)[0]
+            if small
+            else lsqr(weighted, weights * target, iter_lim=100)[0]
+        )
+        weights[: len(logs)] = 1 / np.sqrt(1 + np.abs(design @ fit - target)[: len(logs)] ** 2 / 4)
+    return np.exp2(np.clip(np.round(fit[:count]), -60, 60))
+
+
+def shape_polynomials(program: Program) -> list[Polynomial]:
+    """The polynomials that tell the scale of the variables. The objective's constant does not."""
+    objective = {monomial: value for monomial, value in program.objective.items() if monomial}
+    merged: list[Polynomial] = [{m: v for entry in c.entries for m, v in entry.items()} for c in program.constraints]
+    return [objective, *(residual for _, residual in program.squares), *merged]
+
+
+def first_frame(program: Program, ranges: FloatArray, *, centered: bool) -> Frame:
+    """Map the ranges near [−1, 1]. A shift fills sparse polynomials in, so unless `centered` only far ranges move."""
+    half = half_widths(ranges)
+    bounded = np.isfinite(half)
+    scale = np.ones(len(half)) if bounded.all() else balanced_scale(shape_polynomials(program), len(half))
+    center = np.zeros(len(half))
+    middle, half = ranges[bounded].mean(axis=1), half[bounded]
+    moves = np.abs(middle) > (0.25 if centered else 2) * half
+    step = power_of_two(half) / 8
+    center[bounded] = np.where(moves, np.round(middle / step) * step, 0.0)
+    size = np.where(moves, half, half + np.abs(middle))
+    scale[bounded] = np.where((size > 0.4) & (size < 1.6), 1.0, power_of_two(size))
+    return Frame(center, scale)
+
+
+def frame_at(program: Program, ranges: FloatArray, point: FloatArray) -> Frame:
+    """Center on a minimizer, with the scale on which the objective varies there, however loose the ranges are."""
+    count = len(point)
+    shifted = Frame(point, np.ones(count)).apply(program)
+    # The slope at a minimizer is rounding noise, or set by the constraints.
+    curved = [{m: v for m, v in shifted.objective.items() if len(m) > 1}]
+    curved += [{m: v for m, v in residual.items() if m} for _, residual in shifted.squares]
+    # At a degenerate minimizer the low-order terms are noise too, and would shrink the scale without end.
+    least = np.minimum(balanced_scale(shape_polynomials(program), count), 1.0)
+    scale = np.minimum(np.maximum(balanced_scale(curved, count), least), half_widths(ranges))
+    return Frame(point, power_of_two(scale))

@@ -1,0 +1,156 @@
+"""Ranges of the variables on the feasible set, by interval propagation.
+
+A constraint g ≥ 0 is split as constant + Σ pᵢ(xᵢ) + mixed terms. If U bounds all but pᵢ from above, then
+pᵢ(xᵢ) + U ≥ 0 narrows xᵢ. Bounds rest on these ranges, so every step is widened past its rounding error.
+The checker derives them again by the same rules, which docs/certificates.md lists.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
+from polytomo_compiler.program import Constraint
+from polytomo_solvers.sdp import FloatArray
+
+Interval = tuple[float, float]
+
+_SWEEPS = 20
+_SLACK = 1e-14
+_FAR = 1e60  # a bound past this is of no use, and its powers would overflow
+
+
+def _up(*terms: float) -> float:
+    """Return a number no smaller than the sum of terms that each carry a few roundings."""
+    return math.fsum(terms) + _SLACK * math.fsum(map(abs, terms)) if all(map(math.isfinite, terms)) else math.inf
+
+
+def _times(left: Interval, right: Interval) -> Interval:
+    products = [a * b if a and b else 0.0 for a in left for b in right]
+    return min(products), max(products)
+
+
+def _power(interval: Interval, exponent: int) -> Interval:
+    ends = [math.prod([end] * exponent) for end in interval]
+    return 0.0 if exponent % 2 == 0 and interval[0] < 0 < interval[1] else min(ends), max(ends)
+
+
+def _radius(part: dict[int, float], constant: float = 0.0) -> float:
+    """Past this radius, a polynomial of even degree with a negative leading coefficient is negative."""
+    top = max(part)
+    if top % 2 or part[top] > 0:
+        return math.inf
+    ratios = [(abs(value) / -part[top]) ** (1 / (top - k)) for k, value in {0: constant, **part}.items() if k < top]
+    return max(ratios) * (1 if len(part) == 1 else 2) * (1 + 1e-12)
+
+
+def _maximum(part: dict[int, float], interval: Interval) -> float:
+    top = max(part)
+    if top == 2:
+        a, b = part[2], part.get(1, 0.0)
+        vertex = -b / (2 * a)
+        if a < 0 and interval[0] - _SLACK * abs(vertex) <= vertex <= interval[1] + _SLACK * abs(vertex):
+            return _up(-b * b / (4 * a))
+        return max(_up(a * x * x, b * x) if math.isfinite(x) else a * math.inf for x in interval)
+    bound = _up(*(_times((value, value), _power(interval, k))[1] for k, value in part.items()))
+    if math.isinf(bound) and (radius := _radius(part)) < _FAR:
+        low, high = (min(max(end, -radius), radius) for end in interval)
+        return max(0.0, _up(*(_times((value, value), _power((low, high), k))[1] for k, value in part.items())))
+    return bound
+
+
+def _solutions(part: dict[int, float], constant: float) -> Interval:
+    """Return an interval that holds every x with part(x) + constant ≥ 0."""
+    top = max(part)
+    if top == 1:
+        end = -constant / part[1]
+        return (-_up(-end), math.inf) if part[1] > 0 else (-math.inf, _up(end))
+    if top == 2 and part[2] < 0:
+        vertex = -part.get(1, 0.0) / (2 * part[2])
+        square = _up(vertex * vertex, -constant / part[2])
+        if square < 0:
+            return math.inf, -math.inf
+        return -_up(-vertex, math.sqrt(square)), _up(vertex, math.sqrt(square))
+    radius = _radius(part, max(constant, 0.0))
+    return -radius, radius
+
+
+class _Split:
+    def __init__(self, polynomial: Polynomial, sign: float = 1.0) -> None:
+        self.constant = 0.0
+        self.parts: dict[int, dict[int, float]] = {}
+        self.mixed: list[tuple[float, Monomial]] = []
+        for monomial, coefficient in polynomial.items():
+            value = sign * rounded(coefficient)
+            if not monomial:
+                self.constant = value
+            elif monomial[0] == monomial[-1]:
+                self.parts.setdefault(monomial[0], {})[len(monomial)] = value
+            else:
+                self.mixed.append((value, monomial))
+
+    def _uppers(self, ranges: list[Interval]) -> list[float]:
+        uppers = [_maximum(part, ranges[variable]) for variable, part in self.parts.items()]
+        for value, monomial in self.mixed:
+            term = (value, value)
+            for variable, exponent in Counter(monomial).items():
+                term = _times(term, _power(ranges[variable], exponent))
+            uppers.append(term[1])
+        return [*uppers, self.constant]
+
+    def upper(self, ranges: list[Interval]) -> float:
+        return _up(*self._uppers(ranges))
+
+    def narrow(self, ranges: list[Interval], extra: float = 0.0) -> bool:
+        """Narrow `ranges` by this polynomial + extra ≥ 0; return False if one becomes empty."""
+        uppers = [*self._uppers(ranges), extra]
+        unbounded = [place for place, upper in enumerate(uppers) if not math.isfinite(upper)]
+        total = _up(*(upper for upper in uppers if math.isfinite(upper)))
+        for place, (variable, part) in enumerate(self.parts.items()):
+            if unbounded not in ([], [place]):
+                continue
+            if len(self.parts) <= 3:  # a difference from the total would lose a small bound beside a large one
+                others = _up(*uppers[:place], *uppers[place + 1 :])
+            else:
+                others = total if unbounded else _up(total, -uppers[place])
+            low, high = _solutions(part, others)
+            if low > high:
+                return False
+            low = max(ranges[variable][0], min(low, _FAR) if low > -_FAR else -math.inf)
+            high = min(ranges[variable][1], max(high, -_FAR) if high < _FAR else math.inf)
+            if low > high:
+                return False
+            ranges[variable] = (low, high)
+        return True
+
+
+def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | None:
+    """Return a (count, 2) array of lower and upper bounds, or None if they show that no point is feasible."""
+    rules: list[tuple[_Split, tuple[_Split, _Split] | None]] = []
+    for constraint in constraints:
+        side, entries = constraint.side, constraint.entries
+        diagonal = [_Split(entries[p * side + p]) for p in range(side)]
+        rules += [(split, None) for split in diagonal]
+        if constraint.kind == "equality":
+            rules.append((_Split(entries[0], -1.0), None))
+        for p in range(side):
+            for q in (q for q in range(p) if entries[p * side + q]):
+                rules += [(_Split(entries[p * side + q], sign), (diagonal[p], diagonal[q])) for sign in (1.0, -1.0)]
+    ranges = [(-math.inf, math.inf)] * count
+    for _ in range(_SWEEPS):
+        before = list(ranges)
+        for split, corners in rules:
+            uppers = [max(corner.upper(ranges), 0.0) for corner in corners] if corners else [0.0, 0.0]
+            if all(map(math.isfinite, uppers)) and not split.narrow(
+                ranges, _up(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))
+            ):
+                return None
+        if not any(map(_has_shrunk, before, ranges)):
+            break
+    return np.array(ranges, dtype=float).reshape(count, 2)
+
+
+def _has_shrunk(old: Interval, new: Interval) -> bool:
+    return old != new and not new[1] - new[0] > 0.95 * (old[1] - old[0])

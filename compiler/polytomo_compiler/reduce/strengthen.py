@@ -1,0 +1,63 @@
+"""Redundant constraints that tighten a relaxation, and bound moments that linear constraints leave free."""
+
+from itertools import combinations
+
+import numpy as np
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.reduce.frames import Frame, half_widths, power_of_two
+from polytomo_solvers.sdp import FloatArray
+
+_MAX_PRODUCTS = 45
+
+
+def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, free: list[int]) -> list[Constraint]:
+    """Return them in the variables of `frame`, in which `program` is written too.
+
+    Each range gives (high − x)(x − low) ≥ 0 unless a ball or a sphere already holds x. Ranges that come from a
+    matrix inequality are summed into one ball. Where a variable of the linear inequalities has no range,
+    they are multiplied in pairs, if they are few.
+    """
+    linear = [c for c in program.constraints if c.kind == "inequality" and c.degree == 1]
+    held = {
+        variable for constraint in program.constraints if _is_round(constraint) for variable in constraint.variables
+    }
+    pending = set(np.flatnonzero(np.isfinite(half_widths(ranges))).tolist()) - held
+    groups = []
+    for constraint in program.constraints:
+        if constraint.kind == "psd" and (group := constraint.variables & pending):
+            groups.append(sorted(group))
+            pending -= group
+    groups += [[variable] for variable in sorted(pending)]
+    result = [_ball(group, ranges, frame, free) for group in groups]
+    if any(np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables):
+        pairs = list(combinations(linear, 2)) if len(linear) * (len(linear) - 1) <= 2 * _MAX_PRODUCTS else []
+        for first, second in pairs:
+            origin = {"product": [first.origin["constraint"], second.origin["constraint"]]}
+            result.append(Constraint("inequality", (exact.multiply(first.entries[0], second.entries[0]),), origin))
+    return result
+
+
+def _is_round(constraint: Constraint) -> bool:
+    """Whether this is a ball or a sphere, possibly stretched along the axes."""
+    if constraint.kind == "psd" or constraint.degree != 2:
+        return False
+    quadratic = {monomial: value for monomial, value in constraint.entries[0].items() if len(monomial) == 2}
+    signs = {value > 0 for value in quadratic.values()}
+    is_diagonal = set(quadratic) == {(variable, variable) for variable in constraint.variables}
+    return is_diagonal and (signs == {False} or (signs == {True} and constraint.kind == "equality"))
+
+
+def _ball(group: list[int], ranges: FloatArray, frame: Frame, free: list[int]) -> Constraint:
+    total: Polynomial = {}
+    weights = (1 / power_of_two(half_widths(ranges[group])) ** 2).tolist()
+    for variable, weight in zip(group, weights):
+        low, high, center, scale = map(
+            exact.rational, (*ranges[variable], frame.center[variable], frame.scale[variable])
+        )
+        above = exact.add_to({(variable,): scale}, {(): center - low})
+        below = exact.add_to({(variable,): -scale}, {(): high - center})
+        exact.add_to(total, exact.multiply(above, below), exact.rational(weight))
+    return Constraint("inequality", (total,), {"box": [[free[v], weight] for v, weight in zip(group, weights)]})

@@ -1,0 +1,1 @@
+"""The search for a certified minimum: which relaxations to try, in which frame, and when to stop."""

@@ -1,0 +1,75 @@
+"""The relaxations to try at one order, from cheap to tight."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from polytomo_compiler.errors import TooLargeError
+from polytomo_compiler.plan.planning import Recipe, entries
+from polytomo_compiler.reduce.frames import Frame
+from polytomo_compiler.search.task import Task
+
+# Predicted seconds.
+_INSTANT = 0.1
+_QUICK = 1.0
+_AFFORDABLE = 5.0
+
+_NARROW = 6  # variables in a constraint
+_PLANNED_AT_ONCE = 100_000  # matrix entries
+_TERM_STEPS = ((1, "chordal"), (2, "chordal"), (1, "block"), (10, "block"))
+
+
+def first_recipe(task: Task, order: int) -> Recipe:
+    """Return the relaxation that the option `sparsity` names; for "auto", the one without term sparsity."""
+    sparsity = task.options.sparsity
+    return Recipe(
+        order,
+        correlative=sparsity in ("correlative", "both") or (sparsity == "auto" and task.data is None),
+        cliques=task.cliques,
+        groups=task.groups or () if sparsity != "none" or task.options.groups else (),
+        signs=sparsity != "none",
+        term_steps=int(sparsity in ("term", "both")),
+        strengthen=sparsity == "auto",
+        newton=sparsity != "none",
+    )
+
+
+def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
+    """`frame` is the one that they will be solved in, if it is not their first."""
+    recipe = first_recipe(task, order)
+    if recipe.term_steps:
+        yield from (replace(recipe, term_steps=steps, closure=closure) for steps, closure in _TERM_STEPS)
+        return
+    if task.options.sparsity != "auto":
+        yield recipe
+        return
+
+    def seconds(recipe: Recipe) -> float:
+        prepared = task.prepare(recipe, frame or task.first_frame(recipe))
+        rough = prepared.rough_seconds(task.options.solver)
+        if rough <= _INSTANT or not (
+            recipe.term_steps or recipe.groups or entries(prepared.outline.sizes) <= _PLANNED_AT_ONCE
+        ):
+            return rough
+        try:
+            return prepared.seconds(task.options.solver)
+        except TooLargeError:
+            return float("inf")
+
+    full = replace(recipe, groups=())
+    dense = replace(full, correlative=False)
+    dense_seconds = task.prepare(dense, frame or task.first_frame(dense)).rough_seconds(task.options.solver)
+    if dense_seconds <= _INSTANT and not recipe.groups:
+        yield dense
+        return
+    ceiling = seconds(full)
+    cheaper = [replace(full, groups=task.compiled.groups if task.groups is None else task.groups)]
+    if ceiling > _QUICK and task.data is None:
+        if any(len(constraint.variables) > _NARROW for constraint in task.compiled.reduction.program.constraints):
+            cheaper.append(replace(full, widest=_NARROW))
+        cheaper += [replace(full, term_steps=steps, closure=closure) for steps, closure in _TERM_STEPS]
+    for step in cheaper:
+        if step != full and ((cost := seconds(step)) <= ceiling / 3 or (step == recipe and cost < 0.9 * ceiling)):
+            yield step
+    yield full
+    if dense != full and dense_seconds <= _AFFORDABLE:
+        yield dense

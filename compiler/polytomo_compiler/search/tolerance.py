@@ -1,0 +1,53 @@
+"""How wide a gap may be for a result to count as certified.
+
+The gap is relative to the value. Two corrections keep that meaningful, and both scale with the objective:
+a large constant does not widen it, and at a value of zero it has a floor, set by the objective's coefficients.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.reduce.frames import Frame, frame_at
+from polytomo_compiler.search.task import Task
+from polytomo_solvers.sdp import FloatArray
+
+# The floor is the tolerance times the smallest coefficient, kept between these multiples of the tolerance times
+# the largest coefficient of the Taylor expansion at the point.
+_FLOOR_RANGE = (1e-5, 1e-1)
+
+
+class Tolerance:
+    """For one candidate, whose `point` is in the free variables."""
+
+    def __init__(self, task: Task, point: FloatArray, value: float) -> None:
+        self.task, self.point, self.value = task, point, value
+
+    @cached_property
+    def frame(self) -> Frame:
+        compiled = self.task.compiled
+        if self.task.data is not None:
+            return Frame(self.point, compiled.frame.scale)
+        return frame_at(compiled.reduction.program, compiled.reduction.ranges, self.point)
+
+    @cached_property
+    def allowed(self) -> float:
+        task, options = self.task, self.task.options
+        relative = options.tolerance * abs(self.value)
+        if options.absolute_tolerance is not None:
+            return relative + options.absolute_tolerance
+        first = task.system(task.compiled.frame)
+        monomials, coefficients, _ = first.objective_terms
+        varying = (monomials[:, -1] >= 0) & (coefficients != 0)
+        monomials, sizes = monomials[varying], np.abs(coefficients[varying])
+        rounding = 64 * ROUNDOFF * abs(self.value)
+        if not len(sizes):
+            return relative
+        if abs(self.value) >= _FLOOR_RANGE[1] * sizes.max():
+            return max(min(relative, options.tolerance * float(sizes.sum())), rounding)
+        largest = task.system(self.frame).size
+        smallest = float((sizes * mono.values(monomials, self.frame.scale / first.frame.scale)).min())
+        floor = options.tolerance * min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * largest)
+        return max(relative, floor)

@@ -1,0 +1,112 @@
+"""A reduced problem in one frame, in floating point: the input of the relaxations and of the local solver."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.algebra.numeric import Polynomials
+from polytomo_compiler.algebra.squares import Squares
+from polytomo_compiler.reduce.frames import Frame, power_of_two
+from polytomo_compiler.reduce.reduction import Reduction
+from polytomo_compiler.reduce.strengthen import redundant_constraints
+from polytomo_solvers.sdp import FloatArray, IntArray
+
+_KINDS = ("inequality", "equality", "psd")
+
+
+class System:
+    """Minimize rows[0] + squares, where the other `rows` are the entries of the constraints.
+
+    The constraints are sorted by kind, and constraint j is divided by the power of two `divisors[j]`.
+    Each coefficient of `rows` is its exact value, rounded once.
+    """
+
+    def __init__(self, reduction: Reduction, frame: Frame, *, strengthen: bool = False) -> None:
+        program = frame.apply(reduction.program)
+        if strengthen:
+            extra = redundant_constraints(program, reduction.ranges, frame, reduction.free)
+            program = replace(program, constraints=(*program.constraints, *extra))
+        self.names = program.names
+        self.frame, self.variables, self.reach = frame, len(program.names), frame.reach(reduction.ranges)
+        self.constraints = sorted(program.constraints, key=lambda constraint: _KINDS.index(constraint.kind))
+        self.inequalities, self.equalities = (sum(c.kind == kind for c in self.constraints) for kind in _KINDS[:2])
+        self.starts = np.cumsum([1, *(len(constraint.entries) for constraint in self.constraints)])
+        sizes = [exact.rounded(max(map(exact.largest_coefficient, c.entries))) for c in self.constraints]
+        self.divisors = power_of_two(np.array(sizes, dtype=float))
+        entries = [
+            entry if divisor == 1 else exact.add_to({}, entry, exact.rational(1 / divisor))
+            for constraint, divisor in zip(self.constraints, self.divisors.tolist())
+            for entry in constraint.entries
+        ]
+        self.rows = Polynomials.from_exact([program.objective, *entries], self.variables)
+        self.squares: Squares | None = None
+        if program.squares:
+            residuals = Polynomials.from_exact([residual for _, residual in program.squares], self.variables)
+            roots = np.sqrt([exact.rounded(weight) for weight, _ in program.squares])[:, None]
+            matrix = residuals.matrix * roots
+            self.squares = Squares(residuals.table, sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix)
+        self._polynomial_size = exact.rounded(
+            exact.largest_coefficient({m: v for m, v in program.objective.items() if m})
+        )
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the objective is a constant plus its squares."""
+        return not self._polynomial_size
+
+    def with_data(self, data: Squares | None) -> "System":
+        """Return this system with a least-squares cost that is given in the variables x."""
+        if data is None:
+            return self
+        system = copy(self)
+        system.squares = data if self.frame.is_identity else data.moved(self.frame.center, self.frame.scale)
+        for name in ("size", "objective_terms"):
+            system.__dict__.pop(name, None)
+        return system
+
+    @cached_property
+    def size(self) -> float:
+        """A power of two near the objective's largest coefficient, its constant aside."""
+        norms = np.zeros(1) if self.squares is None else self.squares.norms
+        steepest = float(norms[1:].max(initial=0.0))
+        return float(power_of_two(max(self._polynomial_size, steepest * max(steepest, norms[0])) or 1.0))
+
+    @cached_property
+    def terms(self) -> sparse.csr_array:
+        return sparse.csr_array(self.rows.matrix)
+
+    @cached_property
+    def objective_terms(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        """The objective multiplied out: its monomials, their coefficients, and bounds on the errors of those."""
+        end = self.terms.indptr[1]
+        monomials, values = self.rows.table.monomials[self.terms.indices[:end]], self.terms.data[:end]
+        if self.squares is None:
+            return monomials, values, ROUNDOFF * np.abs(values)
+        products, coefficients, errors = self.squares.expanded()
+        distinct, places = mono.unique(monomials, products)
+        place, parts = np.concatenate(places), np.concatenate([values, coefficients])
+        summing = (np.bincount(place) + 1) * ROUNDOFF * np.bincount(place, np.abs(parts))
+        return (
+            distinct,
+            np.bincount(place, parts).astype(float),
+            summing + np.bincount(places[1], errors, len(distinct)),
+        )
+
+    def value(self, point: FloatArray) -> float:
+        residuals = np.zeros(0) if self.squares is None else self.squares.values(point)
+        return float(self.rows.values(point)[0] + residuals @ residuals)
+
+    @cached_property
+    def matrix_batches(self) -> list[IntArray]:
+        """The rows of the matrix inequalities, as one (count, side, side) array per side."""
+        sides = np.array([constraint.side if constraint.kind == "psd" else 0 for constraint in self.constraints])
+        return [
+            self.starts[:-1][sides == side, None, None] + np.arange(side * side).reshape(side, side)
+            for side in np.unique(sides[sides > 0])
+        ]

@@ -1,0 +1,161 @@
+"""Removing the equalities and the idle variables of an SDP, so that every back end gets a full-rank problem.
+
+Sparse Gaussian elimination writes the solutions of E y = 0 as y = N t. Redundant equalities vanish on the way.
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
+
+Row = dict[int, float]
+
+_CANCELLED = 1e-11  # an entry this small beside the terms that made it is a rounded zero
+_PIVOT_THRESHOLD = 0.2
+_DENSE_LIMIT = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Echelon:
+    """Rows of a matrix in echelon form. A pivot is the last column of its row that is large enough, never column 0."""
+
+    rules: dict[int, Row]  # y[pivot] = Σ rule[column]·y[column], in the order found
+    rows: list[int]  # the row behind each rule
+    contradiction: int | None  # a row that reduces to y₀ = 0
+
+
+def echelon(matrix: sparse.csr_array) -> Echelon:
+    rules: dict[int, Row] = {}
+    age: dict[int, int] = {}
+    rows, contradiction = [], None
+    columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
+    for index, (start, end) in enumerate(zip(starts, starts[1:])):
+        row = _substitute(dict(zip(columns[start:end], values[start:end])), rules, age)
+        largest = max((abs(value) for column, value in row.items() if column), default=0.0)
+        if not largest:
+            contradiction = index if row else contradiction
+            continue
+        pivot = max(column for column, value in row.items() if abs(value) >= _PIVOT_THRESHOLD * largest)
+        divisor = -row.pop(pivot)
+        age[pivot] = len(rules)
+        rules[pivot] = {column: value / divisor for column, value in row.items()}
+        rows.append(index)
+    return Echelon(rules, rows, contradiction)
+
+
+def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
+    """Clear the pivots from `row`, oldest first: a rule mentions only younger pivots."""
+    size = max(map(abs, row.values()), default=0.0)
+    queue = [(age[column], column) for column in row if column in rules]
+    heapq.heapify(queue)
+    while queue:
+        pivot = heapq.heappop(queue)[1]
+        factor = row.pop(pivot)
+        if abs(factor) <= 1e-15 * size:
+            continue
+        size = max(size, abs(factor))
+        for column, value in rules[pivot].items():
+            if column in row:
+                row[column] += factor * value
+            else:
+                row[column] = factor * value
+                if column in rules:
+                    heapq.heappush(queue, (age[column], column))
+    return {column: value for column, value in row.items() if abs(value) > _CANCELLED * size}
+
+
+class Presolved:
+    """An SDP without equalities, and the way back. `verdict` is set where no solver is needed."""
+
+    def __init__(self, original: SDP) -> None:
+        self.original = original
+        self.echelon = echelon(original.equalities)
+        self.basis = _null_basis(self.echelon.rules, len(original.cost))
+        matrices, cost = sparse.csc_array(original.matrices @ self.basis), self.basis.T @ original.cost
+        matrices.data[np.abs(matrices.data) < 1e-14 * _row_sizes(original.matrices)[matrices.indices]] = 0
+        matrices.eliminate_zeros()
+        kept, unbounded = _independent_columns(matrices, cost, np.abs(original.cost[1:]).max(initial=0.0))
+        self.basis = self.basis[:, kept]
+        empty = sparse.csr_array((0, len(kept)))
+        self.sdp = SDP(cost[kept], sparse.csr_array(matrices[:, kept]), original.blocks, empty)
+        self.unbounded = unbounded
+        self.verdict = self._verdict()
+
+    def _verdict(self) -> Solution | None:
+        gram = np.zeros(self.sdp.blocks.length)
+        if self.echelon.contradiction is not None:
+            row = self.original.equalities[[self.echelon.contradiction]].toarray()[0]
+            multipliers = self._multipliers(-row)
+            multipliers[self.echelon.contradiction] = 1
+            constant = (self.original.equalities.T @ multipliers)[0]
+            return Solution("infeasible", gram=gram, multipliers=-multipliers / constant)
+        if self.unbounded:
+            return Solution("unbounded")
+        if len(self.sdp.cost) > 1:
+            return None
+        fixed: FloatArray = self.sdp.matrices.toarray()[:, 0]
+        for block in np.flatnonzero(self.sdp.blocks.sizes):
+            values, vectors = np.linalg.eigh(self.sdp.blocks.matrix(fixed, block))
+            if values[0] < -1e-12 * np.abs(values).max():
+                self.sdp.blocks.matrix(gram, block)[:] = -np.outer(vectors[:, 0], vectors[:, 0]) / values[0]
+                return self.restore(Solution("infeasible", gram=gram))
+        return self.restore(Solution("solved", np.ones(1), gram))
+
+    def restore(self, solution: Solution) -> Solution:
+        if solution.gram is None:
+            return solution
+        cost = 0.0 if solution.status == "infeasible" else self.original.cost
+        multipliers = self._multipliers(cost - self.original.matrices.T @ solution.gram)
+        moments = None if solution.moments is None else self.basis @ solution.moments
+        return Solution(solution.status, moments, solution.gram, multipliers, solution.message)
+
+    def _multipliers(self, target: FloatArray) -> FloatArray:
+        """Solve Eᵀμ = target in the pivot columns."""
+        multipliers = np.zeros(self.original.equalities.shape[0])
+        if self.echelon.rows:
+            pivots = list(self.echelon.rules)
+            square = self.original.equalities[self.echelon.rows][:, pivots]
+            multipliers[self.echelon.rows] = splu(sparse.csc_array(square.T)).solve(target[pivots])
+        return multipliers
+
+
+def _row_sizes(matrix: sparse.csr_array) -> FloatArray:
+    return abs(matrix) @ np.ones(matrix.shape[1])
+
+
+def _null_basis(rules: dict[int, Row], count: int) -> sparse.csc_array:
+    solved: dict[int, Row] = {}
+    for pivot in reversed(rules):
+        total: Row = {}
+        for column, factor in rules[pivot].items():
+            for free, value in solved.get(column, {column: 1.0}).items():
+                total[free] = total.get(free, 0.0) + factor * value
+        solved[pivot] = {free: value for free, value in total.items() if abs(value) > 1e-15}
+    free_columns = np.setdiff1d(np.arange(count), list(rules)).tolist()
+    rows = free_columns + [pivot for pivot, row in solved.items() for _ in row]
+    columns = free_columns + [column for row in solved.values() for column in row]
+    values = [1.0] * len(free_columns) + [value for row in solved.values() for value in row.values()]
+    return sparse.csc_array((values, (rows, columns)), shape=(count, count))[:, free_columns]
+
+
+def _independent_columns(matrices: sparse.csc_array, cost: FloatArray, cost_size: float) -> tuple[IntArray, bool]:
+    """Return column 0 with independent others, and whether the cost falls along a direction that no block sees."""
+    pattern = sparse.csr_array(matrices[:, 1:])
+    alone = pattern.indices[pattern.indptr[:-1][np.diff(pattern.indptr) == 1]]
+    doubtful = np.setdiff1d(np.arange(pattern.shape[1]), alone) + 1
+    idle = doubtful[np.diff(matrices.indptr)[doubtful] == 0]
+    slopes = cost[idle]
+    doubtful = np.setdiff1d(doubtful, idle)
+    rows = np.unique(matrices[:, doubtful].indices)
+    if 0 < len(rows) * len(doubtful) <= _DENSE_LIMIT:
+        triangle, order = linalg.qr(matrices[:, doubtful][rows].toarray(), mode="r", pivoting=True)
+        rank = int(np.sum(np.abs(triangle.diagonal()) > _CANCELLED * abs(triangle[0, 0])))
+        combination = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+        dependent = doubtful[order[rank:]]
+        slopes = np.concatenate([slopes, cost[dependent] - combination.T @ cost[doubtful[order[:rank]]]])
+        idle = np.concatenate([idle, dependent])
+    return np.setdiff1d(np.arange(len(cost)), idle), bool(np.any(np.abs(slopes) > _CANCELLED * cost_size))
