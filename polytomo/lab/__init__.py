@@ -1,1 +1,21 @@
-__all__: list[str] = []
+"""From a laboratory's files to a result fit for a paper."""
+
+from polytomo.lab.convert import convert_process, to_qiskit, to_qutip
+from polytomo.lab.dataset import Dataset
+from polytomo.lab.reading import read_counts, read_groups
+from polytomo.lab.reports import Report, plot_reports, report
+from polytomo.lab.saving import load_reports, save_reports
+
+__all__ = [
+    "Dataset",
+    "Report",
+    "convert_process",
+    "load_reports",
+    "plot_reports",
+    "read_counts",
+    "read_groups",
+    "report",
+    "save_reports",
+    "to_qiskit",
+    "to_qutip",
+]

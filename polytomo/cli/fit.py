@@ -1,0 +1,90 @@
+"""Estimate states, detectors or processes from measured counts, and prove that no others fit better."""
+
+import argparse
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from polytomo.cli.fit_arguments import add_arguments
+from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from polytomo.lab import Dataset, Report
+
+__all__ = ["add_arguments", "run"]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from polytomo.lab import plot_reports, read_groups, save_reports
+    from polytomo.lab.experiment_file import FIT_OPTIONS
+    from polytomo.lab.options import OPTION_NAMES
+    from polytomo.lab.records import summary
+    from polytomo.lab.wording import closing, findings, preamble
+
+    options = _given(arguments, OPTION_NAMES)
+    for column, value in options.pop("where", ()):
+        options.setdefault("where", {}).setdefault(column, []).append(value)
+    datasets = read_groups(arguments.file, experiment=arguments.experiment, **options)
+    certificates = _certificate_paths(arguments.certificate, datasets)
+    _check_outputs(arguments, certificates, datasets[0].files)
+    requests = _given(arguments, (*FIT_OPTIONS, "errors", "resamples", "seed", "linear_inversion"))
+    shared = [note for note in datasets[0].notes if all(note in dataset.notes for dataset in datasets)]
+    reports: list[Report] = []
+    for dataset in datasets:
+        reports.append(dataset.report(targets=arguments.target, **requests))
+        if not arguments.json:
+            if len(reports) == 1:
+                print(preamble(reports[0], shared))
+            print("\n" + findings(reports[-1], shared), flush=True)
+    if arguments.json:
+        records = [summary(report) for report in reports]
+        print(json.dumps(records if datasets[0].group else records[0], indent=2, allow_nan=False))
+    elif len(reports) > 1:
+        print("\n" + closing(reports))
+    if arguments.output:
+        save_reports(reports, arguments.output)
+    for path, report in zip(certificates, reports):
+        if report.fit.certificate is None:
+            print(f"polytomo: warning: this fit has no certificate, so {path} was not written", file=sys.stderr)
+        else:
+            report.fit.certificate.save(path)
+    if arguments.plot:
+        plot_reports(reports, arguments.plot)
+    return 0 if all(report.fit.status == "certified" for report in reports) else 1
+
+
+def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path]:
+    """With groups, proof.json becomes proof-55.json and so on; by number if the values make no distinct names."""
+    if name is None or not datasets[0].group:
+        return [] if name is None else [Path(name)]
+    tags = [re.sub(r"[^\w.+-]+", "_", "-".join(map(str, dataset.group.values())))[:80] for dataset in datasets]
+    if len({tag.casefold() for tag in tags}) < len(tags):
+        tags = [str(number) for number in range(1, len(tags) + 1)]
+    path = Path(name)
+    return [path.parent / f"{path.stem}-{tag}{path.suffix}" for tag in tags]
+
+
+def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inputs: tuple[Path, ...]) -> None:
+    """Before any fit is run: a mistake here must cost neither the wait nor the counts."""
+    from polytomo.lab.plots import check_plot_path
+    from polytomo.lab.saving import check_output_path
+
+    outputs = list(certificates)
+    for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
+        if name is not None:
+            check(name)
+            outputs.append(Path(name))
+    for index, path in enumerate(outputs):
+        if not path.parent.is_dir() or path.is_dir():
+            raise InputError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'there is no such folder'}")
+        if path.exists() and any(os.path.samefile(path, source) for source in inputs):
+            raise InputError(f"{path} is an input of this fit; write to another file")
+        if any(path.resolve() == earlier.resolve() for earlier in outputs[:index]):
+            raise InputError(f"{path} is named for two outputs")

@@ -1,0 +1,113 @@
+"""The flags of `polytomo fit`."""
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [--identical] [--by COLUMN] [--json] [options]"
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="counts (.csv or other text, .xlsx, .json, .npy, .npz, .mat) or an experiment .toml",
+    )
+    parser.add_argument("--experiment", metavar="TOML", help="an experiment file that describes the counts in FILE")
+    for add in (_unknowns, _rows, _conventions, _columns, _fitting, _results):
+        add(parser)
+
+
+def _switch(group: argparse._ArgumentGroup, flag: str, meaning: str) -> None:
+    """None when absent, so that the experiment file's value stands."""
+    group.add_argument(flag, action="store_true", default=None, help=meaning)
+
+
+def _unknowns(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the unknowns (by default, a different one on each qubit)")
+    _switch(group, "--identical", "every subsystem holds a copy of the same unknown")
+    _switch(group, "--joint", "one unknown on the whole system; it may be entangled")
+    group.add_argument("--dimensions", type=_sizes, metavar="D,D", help="the dimension of each unknown, such as 4,4")
+    _switch(group, "--pure", "the states are pure")
+    _switch(group, "--projective", "the detectors are projective")
+    _switch(group, "--unitary", "the processes are unitary")
+    _switch(group, "--lossy", "the processes lose shots; needs --shots or a column of shots")
+
+
+def _sizes(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.replace("x", ",").split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of whole numbers, such as 4,4") from None
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not (column and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form COLUMN=VALUE")
+    return column, value.removeprefix("=")
+
+
+def _rows(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("rows")
+    group.add_argument("--by", action="append", metavar="COLUMN", help="fit each value of this column by itself")
+    group.add_argument("--where", action="append", type=_condition, metavar="COLUMN=VALUE", help="use only these rows")
+    _switch(group, "--sum", "add up rows that repeat a measurement")
+
+
+def _conventions(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("conventions")
+    sides = ("left", "right")
+    group.add_argument("--bit-order", choices=sides, help="where the first qubit's bit stands (left; Qiskit: right)")
+    group.add_argument("--label-order", choices=sides, help="the same for labels such as XZ or HV (as --bit-order)")
+    group.add_argument("--r-sign", choices=("minus", "plus"), help="R is (1, -i) or (1, +i) over sqrt 2 (minus)")
+    group.add_argument("--register", metavar="N|all", help="the part of a key such as '01 0' to use, 1 the leftmost")
+    group.add_argument("--basis", metavar="XZ", help="the Pauli basis of counts that name none")
+    group.add_argument("--measurements", metavar="NAME", help="pauli, mub, sic, two_copy or three_copy")
+    group.add_argument("--shots", type=float, metavar="N", help="the shots sent in each setting")
+
+
+def _columns(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the file (needed only where a message asks for them)")
+    for role in ("probe", "measurement", "outcome", "count"):
+        group.add_argument(f"--{role}-columns", nargs="+", metavar="COLUMN", help=f"the {role} columns, in order")
+    group.add_argument("--ignore", action="append", metavar="COLUMN", help="give this column no meaning")
+    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
+    group.add_argument("--sheet", metavar="NAME", help="the worksheet of a workbook")
+    group.add_argument("--variable", metavar="NAME", help="the array of counts in a .npz or .mat file")
+
+
+def _order(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _fitting(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the fit")
+    group.add_argument(
+        "--method",
+        choices=("auto", "direct", "hierarchy", "closed_form", "mle"),
+        help="the route to a proof (auto); closed_form and mle give none",
+    )
+    group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
+    group.add_argument("--formulation", choices=("auto", "matrix", "semialgebraic"), help="how positivity is written")
+    group.add_argument("--solver", choices=("auto", "cvxopt", "mosek", "qics", "clarabel", "scs"), help="for the SDP")
+    group.add_argument("--order", type=_order, metavar="N", help="the order of the relaxation (auto)")
+    group.add_argument("--sparsity", choices=("auto", "none", "correlative", "term", "both"), help="of the relaxation")
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the proof of each fit")
+    _switch(group, "--measured-purity", "take a qubit's purity from the singlet outcome of two copies")
+
+
+def _results(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("results")
+    group.add_argument("--errors", choices=("fisher", "bootstrap", "none"), help="the kind of error bars (fisher)")
+    group.add_argument("--resamples", type=int, metavar="N", help="fits in the bootstrap (200)")
+    group.add_argument("--seed", type=int, metavar="N", help="of the bootstrap (0)")
+    group.add_argument(
+        "--target",
+        action="append",
+        metavar="NAME",
+        help="give the fidelity to this label, Bell state (phi+), basis, gate or .npy file; once, or for each unknown",
+    )
+    _switch(group, "--linear-inversion", "also give the plain linear estimate, which need not be physical")
+    _switch(group, "--json", "print JSON: an object, or with --by a list of them")
+    group.add_argument("--output", metavar="FILE", help="save everything as .json, or a table of values as .csv")
+    group.add_argument("--plot", metavar="FILE", help="draw the result as .png, .pdf or .svg")
+    group.add_argument("--certificate", metavar="FILE", help="save the proof, for polytomo verify; one for each group")

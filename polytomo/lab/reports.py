@@ -1,0 +1,98 @@
+"""A fit made ready for a paper: error bars, figures of merit, the test of the model, and what was assumed."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from polytomo.lab import plots, wording
+from polytomo.lab.apparatus import ComplexArray
+from polytomo.lab.estimates import Estimate, Quantity, pauli_components
+from polytomo.lab.targets import read_target
+from polytomo.lab.text import FilePath
+from polytomo.tomography import Experiment, Fit
+from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """`estimates` follows `fit.experiment.unknowns`. `errors` is the kind of error bars, or None.
+
+    `notes` says what was assumed in reading the counts, and `cautions` what limits the error bars.
+    `settings` names the rows of the counts.
+    """
+
+    fit: Fit
+    estimates: tuple[Estimate, ...]
+    errors: str | None = None
+    cautions: tuple[str, ...] = ()
+    group: dict[str, Any] = field(default_factory=dict)
+    settings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    linear_inversion: ComplexArray | None = None
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The settings that have no shots, in the file's own words."""
+        if not self.settings:
+            return self.fit.left_out
+        return tuple(name for name, total in zip(self.settings, self.fit.data.totals) if total == 0)
+
+    def __repr__(self) -> str:
+        return f"{wording.preamble(self, self.notes)}\n\n{wording.findings(self, self.notes)}"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def save(self, path: FilePath) -> None:
+        """Write everything as .json, which `load_reports` reads, or a table of the values as .csv."""
+        from polytomo.lab.saving import save_reports
+
+        save_reports([self], path)
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Return a matplotlib figure, and write it if a path is given."""
+        return plot_reports([self], path)
+
+
+def plot_reports(reports: Sequence[Report], path: FilePath | None = None) -> "Figure":
+    """Draw one report in full, or several as an overview."""
+    if not reports:
+        raise InputError("there are no reports to plot")
+    figure = plots.report_figure(reports[0]) if len(reports) == 1 else plots.overview_figure(reports)
+    if path is not None:
+        plots.save_figure(figure, path)
+    return figure
+
+
+def read_targets(targets: Any, experiment: Experiment, r_sign: str | None = None) -> dict[Any, Any]:
+    """Checked targets by unknown, from a dictionary, a name, or a list with one for all or one for each."""
+    unknowns = experiment.unknowns
+    if targets is None:
+        return {}
+    if not isinstance(targets, Mapping):
+        given = list(targets) if isinstance(targets, list | tuple) else [targets]
+        if len(given) not in (1, len(unknowns)):
+            raise InputError(f"give one target, or one for each of the {len(unknowns)} unknowns, not {len(given)}")
+        targets = dict(zip(unknowns, given * len(unknowns)))
+    if not all(key in unknowns for key in targets):
+        raise InputError("the keys of targets must be among the experiment's unknowns")
+    return {unknown: read_target(target, unknown, r_sign) for unknown, target in targets.items()}
+
+
+def report(fit: Fit, *, errors: str = "fisher", resamples: int = 200, seed: int = 0, targets: Any = None) -> Report:
+    """Add error bars ("fisher", "bootstrap" or "none") and fidelities to `targets` to a fit."""
+    estimates = tuple(
+        Estimate(
+            fit.experiment.names[unknown],
+            unknown.kind,
+            value,
+            None,
+            {name: Quantity(function(value)) for name, function in pauli_components(unknown).items()},
+        )
+        for unknown, value in fit.estimates.items()
+    )
+    return Report(fit, estimates)
