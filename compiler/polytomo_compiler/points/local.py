@@ -156,18 +156,18 @@ def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArr
     return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
 
 
-def refine(system: System, start: FloatArray, *, deadline: float = math.inf) -> Stationary | None:
-    """Return where the descent from `start` ends, feasible or not, or None if it runs off to infinity."""
+def refine(system: System, start: FloatArray, *, deadline: float = math.inf) -> Stationary:
+    """Return where the descent from `start` ends, feasible or not. It gives up far out, on its way to infinity."""
     if not system.variables:
         return Stationary(start, np.zeros(system.starts[-1]))
     with np.errstate(all="ignore"):
         try:
             return _refine(system, start, deadline)
         except np.linalg.LinAlgError:
-            return None
+            return Stationary(start, np.zeros(system.starts[-1]))
 
 
-def _refine(system: System, start: FloatArray, deadline: float) -> Stationary | None:
+def _refine(system: System, start: FloatArray, deadline: float) -> Stationary:
     lagrangian = _Lagrangian(system, 100.0)
     point, before, retries = start, math.inf, 0
     for _ in range(_ROUNDS):
@@ -179,7 +179,7 @@ def _refine(system: System, start: FloatArray, deadline: float) -> Stationary | 
             and violation <= max(10.0, 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
         ):
             if not violation or (retries := retries + 1) > 2:
-                return None
+                return Stationary(point if violation else state.point, 0 * lagrangian.multipliers)
             lagrangian.penalty *= 1000  # f falls faster outside the feasible set than the penalty rises
             continue
         point, lagrangian.multipliers = state.point, state.weights

@@ -13,6 +13,7 @@ from polytomo_compiler.prove.proof import Proof
 from polytomo_solvers.sdp import FloatArray, Solution
 
 _ACCURACY = 1e-6  # that a solver can be expected to reach, beside the objective's largest coefficient
+_CUTS = (1e-7, 1e-4)
 
 
 class Certifier:
@@ -62,10 +63,13 @@ class Certifier:
         )
         sizes = np.maximum((assembly.sdp.matrices @ self.moments)[assembly.sdp.blocks.diagonal], 1e-300)
         definite = np.where(rows, np.minimum(slack / (4 * max(rows.sum(), 1) * sizes), 1e-9), 0.0)
-        paddings = [definite, 0 * definite] if self.bounder.unbounded.any() and rows.any() else [0 * definite]
+        tries = [(0 * definite, 0.0)]
+        if self.bounder.unbounded.any():
+            tries = [(definite, 0.0)] * bool(rows.any()) + tries + [(0 * definite, cut) for cut in _CUTS]
         proofs: list[Proof | None] = []
-        for padding in paddings:
-            gram, multipliers = self.polisher.polish(self.gram, self.multipliers, aim, padding)
+        for padding, cut in tries:
+            gram, multipliers = self.polisher.polish(self.gram, self.multipliers, aim + slack * bool(cut), padding, cut)
+            gram[0] += slack * bool(cut)  # the entry of 1·1, which was cut with the rest
             proofs.append(self.bounder.rigorous(gram, multipliers, enough))
             if _best(proofs) < enough and self.bounder.unbounded.any():
                 proofs.append(self.bounder.nearly_rigorous(gram, multipliers, seen))

@@ -30,9 +30,11 @@ class Polisher:
         self.batches = self.sdp.blocks.batches
 
     def polish(
-        self, gram: FloatArray, multipliers: FloatArray, bound: float, padding: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """Aim at `bound` above the cost's constant, with X ⪰ diag(padding). The result is PSD in any case."""
+        self, gram: FloatArray, multipliers: FloatArray, bound: float, padding: FloatArray, cut: float = 0.0) -> tuple[FloatArray, FloatArray]:
+        """Aim at `bound` above the cost's constant, with X ⪰ diag(padding). The result is PSD in any case.
+
+        Where every solution is singular, convergence is slow unless the eigenvalues below `cut` are dropped first.
+        """
 
         def rebuilt(factors: list[FloatArray]) -> FloatArray:
             stacked = np.empty(len(gram))
@@ -48,6 +50,7 @@ class Polisher:
 
         floor = min(1e-9, 0.1 * float(np.abs(misfit(gram, multipliers)).max()))
         factors = [definite.roots(gram[positions], floor) for positions in self.batches]
+        factors = [factor * (np.sum(factor**2, axis=1, keepdims=True) >= cut) for factor in factors]
         gram = rebuilt(factors)
         residual = misfit(gram, multipliers)
         norms, damping = [np.linalg.norm(residual)], 1e-3

@@ -12,7 +12,9 @@ from polytomo_compiler.plan.pruning import needed_rows
 from polytomo_compiler.points.moments import Moments
 from polytomo_compiler.prove.certifying import Certifier
 from polytomo_compiler.prove.proof import Proof
-from polytomo_compiler.search.harvest import harvest
+from polytomo_compiler.search.harvest import Harvest, lies_on_a_continuum
+from polytomo_compiler.search.record import holds_exactly
+from polytomo_compiler.system import System
 from polytomo_compiler.search.pool import Pool
 from polytomo_compiler.search.task import Task
 from polytomo_solvers.choice import ranked_solvers
@@ -30,7 +32,7 @@ class Attempt:
     moments: Moments | None = None
     estimate: float = math.nan  # the SDP's value, as far as the solver can be believed
     proof: Proof | None = None
-    complete: bool = False  # the pool has every point that the moments stand for
+    harvest: Harvest | None = None
     seconds: float = 0.0
 
 
@@ -75,14 +77,33 @@ def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str)
         return outcome
     system = task.system(assembly.system.frame)
     estimate = float(pruned.sdp.cost @ np.nan_to_num(moments.values)) * pruned.size
-    complete = harvest(pool, system, plan, moments, estimate)
+    harvest = Harvest(pool, system, plan, moments, estimate)
+    harvest.find_best()
     best = pool.best
     seen = np.abs([system.frame.inward(c.free) for c in pool.optimal()] or np.zeros((1, system.variables))).max(axis=0)
     with np.errstate(all="ignore"):
         certifier = Certifier(pruned, solution, task.deadline)
         proof = certifier.bound(best.value if best else math.inf, best.tolerance.allowed if best else 0.0, 1.5 * seen)
+    if proof and not proof.rigorous:
+        proof = _cross_examined(task, pool, system, proof)
     proof = proof and replace(proof, order=plan.recipe.order, solver=solver)
-    return replace(outcome, moments=moments, estimate=estimate, proof=proof, complete=complete)
+    return replace(outcome, moments=moments, estimate=estimate, proof=proof, harvest=harvest)
+
+
+def _cross_examined(task: Task, pool: Pool, system: System, proof: Proof) -> Proof | None:
+    """Settle a proof that holds only to rounding, in exact arithmetic if that can be done.
+
+    Otherwise the danger is a slope too faint to tell from rounding, along a valley that runs to infinity.
+    So drop the proof if the minimum is not isolated, and descend from far away: a lower point overrules it.
+    """
+    if holds_exactly(task, proof, infeasible=False):
+        return replace(proof, rigorous=True)
+    if pool.best is None or lies_on_a_continuum(pool):
+        return None
+    direction = np.random.default_rng(0).normal(size=system.variables)
+    for radius in (30.0, -30.0, 1e4, -1e4) if system.variables <= 50 else (30.0,):
+        pool.descend(system, np.where(np.isinf(system.reach), radius * direction, 0.0))
+    return proof
 
 
 def refute(task: Task, plan: Plan, assembly: Assembly, solver: str) -> Proof | None:
@@ -96,4 +117,6 @@ def refute(task: Task, plan: Plan, assembly: Assembly, solver: str) -> Proof | N
         return None
     with np.errstate(all="ignore"):
         proof = Certifier(assembly, solution, task.deadline).contradiction()
-    return proof and replace(proof, order=plan.recipe.order, solver=solver)
+    if proof and (proof.rigorous or holds_exactly(task, proof, infeasible=True)):
+        return replace(proof, rigorous=True, order=plan.recipe.order, solver=solver)
+    return None

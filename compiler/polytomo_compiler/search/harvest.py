@@ -1,5 +1,7 @@
 """Filling the pool from the moments of a relaxation."""
 
+import math
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
@@ -10,66 +12,83 @@ from polytomo_compiler.points.moments import Moments, analyse
 from polytomo_compiler.points.rounding import mean_and_spread, samples
 from polytomo_compiler.search.pool import Pool
 from polytomo_compiler.system import System
+from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
 _BATCH = 6
-_BATCHES = 10
+_BATCHES = 12
 _MANY_VARIABLES = 200
+_MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
 
 
-def harvest(pool: Pool, system: System, plan: Plan, moments: Moments, estimate: float) -> bool:
-    """Return whether the pool now holds every point that the moments stand for. `estimate` is the SDP's value."""
-    task, variables = pool.task, system.variables
-    mean, spread = mean_and_spread(moments, variables)
+class Harvest:
+    """`estimate` is the SDP's value. `complete` says that the pool has every point that the moments stand for."""
 
-    def is_attained() -> bool:
-        return pool.best is not None and pool.best.value <= estimate + 1e-5 * (abs(estimate) + system.size)
+    def __init__(self, pool: Pool, system: System, plan: Plan, moments: Moments, estimate: float) -> None:
+        self.pool, self.system, self.plan, self.moments, self.estimate = pool, system, plan, moments, estimate
+        self.complete = False
+        self._rank = 0  # where there is one clique and it is not flat
 
-    if spread.max(initial=0.0) < _SHARP or variables > _MANY_VARIABLES:
-        pool.descend(system, mean)
-        if is_attained() and spread.max(initial=0.0) < _SHARP:
+    def _is_attained(self) -> bool:
+        best = self.pool.best
+        return best is not None and best.value <= self.estimate + 1e-5 * (abs(self.estimate) + self.system.size)
+
+    def _descend(self, starts: Iterable[FloatArray]) -> None:
+        for start in starts:
+            if self.pool.task.seconds_left > 0 or self.pool.best is None:
+                self.pool.descend(self.system, start)
+
+    def find_best(self) -> None:
+        """Descend from the atoms if the moments are flat, and else from a few guesses."""
+        mean, spread = mean_and_spread(self.moments, self.system.variables)
+        if spread.max(initial=0.0) < _SHARP:
+            best = self.pool.best
+            if best is None or np.abs(self.system.frame.inward(best.free) - mean).max(initial=0.0) > _SHARP:
+                self._descend([mean])
+            if self._is_attained():
+                self.complete = True
+                return
+        if atoms := self._atoms():
+            self._descend(atoms)
+            self.complete = not self._rank and self._is_attained() and len(self.pool.optimal()) >= len(atoms)
+        for start in [mean, *samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else 3, 0)]:
+            if not self._is_attained():
+                self._descend([start])
+
+    def find_others(self) -> bool:
+        """Sample for further minimizers until they stop turning up; return whether a higher order could not help."""
+        pool, variables, barren = self.pool, self.system.variables, 0
+        if self.complete or lies_on_a_continuum(pool):
             return True
-    flat, found = _descend_from_atoms(pool, system, plan, moments) if not plan.recipe.term_steps else (False, 0)
-    if flat and is_attained() and len(pool.optimal()) >= found:
-        return True
-    if spread.max(initial=0.0) >= _SHARP and variables <= _MANY_VARIABLES and not found:
-        pool.descend(system, mean)
-    for batch in range(_BATCHES if variables <= _MANY_VARIABLES else 1):
-        known = len(pool.optimal()) if is_attained() else 0
-        count = _BATCH if known and variables <= _MANY_VARIABLES else 2
-        for start in samples(moments, plan.cliques, variables, count, batch):
-            if task.seconds_left > 0:
-                pool.descend(system, start)
-        pool.add_mirror_images()
-        if (
-            not is_attained()
-            or not known < len(pool.optimal()) < task.options.max_minimizers
-            or lies_on_a_continuum(pool)
-        ):
-            break
-    return False
+        few = variables <= _MANY_VARIABLES
+        for batch in range(1, _BATCHES if few else 2):
+            known = len(pool.optimal())
+            starts = samples(self.moments, self.plan.cliques, variables, _BATCH if few else 2, batch, 1 + barren)
+            self._descend(starts)
+            pool.add_mirror_images()
+            found = len(pool.optimal())
+            barren = barren + 1 if found == known else 0
+            # With constraints, the next order may be flat, which settles it for less.
+            patience = 4 if found < self._rank and not self.system.constraints else 1
+            if barren >= patience or found >= pool.task.options.max_minimizers:
+                break
+        return False
 
-
-def _descend_from_atoms(pool: Pool, system: System, plan: Plan, moments: Moments) -> tuple[bool, int]:
-    """Return whether every clique is flat, and how many points the atoms made."""
-    if (
-        not system.variables
-        or sum(len(clique) ** (2 * plan.recipe.order) for clique in plan.cliques if len(clique) > 20) > 1e8
-    ):
-        return False, 0
-    parts = analyse(moments, plan.cliques, plan.recipe.order)
-    degrees = [part.flat_degree() for part in parts]
-    flat = None not in degrees
-    if not flat and len(parts) > 1:
-        return False, 0
-    guess = min(len(parts[0].singular_values), plan.recipe.order)
-    atoms = [clique_atoms(part, degree or guess) for part, degree in zip(parts, degrees)]
-    limit = pool.task.options.max_minimizers if flat else _BATCH // 2
-    points = list(islice(assemble(plan.cliques, atoms, system.variables), limit))
-    for point in points:
-        if pool.task.seconds_left > 0:
-            pool.descend(system, point)
-    return flat, len(points)
+    def _atoms(self) -> list[FloatArray]:
+        plan, order = self.plan, self.plan.recipe.order
+        size = sum(math.comb(len(clique) + order, order) ** 2 for clique in plan.cliques)
+        if not self.system.variables or plan.recipe.term_steps or size > _MAX_ANALYSED:
+            return []
+        parts = analyse(self.moments, plan.cliques, order)
+        degrees = [part.flat_degree() for part in parts]
+        if None in degrees:
+            if len(parts) > 1:
+                return []
+            self._rank = parts[0].ranks[-1]
+        guess = min(len(parts[0].singular_values), order)
+        atoms = [clique_atoms(part, degree or guess) for part, degree in zip(parts, degrees)]
+        limit = 2 if self._rank else self.pool.task.options.max_minimizers
+        return list(islice(assemble(plan.cliques, atoms, self.system.variables), limit))
 
 
 def lies_on_a_continuum(pool: Pool) -> bool:
@@ -78,6 +97,6 @@ def lies_on_a_continuum(pool: Pool) -> bool:
     assert best is not None
     known, system = len(pool.optimal()), best.system
     start = system.frame.inward(best.free)
-    pool.descend(system, start + 0.01 * np.random.default_rng(known).choice([-1.0, -0.7, 0.7, 1.0], len(start)))
+    pool.descend(system, start + 0.01 * np.random.default_rng(known).choice([-1.0, -0.7, 0.6, 0.9], len(start)))
     distances = [np.abs(system.frame.inward(other.free) - start).max(initial=0.0) for other in pool.optimal()]
     return len(distances) > known and sum(distance < 0.05 for distance in distances) > 1

@@ -42,7 +42,6 @@ class Pool:
     def __init__(self, task: Task) -> None:
         self.task, self.compiled = task, task.compiled
         self.candidates: list[Candidate] = []  # by rising value
-        self.escaped = False  # some descent ran off to infinity
 
     @property
     def best(self) -> Candidate | None:
@@ -58,11 +57,8 @@ class Pool:
     def descend(self, system: System, start: FloatArray) -> None:
         """Refine `start`, which is in the frame of `system`, and keep the result if it is feasible."""
         stationary = refine(system, start, deadline=self.task.deadline)
-        self.escaped |= stationary is None
-        reached = start if stationary is None else stationary.point
-        if candidate := self._candidate(
-            self.compiled.reduction.restore(system.frame.outward(reached)), system, stationary
-        ):
+        reached = self.compiled.reduction.restore(system.frame.outward(stationary.point))
+        if candidate := self._candidate(reached, system, stationary):
             self._insert(self._tidied(candidate))
 
     def add_mirror_images(self) -> None:

@@ -17,6 +17,8 @@ from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.task import Task
 from polytomo_solvers.sdp import FloatArray
 
+_MAX_CHECKED = 20_000  # Gram entries
+
 
 def _number(value: fmpq) -> int | float | str:
     if value.q == 1 and abs(value) < 2**53:
@@ -105,11 +107,13 @@ class Record:
         return {"polynomial": _polynomial(program.objective), "squares": squares}
 
 
-def holds_exactly(task: Task, refutation: Proof) -> bool:
-    """Ask the exact checker about a proof of infeasibility that floating point could not settle."""
+def holds_exactly(task: Task, found: Proof, *, infeasible: bool) -> bool:
+    """Ask the exact checker about a proof that floating point could not settle, if it is small enough."""
     from polytomo_compiler.checker import bound, proof, reading
 
-    claim = reading.read(Record(task.compiled.reduction, task.data, refutation, infeasible=True).to_data())
+    if found.identity and sum(term.gram.size for term in found.identity.terms()) > _MAX_CHECKED:
+        return False
+    claim = reading.read(Record(task.compiled.reduction, task.data, found, infeasible).to_data())
     assert claim.objective is not None
     try:
         bound.prove(claim, claim.objective)

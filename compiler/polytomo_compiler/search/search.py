@@ -23,9 +23,10 @@ EXTRA_ORDERS = 5
 
 # Predicted seconds that a relaxation may take when no time limit is given.
 _FIRST_BUDGET = 3600.0
-_BUDGET = 60.0
+_BUDGET = 60.0  # a third as much for each order past the second
 _LISTING_BUDGET = (1.0, 0.15)  # the first and later ones, once the minimum is certified and only minimizers are sought
 
+_FAR = 1e4  # a best point this far out, in the first frame, is likely on its way to infinity
 _WORTH_RESTARTS = 0.3  # past this, more descents are cheap beside the relaxation
 _DIRECT_ROWS = 600  # of a sympy problem, unless the direct route is asked for
 _MAX_DIRECT_ROWS = 10_000
@@ -46,6 +47,7 @@ class Search:
         self._frame: Frame | None = None
         self._tried_directly: list[Candidate] = []
         self._listed = False
+        self._barren = 0  # certified relaxations in a row that added no minimizer
         if self.system.is_least_squares:
             constant = task.compiled.reduction.program.objective.get((), exact.ZERO)
             bound = exact.rounded(constant)
@@ -66,7 +68,8 @@ class Search:
         if len(self.proofs) == 1 and self.proofs[0].rigorous:
             return self.proofs[0]
         enough = best.value - best.tolerance.allowed if self.proofs else 0.0
-        sound = [proof for proof in self.proofs if proof.rigorous or proof.bound <= best.value]
+        near = np.abs(self.system.frame.inward(best.free)).max(initial=0.0) < _FAR
+        sound = [proof for proof in self.proofs if proof.rigorous or (near and proof.bound <= best.value)]
         return max(sound, key=lambda proof: (min(proof.bound, enough), proof.rigorous, proof.bound), default=None)
 
     @property
@@ -172,7 +175,7 @@ class Search:
                 return False
             finally:
                 self.compile_seconds += time.monotonic() - started
-            if seconds > self._budget():
+            if seconds > self._budget(order):
                 self.obstacle = (
                     f"the next relaxation, of order {order} with a block of {max(prepared.plan.sizes):,} rows, "
                     f"would be slow; give a time_limit of {2 * seconds:,.0f} seconds or more to try it"
@@ -184,28 +187,15 @@ class Search:
                 return False
         return True
 
-    def _budget(self) -> float:
+    def _budget(self, order: int) -> float:
         if self.is_certified and (self.attempts or self.options.method == "auto"):
-            certified = sum(
-                bool(
-                    a.proof
-                    and self.pool.best
-                    and self.pool.best.value - a.proof.bound <= self.pool.best.tolerance.allowed
-                )
-                for a in self.attempts
-            )
-            return _LISTING_BUDGET[bool(self.attempts)] if certified < 3 else 0.0
+            return _LISTING_BUDGET[bool(self.attempts)] if self._barren < 2 else 0.0
         if self.options.time_limit is not None:
             return 3 * self.options.time_limit + 1
         if self.options.order != "auto" and self.options.sparsity != "auto":
             return math.inf
-        return (
-            _BUDGET
-            if any(outcome.proof for outcome in self.attempts)
-            else _FIRST_BUDGET
-            if not self.attempts
-            else _BUDGET
-        )
+        raised = order - self.attempts[0].plan.recipe.order if self.attempts else 0
+        return _BUDGET / 3 ** max(raised - 1, 0) if self.attempts else _FIRST_BUDGET
 
     def _frame_for(self, recipe: Recipe) -> Frame:
         return self.task.first_frame(recipe) if self._frame is None or recipe.term_steps else self._frame
@@ -240,11 +230,11 @@ class Search:
             for start in np.random.default_rng(len(self.attempts)).uniform(-1.5, 1.5, (4, self.system.variables)):
                 self.pool.descend(self.task.system(outcome.assembly.system.frame), start)
         if self.system.constraints and (outcome.status == "infeasible" or not (self.pool.best or outcome.proof)):
-            proof = refute(self.task, outcome.plan, outcome.assembly, outcome.solver)
-            if proof and (proof.rigorous or holds_exactly(self.task, proof)):
-                self.refutation = replace(proof, rigorous=True)
-        if self.is_certified and outcome.moments is not None:
-            self._listed = outcome.complete or self._listed or lies_on_a_continuum(self.pool)
+            self.refutation = refute(self.task, outcome.plan, outcome.assembly, outcome.solver)
+        if self.is_certified and outcome.harvest:
+            known = len(self.pool.optimal())
+            self._listed = self._listed or outcome.harvest.find_others()
+            self._barren = self._barren + 1 if len(self.pool.optimal()) == known else 1
             if self.options.method == "auto" and self._tried_directly and len(self.pool.optimal()) == 1:
                 self._prove_directly()
         bound, best = self.proof, self.pool.best

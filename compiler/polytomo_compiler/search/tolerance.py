@@ -17,6 +17,8 @@ from polytomo_solvers.sdp import FloatArray
 # The floor is the tolerance times the smallest coefficient, kept between these multiples of the tolerance times
 # the largest coefficient of the Taylor expansion at the point.
 _FLOOR_RANGE = (1e-5, 1e-1)
+_NEAR_ZERO = 100  # the floor applies to values within this multiple of it
+_ROUNDING = 1e-7  # and to the others only this multiple, which at the default tolerance is rounding error
 
 
 class Tolerance:
@@ -50,4 +52,4 @@ class Tolerance:
         largest = task.system(self.frame).size
         smallest = float((sizes * mono.values(monomials, self.frame.scale / first.frame.scale)).min())
         floor = options.tolerance * min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * largest)
-        return max(relative, floor)
+        return max(relative, floor if abs(self.value) <= _NEAR_ZERO * floor else _ROUNDING * options.tolerance * largest)
