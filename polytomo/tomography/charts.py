@@ -145,7 +145,7 @@ def amplitude_chart(unknown: Unknown, prefix: str, pivots: tuple[int, ...]) -> C
         for a, b in {pair, pair[::-1]}:
             stack[axes[a][0], axes[a][1], axes[b][1]] += axes[a][2] * np.conj(axes[b][2])
     present = numerators.any(axis=(1, 2, 3))
-    monomials: list[Monomial] = [pair for pair, kept in zip(pairs, present) if kept]
+    monomials: list[Monomial] = [pairs[index] for index in np.flatnonzero(present)]
     chart = Chart("amplitudes", real_symbols(prefix, labels), monomials, numerators[present], 1, pivots=pivots)
     chart.bounds = [(-1.0, 1.0)] * len(axes)
     chart.constraints = constraints.vanishing(chart.marginal(unknown.legs[1]).complement().upper_triangle())

@@ -50,7 +50,7 @@ class Parts(NamedTuple):
         return sp.ImmutableMatrix(self.real + sp.I * self.imaginary)
 
 
-def symbolic(terms: Sequence[Any], numerators: Array, denominator: int) -> Parts:
+def symbolic(terms: list[Any], numerators: Array, denominator: int) -> Parts:
     """Return Σ terms[m]·numerators[m] / denominator, for a stack of matrices of exact floats."""
     parts = []
     for coefficients in (numerators.real, numerators.imag):

@@ -24,6 +24,11 @@ class Data:
     frequencies: Array
     used: Array
 
+    @property
+    def are_counts(self) -> bool:
+        """False for frequencies or probabilities, which say nothing of the shot noise."""
+        return bool(self.totals.max() > 1 + 1e-6 or np.all(self.counts == self.counts.round()))
+
 
 def _numbers(value: Any, what: str) -> Array | None:
     """Return a real array, or None if the rows differ in length."""

@@ -118,7 +118,7 @@ class Experiment:
         return self.layout.nest(np.maximum(self.design.predict(self.read_truth(truth)), 0))
 
     def simulate(self, truth: Any, *, shots: Any, seed: Any = 0) -> Any:
-        """Return multinomial counts. `shots` is per setting, one number or one for each; with an unknown rate, in all."""
+        """Return multinomial counts. `shots` is per setting (one number, or one each); with an unknown rate, in all."""
         layout = self.layout
         totals = layout.per_setting(shots)
         if np.any(totals != totals.round()):
@@ -161,13 +161,8 @@ class Experiment:
         data = self.layout.read(counts, shots)
         target = self._with_measured_purity(data) if measured_purity else self
         fitting = Fitting(target, data, first_weights(weights, data, self.layout))
-        start = target._closed_form.estimate(
-            data,
-            regularization=regularization,
-            fixed_trace=fixed_trace,
-            splitting=splitting,
-            rough=method != "closed_form",
-        )
+        shaping: dict[str, Any] = {"regularization": regularization, "fixed_trace": fixed_trace, "splitting": splitting}
+        start = target._closed_form.estimate(data, rough=method != "closed_form", **shaping)
         if method == "closed_form":
             fit = fitting.uncertified(start, method, "The closed form comes with no proof; method='auto' seeks one.")
         elif method == "mle":
@@ -179,10 +174,10 @@ class Experiment:
             if isinstance(weights, str) and weights == "optimal":
                 fitting, start = _reweighted(fitting, start)
             fit = fitting.solve(start, method, formulation, options)
-        if target is self:
-            return fit
+        asked = {"method": method, "weights": weights, "formulation": formulation, "measured_purity": measured_purity}
+        asked |= shaping | {name: value for name, value in options.items() if name != "progress"}
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
-        return replace(fit, experiment=self, estimates=optima[0], optima=optima)
+        return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
 
     def problem(
         self,

@@ -1,6 +1,6 @@
 """The result of a fit, and its report in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
 from numbers import Real
@@ -28,6 +28,7 @@ class Fit:
 
     `cost` is Σ weight·(frequency - probability)² at the estimates, and no physical values do better than
     `lower_bound`. `optima` lists the estimates first, then any others found that are as good.
+    `experiment.fit(other_counts, **fit.options)` repeats the same estimator.
     """
 
     experiment: "Experiment"
@@ -46,6 +47,7 @@ class Fit:
     rigorous: bool = False
     formulation: str | None = None
     certificate: Certificate | None = None
+    options: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, key: Any) -> Any:
         """Return the estimate of an unknown, or the value of a family's symbol."""
@@ -74,7 +76,7 @@ class Fit:
     @cached_property
     def left_out(self) -> tuple[str, ...]:
         """The settings that have no shots."""
-        return tuple(self.experiment.layout.name(row) for row in np.flatnonzero(self.data.totals == 0))
+        return tuple(self.experiment.layout.name(int(row)) for row in np.flatnonzero(self.data.totals == 0))
 
     @cached_property
     def undetermined(self) -> tuple[str, ...]:

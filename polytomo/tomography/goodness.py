@@ -51,5 +51,5 @@ def goodness_of_fit(data: Data, probabilities: Array, jacobian: Array) -> Goodne
     movable = np.linalg.qr(scale[:, None] * left[:, :rank])[0]
     statistic = float(np.sum((residual - movable @ (movable.T @ residual)) ** 2))
     freedom = len(residual) - int(np.count_nonzero(data.totals)) - rank
-    are_counts = data.totals.max() > 1 + 1e-6 or np.all(data.counts == data.counts.round())
-    return Goodness(statistic, freedom, float(chdtrc(freedom, statistic)) if freedom > 0 and are_counts else None)
+    testable = freedom > 0 and data.are_counts
+    return Goodness(statistic, freedom, float(chdtrc(freedom, statistic)) if testable else None)

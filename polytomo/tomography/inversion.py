@@ -120,7 +120,7 @@ class Inversion:
         matrix = rotation.T @ matrix @ rotation
         axes = [(factor.outcomes, size // factor.outcomes) for factor, size in zip(self.factors, self.shape)]
         index = np.indices([length for pair in axes for length in pair]).reshape(2 * len(axes), -1)
-        outcome, position = (np.ravel_multi_index(index[k::2], [pair[k] for pair in axes]) for k in (0, 1))
+        outcome, position = np.array([np.ravel_multi_index(index[k::2], [pair[k] for pair in axes]) for k in (0, 1)])
         matrix = matrix[np.ix_(position, position)] * (outcome[:, None] == outcome)
         if self._trace_direction is None:
             return matrix

@@ -56,11 +56,11 @@ class RealVariables:
         """Multiply out, with the squares of roots replaced."""
         expression = sp.expand(converted)
         for radicand, root in reversed(self.roots.items()):
-            powers = [power for power in expression.atoms(sp.Pow) if power.base == root and power.exp.is_positive]
-            lowered = {p: root ** (p.exp % 2) * radicand ** (p.exp // 2) for p in powers if p.exp.is_Integer}
+            found = [power for power in expression.atoms(sp.Pow) if power.base == root and power.exp.is_positive]
+            lowered = {p: root ** (p.exp % 2) * radicand ** (p.exp // 2) for p in found if p.exp.is_Integer}
             expression = sp.expand(expression.xreplace(lowered))
         terms: Terms = {}
-        for term in sp.Add.make_args(expression):
+        for term in sp.Add.make_args(expression) if expression != 0 else ():
             coefficient, product = term.as_independent(*self.meaning, as_Add=False)
             powers = product.as_powers_dict() if product != 1 else {}
             if not coefficient.is_finite or not all(
