@@ -54,7 +54,7 @@ def test_a_failure_reaches_the_caller():
 
 def test_dask_gets_jobs_as_they_are():
     distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
         assert dict(completed(len, [(abs, -1), "abc"], client)) == {0: 2, 1: 3}
 
 
