@@ -26,6 +26,8 @@ from polytomo_compiler.search.planner import Planner
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.verdict import conclude
+from polytomo_compiler.workbench import sweeping
+from polytomo_compiler.workbench.sweep import Sweep
 
 
 class Problem:
@@ -99,6 +101,14 @@ class Problem:
         recipe = first_recipe(task, task.order() or lowest_order(task.system(task.compiled.frame)))
         recipe = replace(recipe, extension=extension, term_steps=recipe.term_steps and term_steps, closure=closure)
         return Relaxation(task, recipe, self._variables, maximize=self.maximize)
+
+    def sweep(self, orders: Any = None, **options: Any) -> Sweep:
+        """Solve one relaxation for each order (by default the lowest three), and return the results as a table.
+
+        `sparsities` ("none", the textbook relaxation) and `solvers` ("auto") take one name or several. `workers` is
+        a number of processes or a Dask client. Other options are those of `relax` and `solve`, for each row.
+        """
+        return sweeping.sweep(lambda _: self, [None], orders, **options)
 
     @cached_property
     def _compiled(self) -> Compiled:

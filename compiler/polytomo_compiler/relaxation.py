@@ -1,20 +1,32 @@
 """One relaxation of a problem: an SDP to inspect, solve or hand on."""
 
+import os
 import time
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
 
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.figures import save_figure
 from polytomo_compiler.options import Options
 from polytomo_compiler.plan.assembly import Assembly
+from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
-from polytomo_compiler.plan.pruning import needed_rows
 from polytomo_compiler.reading import Variables
 from polytomo_compiler.result import Result
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.verdict import conclude
+from polytomo_compiler.workbench.blocks import as_stated, meanings
+from polytomo_compiler.workbench.coordinates import Coordinates, product
+from polytomo_compiler.workbench.pictures import relaxation_figure
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.figure import Figure
+
+    from polytomo_compiler.workbench.handover import Handover
 
 _FIXED = ("order", "sparsity", "method", "cliques", "groups", "max_size")
 
@@ -35,15 +47,54 @@ class Relaxation:
 
     @cached_property
     def _assembly(self) -> Assembly:
-        """The SDP. Only the textbook relaxation keeps the rows that every Gram matrix leaves zero."""
         assembly = self._prepared.assemble(self._task.system(self._frame, self._recipe.strengthen))
-        rows = needed_rows(assembly) if self._recipe.newton else None
-        return assembly if rows is None or rows.all() else assembly.restricted(rows)
+        return as_stated(assembly, self._recipe)
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return Coordinates(self._task.compiled.reduction, self._variables, self._frame)
+
+    @cached_property
+    def _handover(self) -> "Handover":
+        from polytomo_compiler.workbench.handover import Handover
+
+        return Handover(self._assembly, self._coordinates, order=self.order, maximize=self._maximize)
 
     @property
     def block_sizes(self) -> list[int]:
         """The side of each semidefinite block: the moment matrices, then the localizing ones."""
         return self._assembly.sdp.blocks.sizes.tolist()
+
+    @property
+    def bases(self) -> list[tuple[Any, ...]]:
+        """The basis of each block. A variable that the compiler has shifted and scaled shows as x/2 - 1, say."""
+        scaled = self._coordinates.scaled
+        return [tuple(product(monomial, scaled) for monomial in block.basis) for block in meanings(self._assembly)]
+
+    @property
+    def monomials(self) -> list[Any]:
+        """The polynomial whose moment each variable of the SDP is: in `to_picos()` and in a CBF file."""
+        return [product(monomial, self._coordinates.scaled) for monomial in self._handover.monomials[1:]]
+
+    @property
+    def cliques(self) -> list[tuple[Any, ...]]:
+        """The sets of variables that each have a moment matrix. Eliminated variables are in none."""
+        return self._coordinates.named(self._plan.cliques)
+
+    @property
+    def graph(self) -> "nx.Graph":
+        """Variables are joined if they share a term, or a constraint whose multiplier is not a constant."""
+        import networkx as nx
+
+        graph = variable_graph(self._assembly.system, self.order, self._recipe.widest)
+        return nx.relabel_nodes(graph, dict(enumerate(self._coordinates.free)))
+
+    @property
+    def chordal_graph(self) -> "nx.Graph":
+        """`graph` with every clique filled in."""
+        graph = self.graph
+        graph.add_edges_from(edge for clique in self.cliques for edge in combinations(clique, 2))
+        return graph
 
     def __repr__(self) -> str:
         sizes = self.block_sizes
@@ -61,3 +112,26 @@ class Relaxation:
         search.compile_seconds = self._compile_seconds
         search.run_one(self._recipe)
         return conclude(search, self._variables, maximize=self._maximize)
+
+    def export(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
+        """Write the SDP as SDPA sparse (.dat-s), CBF (.cbf), SeDuMi (.mat) or a PICOS script (.py).
+
+        The file's optimal value is the bound. SeDuMi for a minimum, and SDPA for a maximum, have the wrong sense for
+        that, and get the SDP's dual. With `compact` they get the smaller negated SDP, whose value is minus the bound.
+        """
+        self._handover.export(path, compact=compact)
+
+    def to_picos(self) -> Any:
+        """Return a new PICOS problem whose optimal value is the bound. Its variable "y" holds the moments."""
+        return self._handover.to_picos()
+
+    def picos_moment(self, problem: Any, polynomial: Any) -> Any:
+        """Return the moment of a sympy polynomial or matrix, as an expression in a problem from `to_picos`."""
+        return self._handover.picos_moment(problem, polynomial)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the graph of the variables and the blocks of the SDP; save the figure if a path is given."""
+        figure = relaxation_figure(self.graph, self.chordal_graph, self.cliques, self._assembly)
+        if path is not None:
+            save_figure(figure, path)
+        return figure

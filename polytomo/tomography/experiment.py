@@ -13,7 +13,7 @@ from polytomo.tomography.closed_form import ClosedForm
 from polytomo.tomography.counts import Data, Layout
 from polytomo.tomography.design import Design
 from polytomo.tomography.fit import Fit
-from polytomo.tomography.fitting import DISTINCT, SOLVE_OPTIONS, Fitting
+from polytomo.tomography.fitting import ABSOLUTE_GAP, DISTINCT, RELATIVE_GAP, SOLVE_OPTIONS, Fitting
 from polytomo.tomography.identifiability import Completeness, Uniqueness
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
@@ -197,6 +197,17 @@ class Experiment:
         if isinstance(weights, str) and weights == "optimal":
             fitting, start = _reweighted(fitting, start)
         return fitting.model(start, formulation).regression.problem(data.frequencies, fitting.weights)
+
+    def sweep(
+        self, counts: Any, orders: Any = None, *, formulations: Any = ("matrix", "semialgebraic"), **options: Any
+    ) -> Any:
+        """Compare the relaxations of a fit over formulations too. Options are as in `problem` and `Problem.sweep`."""
+        from polytomo_compiler.workbench.sweeping import listed, sweep
+
+        posing = {name: options.pop(name) for name in ("weights", "shots", "measured_purity") if name in options}
+        chosen = listed("formulations", options.pop("formulation", formulations))
+        options = {"tolerance": RELATIVE_GAP, "absolute_tolerance": ABSOLUTE_GAP} | options
+        return sweep(lambda form: self.problem(counts, formulation=form, **posing), chosen, orders, **options)
 
     def _with_measured_purity(self, data: Data) -> "Experiment":
         state = State(2, purity=purity_from_singlet(self.design, data), name=self.factors[0].name)

@@ -1,0 +1,1 @@
+"""Relaxations as objects of study: their moments, pictures, exports and sweeps."""

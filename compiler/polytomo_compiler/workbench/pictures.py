@@ -1,0 +1,108 @@
+"""Pictures of a relaxation, with its graph and its blocks, and of a sweep."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polytomo_compiler.figures import COLOURS, new_figure, plain
+from polytomo_compiler.plan.assembly import Assembly
+from polytomo_compiler.plan.blocks import MOMENT
+from polytomo_compiler.workbench.blocks import sizes_in_words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from polytomo_compiler.workbench.sweep import SweepRow
+
+_DRAWN_NODES = 40  # a larger graph is shown as its adjacency matrix
+_EDGES = ("joined by the problem", "added by the cliques")
+
+
+def relaxation_figure(graph: Any, extension: Any, cliques: list[Any], assembly: Assembly) -> "Figure":
+    figure = new_figure(11, 5.8)
+    left, right = figure.subplots(1, 2)
+    added = [edge for edge in extension.edges if not graph.has_edge(*edge)]
+    (_draw_graph if len(graph) <= _DRAWN_NODES else _draw_adjacency)(left, graph, added)
+    largest = max(map(len, cliques), default=0)
+    left.set_title(f"Variables: {len(graph):,}. Cliques: {len(cliques):,}, the largest of {largest:,}")
+    _draw_blocks(right, assembly)
+    for axes in (left, right):
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2, frameon=False)
+    return figure
+
+
+def _draw_graph(axes: Any, graph: Any, added: list[Any]) -> None:
+    import networkx as nx
+    from matplotlib.collections import LineCollection
+
+    # On a circle no edge can hide behind another; a walk through the graph keeps neighbours near each other.
+    places = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
+    for edges, label, colour, style in zip((list(graph.edges), added), _EDGES, COLOURS, ("solid", "dashed")):
+        if edges:
+            lines = [(places[first], places[second]) for first, second in edges]
+            axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=1.2, label=label))
+    box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.5"}
+    for node, place in places.items():
+        axes.text(*place, plain(str(node)), ha="center", va="center", bbox=box, size=10 if len(graph) <= 20 else 7)
+    axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
+    axes.set_axis_off()
+
+
+def _draw_adjacency(axes: Any, graph: Any, added: list[Any]) -> None:
+    number = {node: place for place, node in enumerate(graph)}
+    side = max(300 / len(graph), 0.8)
+    for edges, label, colour in zip(([*graph.edges, *zip(graph, graph)], added), _EDGES, COLOURS):
+        if edges:
+            pairs = np.array([(number[first], number[second]) for first, second in edges])
+            points = np.concatenate([pairs, pairs[:, ::-1]]).T
+            axes.plot(*points, "s", color=colour, markersize=side, markeredgewidth=0, label=label, rasterized=True)
+    axes.set(xlim=(-0.5, len(graph) - 0.5), ylim=(len(graph) - 0.5, -0.5), aspect="equal", ylabel="variable")
+
+
+def _draw_blocks(axes: Any, assembly: Assembly) -> None:
+    from matplotlib.collections import PolyCollection
+    from matplotlib.ticker import MaxNLocator
+
+    blocks, is_moment = assembly.sdp.blocks, assembly.factors == MOMENT
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+    squares = blocks.first_rows[:-1, None, None] + blocks.sizes[:, None, None] * corners
+    for chosen, label, colour in zip((is_moment, ~is_moment), ("moment matrix", "localizing matrix"), COLOURS[2:]):
+        if chosen.any():
+            axes.add_collection(PolyCollection(squares[chosen], color=colour, linewidths=0.5, label=label))
+    rows = int(blocks.first_rows[-1])
+    axes.set(xlim=(0, rows), ylim=(rows, 0), aspect="equal", ylabel="row")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set_title(f"Blocks: {sizes_in_words(blocks.sizes.tolist(), 4)}")
+
+
+def sweep_figure(curves: dict[str, list["SweepRow"]]) -> "Figure":
+    """A filled marker is a certified row. A row without a finite bound leaves a hole in its curve."""
+    figure = new_figure(10, 4.4)
+    left, right = figure.subplots(1, 2, sharex=True)
+    rows = [row for curve in curves.values() for row in curve]
+    maximize = any(row.maximize for row in rows)
+    best = (max if maximize else min)((row.value for row in rows if row.value is not None), default=np.nan)
+    for (label, curve), colour, marker in zip(curves.items(), cycle(COLOURS), cycle("osD^vP<")):
+        curve = sorted(curve, key=lambda row: row.order or 0)
+        orders, certified = np.array([row.order for row in curve]), [row.status == "certified" for row in curve]
+        bounds = np.array([row.bound if np.isfinite(row.bound) else np.nan for row in curve])
+        distances = np.where(bounds == best, np.nan, np.abs(best - bounds))
+        for axes, heights in ((left, bounds), (right, distances)):
+            axes.plot(orders, heights, marker=marker, color=colour, markerfacecolor="white", label=plain(label))
+            axes.plot(orders[certified], heights[certified], marker, color=colour)
+        if np.isfinite(distances).any():
+            right.set_yscale("log")
+    if np.isfinite(best):
+        left.axhline(best, color="0.4", linestyle="dotted", zorder=0, label="best value found")
+    left.plot([], [], "o", color="0.3", label="filled: certified")
+    left.legend(frameon=False)
+    orders = np.unique([row.order or 0 for row in rows] or [1])
+    left.set(ylabel="upper bound" if maximize else "lower bound", xlim=(orders[0] - 0.3, orders[-1] + 0.3))
+    right.set(ylabel="distance of the bound from the best value found")
+    for axes in (left, right):
+        axes.set(xlabel="order", xticks=orders)
+        axes.grid(alpha=0.3)
+    return figure

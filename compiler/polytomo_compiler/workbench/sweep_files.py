@@ -1,0 +1,92 @@
+"""A sweep as a table in CSV, and whole in JSON."""
+
+import csv
+import json
+import math
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.workbench.records import result_record
+from polytomo_compiler.workbench.sweep import Sweep, SweepRow
+from polytomo_compiler.writing import replacing
+
+FORMAT, VERSION = "polytomo-sweep", 1
+_SETTINGS = ("formulation", "order", "sparsity", "solver")
+_OUTCOME = ("status", "failed", "bound", "value", "lower_bound", "upper_bound", "gap", "rigorous", "ranks", "flat")
+_COLUMNS = (*_SETTINGS, *_OUTCOME, "block_sizes", "compile_seconds", "solve_seconds", "reason")
+
+
+def check_sweep_path(path: str | os.PathLike[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in (".csv", ".json"):
+        raise InputError(f"cannot save a sweep as {path}: the name must end in .csv or .json")
+    return suffix
+
+
+def _records(sweep: Sweep) -> list[dict[str, Any]]:
+    return [
+        result_record(row) | {"bound": row.bound if math.isfinite(row.bound) else None, "solver_option": solver}
+        for row, solver in zip(sweep, sweep.solvers)
+    ]
+
+
+def as_json(sweep: Sweep) -> str:
+    rows = ",\n".join(f"  {json.dumps(record, allow_nan=False)}" for record in _records(sweep))
+    return f'{{"format": "{FORMAT}", "version": {VERSION}, "rows": [\n{rows}\n]}}'
+
+
+def save(sweep: Sweep, path: str | os.PathLike[str]) -> None:
+    suffix = check_sweep_path(path)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        if suffix == ".json":
+            file.write(as_json(sweep) + "\n")
+        else:
+            csv.writer(file).writerows(
+                [_COLUMNS, *([_cell(row[name]) for name in _COLUMNS] for row in _records(sweep))]
+            )
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet takes text that begins like a formula for one. Lists keep their brackets, or they are dates."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def load(path: str | os.PathLike[str]) -> Sweep:
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path} is not a saved sweep: its format is not {FORMAT!r}")
+    if data.get("version") != VERSION:
+        raise InputError(f"{path} has version {data.get('version')!r}, and this polytomo reads {VERSION}; update it")
+    try:
+        sweep = Sweep(tuple(map(_row, data["rows"])), tuple(row["solver_option"] for row in data["rows"]))
+        repr(sweep)  # this uses every field
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks the field {error}") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: a field has the wrong type ({error})") from None
+    return sweep
+
+
+def _row(record: dict[str, Any]) -> SweepRow:
+    stored = {field.name: record[field.name] if field.compare else None for field in fields(SweepRow)}
+    empty = (-math.inf if record["maximize"] else math.inf) if record["status"] == "infeasible" else None
+    for name, missing in (("lower_bound", -math.inf), ("upper_bound", math.inf)):
+        stored[name] = (empty or missing) if record[name] is None else float(record[name])
+    stored["minimizers"] = [dict(map(_coordinate, point.items())) for point in record["minimizers"]]
+    return SweepRow(**stored)  # type: ignore[arg-type]
+
+
+def _coordinate(item: tuple[str, Any]) -> tuple[sp.Symbol, Any]:
+    name, value = item
+    if isinstance(value, dict):
+        return sp.Symbol(name, complex=True), complex(value["re"], value["im"])
+    return sp.Symbol(name), float(value)

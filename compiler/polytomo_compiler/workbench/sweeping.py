@@ -1,0 +1,152 @@
+"""Running a sweep: one relaxation for each combination of settings, each by itself, so that a failure costs one row."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import dataclass, fields
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.options import SPARSITIES, Options, require_choice, require_count
+from polytomo_compiler.plan.chordal import EXTENSIONS
+from polytomo_compiler.plan.planning import lowest_order
+from polytomo_compiler.plan.term_sparsity import CLOSURES
+from polytomo_compiler.result import Result
+from polytomo_compiler.workbench.sweep import Sweep, SweepRow
+from polytomo_compiler.workers import WorkerLostError, check_workers, completed
+from polytomo_solvers.choice import SOLVERS
+
+if TYPE_CHECKING:
+    from polytomo_compiler.problem import Problem
+
+_DEFAULT_ORDERS = 3
+_RELAX_ONLY = ("values", "extension", "term_steps", "closure")
+_SHAPING = (*_RELAX_ONLY, "cliques", "groups", "max_size")
+
+
+@dataclass(frozen=True)
+class _Job:
+    problem: "Problem | None"
+    formulation: str | None
+    sparsity: str
+    solver: str
+    order: int
+    options: dict[str, Any]
+
+
+def listed(name: str, given: Any) -> list[Any]:
+    """Return one setting, or several, as a list without repeats."""
+    values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not values:
+        raise InputError(f"{name} is empty; give at least one")
+    return [value for place, value in enumerate(values) if value not in values[:place]]
+
+
+def sweep(
+    build: Callable[[Any], "Problem"],
+    formulations: Iterable[str | None],
+    orders: Any = None,
+    *,
+    sparsities: Any = "none",
+    solvers: Any = "auto",
+    workers: Any = None,
+    progress: Any = None,
+    **options: Any,
+) -> Sweep:
+    """`build` returns the problem of a formulation. Mistakes that would fail every row raise before any is solved."""
+    sparsities = listed("sparsities", options.pop("sparsity", sparsities))
+    solvers = listed("solvers", options.pop("solver", solvers))
+    orders = options.pop("order", orders)
+    orders = None if orders is None else listed("orders", orders)
+    for order in orders or ():
+        require_count("each order", order)
+    for name, values, choices in (("sparsity", sparsities, SPARSITIES), ("solver", solvers, ("auto", *SOLVERS))):
+        for value in values:
+            require_choice(f"each {name}", value, choices)
+    if "method" in options:
+        raise InputError("a sweep solves relaxations, so it takes no method")
+    check_workers(workers)
+    for name, choices in (("extension", EXTENSIONS), ("closure", CLOSURES)):
+        require_choice(name, options.get(name) or choices[0], choices)
+    checked = Options.of({name: options[name] for name in options if name not in _RELAX_ONLY} | {"progress": progress})
+
+    jobs: list[_Job] = []
+    rows: dict[int, SweepRow] = {}
+    for formulation in formulations:
+        try:
+            problem, refusal = build(formulation), ""
+            task = problem._task(options.get("values"), checked)
+            least = lowest_order(task.system(task.compiled.frame))
+        except TooLargeError as error:
+            if formulation is None:
+                raise
+            problem, refusal, least = None, str(error), 1
+        for sparsity, solver, order in product(sparsities, solvers, orders or range(least, least + _DEFAULT_ORDERS)):
+            jobs.append(_Job(problem, formulation, sparsity, solver, int(order), options))
+            if refusal:
+                rows[len(jobs) - 1] = _failed(jobs[-1], refusal)
+    _run_all(jobs, rows, workers, progress)
+    return _collected(jobs, rows)
+
+
+def _run_all(jobs: list[_Job], rows: dict[int, SweepRow], workers: Any, progress: Any) -> None:
+    from tqdm import tqdm
+
+    waiting = [index for index in range(len(jobs)) if index not in rows]
+    hidden = None if progress is None else progress is not True
+    bar = tqdm(total=len(waiting), unit="row", leave=False, delay=0 if progress else 3, disable=hidden)
+    try:
+        with bar, closing(completed(_run, [jobs[index] for index in waiting], workers)) as finished:
+            for place, row in finished:
+                rows[waiting[place]] = row
+                bar.update()
+                if callable(progress):
+                    progress(f"row {waiting[place] + 1} of {len(jobs)}: order {row.order}, bound {row.bound:.8g}")
+    except WorkerLostError as error:
+        rows.update({index: _failed(jobs[index], str(error)) for index in waiting if index not in rows})
+    except KeyboardInterrupt as interrupt:
+        if rows:
+            interrupt.add_note(f"The rows that were finished:\n{_collected(jobs, rows)}")
+        raise
+
+
+def _collected(jobs: list[_Job], rows: dict[int, SweepRow]) -> Sweep:
+    return Sweep(tuple(rows[index] for index in sorted(rows)), tuple(jobs[index].solver for index in sorted(rows)))
+
+
+def _run(job: _Job) -> SweepRow:
+    assert job.problem is not None
+    shaping = {name: value for name, value in job.options.items() if name in _SHAPING and value is not None}
+    solving = {name: value for name, value in job.options.items() if name not in _SHAPING}
+    try:
+        relaxation = job.problem.relax(job.order, sparsity=job.sparsity, **shaping)
+        result = relaxation.solve(solver=job.solver, progress=False, **solving)
+        return _row(job, result, relaxation.block_sizes)
+    except (InputError, TooLargeError) as error:
+        return _failed(job, str(error))
+    except Exception as error:  # out of memory, say
+        return _failed(job, f"it stopped with {error!r}")
+
+
+def _row(job: _Job, result: Result, block_sizes: list[int]) -> SweepRow:
+    details = result.details
+    inherited = {field.name: getattr(result, field.name) for field in fields(Result)}
+    return SweepRow(
+        **inherited | {"order": job.order, "solver": result.solver or job.solver},
+        sparsity=job.sparsity,
+        formulation=job.formulation,
+        maximize=bool(job.problem and job.problem.maximize),
+        failed=not block_sizes,
+        ranks=details.ranks if details else [],
+        flat=bool(details and details.flat),
+        block_sizes=block_sizes,
+        compile_seconds=details.compile_seconds if details else None,
+        solve_seconds=details.solve_seconds if details else None,
+    )
+
+
+def _failed(job: _Job, reason: str) -> SweepRow:
+    nothing: dict[str, Any] = dict.fromkeys(field.name for field in fields(Result))
+    nothing |= {"status": "no_bound", "lower_bound": -math.inf, "upper_bound": math.inf, "tolerance": 0.0}
+    return _row(job, Result(**nothing | {"minimizers": [], "rigorous": False, "reason": reason}), [])

@@ -1,0 +1,57 @@
+"""Counts as the problem of `export` and `sweep`: that of the fit which `polytomo fit` would make."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from polytomo.cli import problem_arguments as shared
+from polytomo.cli.fit_arguments import _columns, _conventions, _rows, _unknowns
+from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from polytomo.lab import Dataset
+
+FILES = "a POEMA .json file, counts, or an experiment .toml"
+FORMULATIONS = ("auto", "matrix", "semialgebraic")
+_POSING = ("weights", "measured_purity", "formulation")
+
+
+def add_counts(parser: argparse.ArgumentParser, **formulation: Any) -> None:
+    group = parser.add_argument_group("the fit, when PROBLEM is counts")
+    group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
+    group.add_argument("--formulation", choices=FORMULATIONS, **formulation)
+    group.add_argument("--measured-purity", action="store_true", default=None, help="as in polytomo fit")
+    group.add_argument("--experiment", metavar="TOML", help="an experiment file that describes the counts")
+    for add in (_unknowns, _rows, _conventions, _columns):
+        add(parser)
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    from polytomo.lab.options import OPTION_NAMES
+
+    options = shared.given(arguments, *OPTION_NAMES)
+    for column, value in options.pop("where", ()):
+        options.setdefault("where", {}).setdefault(column, []).append(value)
+    return options
+
+
+def read(arguments: argparse.Namespace) -> tuple["Dataset", dict[str, Any]] | None:
+    """Return the counts with the options that pose their fit, or None if the problem is not a fit."""
+    from polytomo.lab import read_groups
+    from polytomo.lab.text import read_json
+    from polytomo.problems.poema import is_poema
+
+    name, options, posing = arguments.problem, reading_options(arguments), shared.given(arguments, *_POSING)
+    if not shared.names_a_file(name) or (Path(name).suffix.lower() == ".json" and is_poema(read_json(name))):
+        if strays := [*options, *posing, *shared.given(arguments, "experiment")]:
+            raise InputError(f"--{strays[0].replace('_', '-')} applies to counts only")
+        return None
+    shared.refuse_expressions(arguments)
+    dataset, *others = read_groups(name, experiment=arguments.experiment, **options)
+    if others:
+        raise InputError(f"the counts form {len(others) + 1} groups; choose one with --where COLUMN=VALUE")
+    for note in dataset.notes:
+        print(f"polytomo: note: {note}", file=sys.stderr)
+    stored = {key: value for key, value in dataset.fit_options.items() if key in _POSING}
+    return dataset, stored | posing | {"shots": dataset.shots}

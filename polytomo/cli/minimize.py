@@ -1,0 +1,39 @@
+"""Find the global minimum of a polynomial under polynomial constraints, with its minimizers and a proof."""
+
+import argparse
+import json
+import sys
+
+from polytomo.cli import problem_arguments as shared
+
+_OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s PROBLEM [CONSTRAINT ...] [options]"
+    shared.add_problem(parser, "a POEMA .json file")
+    group = parser.add_argument_group("the solve")
+    group.add_argument("--order", type=shared.order, metavar="N", help="of the relaxation (auto: rises as needed)")
+    group.add_argument("--sparsity", choices=shared.SPARSITIES, help="of the relaxation (auto)")
+    group.add_argument("--solver", choices=shared.SOLVERS, help="for the SDP (auto)")
+    group.add_argument("--method", choices=("auto", "hierarchy", "direct", "local"), help="the route to a proof (auto)")
+    shared.add_tolerances(group, "for the whole solve")
+    group = parser.add_argument_group("results")
+    group.add_argument("--max-minimizers", type=int, metavar="N", help="the most points to list (100)")
+    group.add_argument("--progress", action="store_true", default=None, help="report each step on stderr")
+    group.add_argument("--json", action="store_true", help="print the result, with every minimizer, as a JSON object")
+    group.add_argument("--certificate", metavar="FILE", help="save the proof, for polytomo verify")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from polytomo_compiler.workbench.records import result_record
+
+    shared.check_outputs([arguments.certificate], [arguments.problem])
+    result = shared.read(arguments).solve(**shared.given(arguments, *_OPTIONS, "max_minimizers", "progress"))
+    print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
+    if arguments.certificate is not None:
+        if result.certificate is None:
+            print(f"polytomo: warning: nothing was proved, so {arguments.certificate} was not written", file=sys.stderr)
+        else:
+            result.certificate.save(arguments.certificate)
+    return 0 if result.status == "certified" else 1

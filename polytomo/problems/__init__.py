@@ -1,0 +1,1 @@
+"""Problems from files and from text. Nothing that is read is ever executed."""

@@ -1,0 +1,16 @@
+"""A problem in variables that were declared, whether or not they occur."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from polytomo_compiler.problem import Problem
+from polytomo_compiler.reading import find_variables
+
+
+def problem_in(symbols: Iterable[sp.Symbol], objective: Any, constraints: Sequence[Any], *, maximize: bool) -> Problem:
+    """A variable that occurs nowhere stays one, with the coefficient 0: it makes the minimizer not unique."""
+    used = set(find_variables(objective, constraints, ()))
+    idle = [sp.Mul(0, symbol, evaluate=False) for symbol in symbols if symbol not in used]
+    return Problem(sp.Add(objective, *idle, evaluate=False) if idle else objective, constraints, maximize=maximize)

@@ -1,0 +1,1 @@
+"""An SDP as a file for other programs."""
