@@ -31,19 +31,16 @@ class Design:
         self.factors, self.layout = tuple(factors), layout
         self.unknowns = tuple(dict.fromkeys(factor for factor in factors if factor.value is None))
         dimensions = [factor.dimension for factor in factors]
-        self.largest_entry = 1.0  # Of any effect ⊗ probe.
         if measurements is None:
             self.effects = np.eye(prod(factor.outcomes for factor in factors))
         else:
             self.effects = np.empty((sum(map(len, measurements)), prod(dimensions) ** 2))
             for rows, povm in zip(np.split(self.effects, np.cumsum([len(m) for m in measurements])), measurements):
                 rows[:] = coordinates(povm, dimensions)
-            self.largest_entry *= max(np.abs(povm).max() for povm in measurements)
         if probes is None:
             self.probes = np.ones((1, 1))
         else:
             self.probes = coordinates(probes if measurements is None else probes.conj(), dimensions)
-            self.largest_entry *= np.abs(probes).max()
 
     def trading(self) -> list[Unknown]:
         """Return the lossy processes of unmeasured transmission, if there are several: only their product is seen."""

@@ -15,7 +15,6 @@ from polytomo.tomography.design import Design
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.fitting import ABSOLUTE_GAP, DISTINCT, RELATIVE_GAP, SOLVE_OPTIONS, Fitting
 from polytomo.tomography.identifiability import Completeness, Uniqueness
-from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.powers import measured_purity as purity_from_singlet
 from polytomo.tomography.unknowns import State, Unknown
@@ -89,7 +88,7 @@ class Experiment:
         return {key: value for key, value in self.__dict__.items() if key not in ("models", "_closed_form")}
 
     @cached_property
-    def models(self) -> dict[Any, Model]:
+    def models(self) -> dict[Any, Any]:
         """The compiled models, by formulation and pivots."""
         return {}
 
@@ -196,7 +195,7 @@ class Experiment:
         start = target._closed_form.estimate(data, rough=True)
         if isinstance(weights, str) and weights == "optimal":
             fitting, start = _reweighted(fitting, start)
-        return fitting.model(start, formulation).regression.problem(data.frequencies, fitting.weights)
+        return fitting.problem(fitting.model(start, formulation))
 
     def sweep(
         self, counts: Any, orders: Any = None, *, formulations: Any = ("matrix", "semialgebraic"), **options: Any

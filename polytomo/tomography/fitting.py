@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polytomo.tomography.charts import pivots_of
+from polytomo.tomography.charts import amplitude_chart, pivots_of
 from polytomo.tomography.counts import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
+from polytomo.tomography.lifting import Lifted, needs_lifting
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Record
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from polytomo.tomography.experiment import Experiment
 
 RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-12
+TOLERANCES = {"tolerance": RELATIVE_GAP / 2, "absolute_tolerance": ABSOLUTE_GAP / 2}  # Half is kept for the correction.
+SEMIALGEBRAIC_SIZE = 20_000  # Past this, the paper's polynomials of high degree yield to the matrix form.
 DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
 
@@ -53,10 +56,14 @@ class Fitting:
     def model(self, start: Values, formulation: str) -> Model:
         amplitudes = formulation == "semialgebraic" and not self.design.layout.pooled
         pivots = {u: pivots_of(u, start[u]) for u in self.design.unknowns if amplitudes and u.rank_one}
-        key = (formulation, tuple(pivots.values()))
+        key, distinct = (formulation, tuple(pivots.values())), list(self.experiment.names)
         if key not in self.experiment.models:
-            self.experiment.models[key] = Model(self.design, formulation, pivots)
+            chosen = {u: amplitude_chart(u, f"{u.kind}{distinct.index(u) + 1}", at) for u, at in pivots.items()}
+            self.experiment.models[key] = Model(self.design, formulation, chosen)
         return self.experiment.models[key]
+
+    def problem(self, model: Model) -> Any:
+        return model.regression.problem(self.data.frequencies, None if np.all(self.weights == 1) else self.weights)
 
     def _encode(self, model: Model, values: Values) -> Array:
         if not self.design.layout.pooled:
@@ -70,50 +77,65 @@ class Fitting:
 
     def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
         """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
-        fit = self._attempt(start, method, formulation, options)
-        if formulation != "semialgebraic" or fit.status == "certified":
+        if formulation != "semialgebraic":
+            return self._attempt(start, method, formulation, options)
+        limit = {} if {"order", "time_limit"} & set(options) else {"max_size": SEMIALGEBRAIC_SIZE}
+        fit = self._attempt(start, method, formulation, limit | options)
+        if fit.status == "certified":
             return fit
         second = self._attempt(fit.estimates, method, "matrix", options)
         if second.status != "certified":
             return fit
         form = "phase-invariant matrix" if any(unknown.rank_one for unknown in start) else "matrix"
-        note = f"This proof is of the {form} form, since the semialgebraic one gave none: {fit.reason}"
+        note = f"This proof is of the {form} form, since the semialgebraic one gave none. {fit.reason}"
         return replace(second, reason=f"{second.reason} {note}")
 
     def _attempt(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
         try:
             model = self.model(start, formulation)
-            problem = model.regression.problem(
-                self.data.frequencies, None if np.all(self.weights == 1) else self.weights
-            )
+            problem = self.problem(model)
         except TooLargeError as error:
             return self.uncertified(start, "closed_form", f"No proof was tried, since {error}.")
-        result = problem.solve(
-            method=method,
-            starts=[self._encode(model, start)],
-            tolerance=RELATIVE_GAP / 2,  # The rest is kept for the final correction.
-            absolute_tolerance=ABSOLUTE_GAP / 2,
-            **options,
-        )
+        starts = [self._encode(model, start)]
+        if method != "hierarchy" and formulation != "semialgebraic" and needs_lifting(self.design):
+            fits = self._decode(model, problem.solve(method="local", starts=starts))
+            if fits and (fit := self._prove_lifted(fits[0], options)).status == "certified":
+                return replace(fit, formulation=formulation)
+        result = problem.solve(method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
             fits.append(self.uncertified(start, "closed_form", result.reason))
-        best = min(fits, key=lambda fit: fit.cost)
-        bound, allowed = result.lower_bound, RELATIVE_GAP * best.cost + ABSOLUTE_GAP
-        if result.status == "infeasible" or bound > best.cost + allowed:
-            return replace(
-                best, reason="The solver's bound exceeds the cost of a physical estimate, so it was dropped."
-            )
-        if not np.isfinite(bound):
-            return replace(best, formulation=formulation)
+        elif result.unique is not True and len(fits) == 1:
+            fits += [replace(fit, source=result.source) for fit in self._rivals(model, problem, fits[0])]
+        return self._judge(fits, result, model)
 
+    def _prove_lifted(self, fit: Fit, options: dict[str, Any]) -> Fit:
+        experiment = self.experiment
+        if "lifted" not in experiment.models:
+            experiment.models["lifted"] = Lifted(self.design, experiment.probes, experiment.measurements)
+        lifted = experiment.models["lifted"]
+        start = lifted.encode(fit.estimates)
+        result = self.problem(lifted.model).solve(method="direct", starts=[start], **TOLERANCES, **options)
+        fit = self._judge([replace(fit, source="direct")], result, lifted.model)
+        # A product that lets next to nothing through does not fix its factors.
+        return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit
+
+    def _judge(self, fits: list[Fit], result: Any, model: Model) -> Fit:
+        """Hold the physical estimates against the compiler's bound."""
+        least = min(fit.cost for fit in fits)
+        allowed = RELATIVE_GAP * least + ABSOLUTE_GAP
+        best = next(fit for fit in fits if fit.cost <= least + 1e-3 * allowed)  # Rounding must not break a tie.
+        bound, reason = result.lower_bound, result.reason
+        if bound > best.cost + allowed:
+            return replace(best, reason="The bound exceeds the cost of a physical estimate, so it was dropped.")
+        if not np.isfinite(bound):
+            return replace(best, formulation=model.formulation)
         certified = result.status == "certified" and best.cost - bound <= allowed
-        reason, optima, unique = result.reason, [best.estimates], None
+        optima, unique = [best.estimates], None
         if certified:
-            if result.unique is not True and len(fits) == 1:
-                fits += self._rivals(model, problem, best)
             for fit in fits:
-                if fit.cost - bound <= allowed and all(distance(fit.estimates, other) > DISTINCT for other in optima):
+                as_good = fit.cost - bound <= allowed and fit.cost <= least + 1e-2 * allowed
+                if as_good and all(distance(fit.estimates, other) > DISTINCT for other in optima):
                     optima.append(fit.estimates)
             optima += self._traded(best.estimates)
             unique = False if len(optima) > 1 else True if result.unique and not self.design.trading() else None
@@ -127,7 +149,7 @@ class Fitting:
             rigorous=result.rigorous,
             reason=reason,
             optima=tuple(optima),
-            formulation=formulation,
+            formulation=model.formulation,
             certificate=result.certificate and result.certificate.about(self._record(model)),
         )
 
@@ -154,7 +176,7 @@ class Fitting:
     def _record(self, model: Model) -> Record:
         experiment = self.experiment
         return Record(
-            self.design,
+            model.design,
             experiment.names,
             experiment.probes,
             experiment.measurements,

@@ -24,9 +24,9 @@ ROUNDOFF = 2.0**-53
 
 
 class Model:
-    """The regression behind the fits of one design, in one formulation. `pivots` selects the amplitude charts."""
+    """The regression behind the fits of one design, in one formulation. `chosen` charts replace the linear ones."""
 
-    def __init__(self, design: Design, formulation: str, pivots: Mapping[Unknown, tuple[int, ...]]) -> None:
+    def __init__(self, design: Design, formulation: str, chosen: Mapping[Unknown, Chart]) -> None:
         self.design, self.formulation = design, formulation
         self.rate_limit = self._rate_limit() if design.layout.pooled else None
         # Refuse before any sympy work; a family's or an amplitude chart's size is checked with its monomials.
@@ -41,8 +41,8 @@ class Model:
                 chart = charts.known_chart(factor.value)
             elif factor.subset:
                 chart = charts.with_rate(factor.subset.chart, prefix, rated) if rated else factor.subset.chart
-            elif factor in pivots:
-                chart = charts.amplitude_chart(factor, prefix, pivots[factor])
+            elif factor in chosen:
+                chart = chosen[factor]
             else:
                 scale = "rate" if rated else "normalized" if factor in trading[1:] else None
                 chart = charts.linear_chart(factor, prefix, formulation, scale, rated)
@@ -100,12 +100,14 @@ class Model:
         if len(columns) < len(column):
             matrix = np.add.reduceat(matrix[:, np.argsort(column, kind="stable")], np.cumsum(merged) - merged, axis=1)
 
-        # Each entry is a sum of products. Bound the sum of their sizes, and the roundings that any one passes through.
-        size, roundings = design.largest_entry * merged.max(), merged.max() + 2
+        # Each leg's change to coordinates is an isometry that errs by 3 roundings in norm, on either side of the inner
+        # product. That product adds one rounding per term, relative to the norms by Cauchy and Schwarz.
+        size = prod(sqrt(np.einsum("ij,ij->i", rows, rows).max()) for rows in (design.effects, design.probes))
+        size, roundings = size * merged.max(), merged.max() + 1
         for factor in design.factors:
-            chart, legs = self.charts[factor], sum(leg > 1 for leg in factor.legs)
-            size *= 2**legs * np.abs(chart.numerators).sum(axis=(2, 3)).max() / chart.denominator
-            roundings += 4 * legs + 3 + np.count_nonzero(stacks[factor].reshape(len(stacks[factor]), -1), axis=1).max()
+            blocks = stacks[factor].reshape(len(stacks[factor]) * factor.outcomes, -1)
+            size *= np.linalg.norm(blocks, axis=1).max()
+            roundings += 6 * sum(leg > 1 for leg in factor.legs) + 1 + np.count_nonzero(blocks, axis=1).max()
         error = 1.01 * roundings * ROUNDOFF * size
         if design.layout.lossy:
             if () not in columns:

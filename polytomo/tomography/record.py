@@ -58,7 +58,7 @@ class Record:
             "transmission": factor.transmission,
         }
         data = {
-            "name": self.names[factor],
+            "name": self.names.get(factor, factor.name),
             "dimension": factor.dimension,
             "outcomes": factor.outcomes,
             "form": chart.form,
@@ -86,10 +86,14 @@ def _number(value: Any) -> int | str:
 
 
 def _condition(constraint: Any, variables: list[Any], indices: list[int]) -> dict[str, Any]:
+    index = dict(zip(variables, indices))
+
     def polynomial(expression: Any, part: Any = sp.re) -> list[Any]:
+        present = sorted(expression.free_symbols, key=index.__getitem__) or variables[:1]
+        own = [index[x] for x in present]
         return [
-            [sorted(np.repeat(indices, powers).tolist()), _number(part(coefficient))]
-            for powers, coefficient in sp.Poly(expression, *variables).terms()
+            [sorted(np.repeat(own, powers).tolist()), _number(part(coefficient))]
+            for powers, coefficient in sp.Poly(expression, *present).terms()
             if part(coefficient)
         ]
 

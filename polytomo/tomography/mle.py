@@ -1,0 +1,84 @@
+"""Maximum likelihood by accelerated projected gradient: a local search, which proves nothing.
+
+The loss is Σ share·log(frequency / probability), where an outcome's share is its part of all counts. Each step goes
+down the gradient from an extrapolated point and is projected on the physical set. Its length is found by backtracking,
+and the momentum is dropped whenever the loss would rise.
+"""
+
+import warnings
+from math import sqrt
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polytomo.tomography.counts import Data
+from polytomo.tomography.design import Design, Values
+from polytomo.tomography.operators import Array, real_rows
+from polytomo.tomography.unknowns import Unknown
+from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from polytomo.tomography.experiment import Experiment
+
+MAX_STEPS = 20_000
+ROUNDING = 1e-15
+
+
+class _Loss:
+    """Far below any plausible probability the logarithm goes on as its tangent, so that the loss is always finite."""
+
+    def __init__(self, design: Design, data: Data) -> None:
+        self.design, self.seen = design, data.counts > 0
+        self.shares, self.frequencies = data.counts[self.seen] / data.counts.sum(), data.frequencies[self.seen]
+
+    def at(self, values: Values) -> tuple[float, Array]:
+        """Return the loss and its derivative by each probability."""
+        probabilities = self.design.predict(values)[self.seen]
+        floored = np.maximum(probabilities, 1e-6 * self.shares)
+        slopes = np.zeros(len(self.seen))
+        slopes[self.seen] = -self.shares / floored
+        return float(self.shares @ (np.log(self.frequencies / floored) + 1 - probabilities / floored)), slopes
+
+
+def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Array], float, float]:
+    """Return the projected step from `base`, its loss, and the length at which the quadratic model held."""
+    # For a unitary or a projective detector `project` is the nearest point only to first order, along the tangents.
+    curved = [u for u in base if u.rank_one and u.kind != "state"]
+    base = {**base, **{u: u.project(base[u]) for u in curved}}
+    level, slopes = loss.at(base)
+    gradient = loss.design.gradient(base, slopes)
+    for unknown in curved:
+        tangent = unknown.tangent(base[unknown])
+        gradient[unknown] = np.tensordot(real_rows(tangent) @ real_rows(gradient[unknown][None])[0], tangent, 1)
+    length = min(length, 1 / max(1e-6, *map(np.linalg.norm, gradient.values())))  # Projecting from afar is slow.
+    while True:
+        trial = {u: u.project(base[u] - length * gradient[u]) for u in base}
+        value = loss.at(trial)[0]
+        rise = sum(np.vdot(gradient[u] + (trial[u] - base[u]) / (2 * length), trial[u] - base[u]).real for u in base)
+        if value <= level + rise + ROUNDING or length < 1e-20:
+            return trial, value, length
+        length /= 2
+
+
+def maximize_likelihood(experiment: "Experiment", data: Data, start: Values) -> dict[Unknown, Array]:
+    """Return physical values at a local maximum of the multinomial likelihood."""
+    symbols = [symbol for unknown in start if unknown.subset for symbol in unknown.subset.symbols]
+    for symbol in symbols:
+        if symbols.count(symbol) > 1:
+            raise InputError(f"method='mle' moves each unknown on its own, so two families cannot share {symbol}")
+    loss, generator = _Loss(experiment.design, data), np.random.default_rng(0)
+    # A symmetric start can be a saddle, which no gradient step leaves.
+    current = {u: u.project(0.999 * value + 0.001 * u.random(generator)) for u, value in start.items()}
+    base, level, length, momentum = current, loss.at(current)[0], 1.0, 1.0
+    for _ in range(MAX_STEPS):
+        trial, value, length = _descend(loss, base, 1.2 * length)
+        if value < level - ROUNDING:
+            following = (1 + sqrt(1 + 4 * momentum**2)) / 2
+            base = {u: trial[u] + (momentum - 1) / following * (trial[u] - current[u]) for u in trial}
+            current, level, momentum = trial, value, following
+        elif base is current:
+            return current
+        else:
+            base, momentum, length = current, 1.0, max(length, 1e-3)
+    warnings.warn(f"maximum likelihood had not converged after {MAX_STEPS:,} steps", RuntimeWarning, stacklevel=3)
+    return current
