@@ -1,8 +1,9 @@
-"""Pearson's χ² test of the model. A global optimum of the wrong model is still wrong.
+"""Pearson's χ² test. A global optimum of the wrong model is still wrong.
 
-A fit with other weights than the inverse variances leaves Pearson's sum too large. So the part of the standardized
-residual that a change of parameters could remove, its projection on the Jacobian, is taken out first. What is left
-follows χ² with (outcomes - settings - rank of the Jacobian) degrees of freedom, for any consistent estimate.
+A fit with other weights than the inverse variances leaves Pearson's sum too large, even for a true model. To test the
+model, the part of the standardized residual that a change of parameters could remove, its projection on the Jacobian,
+is taken out first. What is left follows χ² with (outcomes - settings - rank of the Jacobian) degrees of freedom.
+The plain sum says something else: whether this very estimate could have produced the counts.
 """
 
 from dataclasses import dataclass
@@ -17,39 +18,56 @@ LEVEL = 0.01
 
 @dataclass(frozen=True)
 class Goodness:
-    """`p_value` is None where nothing can be tested: no degrees of freedom are left, or the data are not counts."""
+    """`chi_squared` tests the model; `pearson` is the plain sum at the estimate, tested as if that were the truth.
+
+    A p-value is None where nothing can be tested: no degrees of freedom are left, or the data are not counts.
+    """
 
     chi_squared: float
     degrees_of_freedom: int
     p_value: float | None
+    pearson: float
+    pearson_p_value: float | None
 
     @property
     def rejected(self) -> bool:
         """Whether the model fails at the 1% level."""
         return self.p_value is not None and self.p_value < LEVEL
 
+    @property
+    def poor_fit(self) -> bool:
+        """Whether the model or this estimate fails at the 1% level."""
+        return self.rejected or (self.pearson_p_value is not None and self.pearson_p_value < LEVEL)
+
     def __str__(self) -> str:
         if self.p_value is None:
             why = "these are frequencies, not counts" if self.degrees_of_freedom else "no degrees of freedom are left"
-            return f"not tested: {why}"
-        verdict = "POOR FIT: the model does not explain the counts" if self.rejected else "consistent with shot noise"
-        chance = "p < 1e-99" if self.p_value < 1e-99 else f"p = {self.p_value:.2g}"
-        return (
-            f"chi-squared {self.chi_squared:.1f} on {self.degrees_of_freedom} degrees of freedom, {chance}; {verdict}"
-        )
+            text = f"the model is not tested, since {why}"
+        else:
+            chance = "p < 1e-99" if self.p_value < 1e-99 else f"p = {self.p_value:.2g}"
+            text = f"chi-squared {self.chi_squared:.1f} on {self.degrees_of_freedom} degrees of freedom, {chance}"
+            text += "; POOR FIT: the model is rejected" if self.rejected else "; the model is not rejected"
+        if self.poor_fit and not self.rejected:
+            text += (
+                f". POOR FIT of this estimate: its own chi-squared is {self.pearson:.1f}. "
+                "If weights='optimal' does not mend that, the counts ask for more than anything physical gives"
+            )
+        return text
 
 
 def goodness_of_fit(data: Data, probabilities: Array, jacobian: Array) -> Goodness:
     from scipy.special import chdtrc
+
+    def chance(statistic: float, freedom: int) -> float | None:
+        return float(chdtrc(freedom, statistic)) if freedom > 0 and data.are_counts else None
 
     shots, probabilities, jacobian = data.shots[data.used], probabilities[data.used], jacobian[data.used]
     # An outcome that is expected less than once would have its one count weigh without limit.
     scale = shots / np.sqrt(np.maximum(shots * probabilities, 1))
     residual = scale * (data.frequencies[data.used] - probabilities)
     left, sizes, _ = np.linalg.svd(jacobian, full_matrices=False)
-    rank = rank_of(sizes)
+    rank, free = rank_of(sizes), len(residual) - int(np.count_nonzero(data.totals))
     movable = np.linalg.qr(scale[:, None] * left[:, :rank])[0]
     statistic = float(np.sum((residual - movable @ (movable.T @ residual)) ** 2))
-    freedom = len(residual) - int(np.count_nonzero(data.totals)) - rank
-    testable = freedom > 0 and data.are_counts
-    return Goodness(statistic, freedom, float(chdtrc(freedom, statistic)) if testable else None)
+    pearson = float(residual @ residual)
+    return Goodness(statistic, free - rank, chance(statistic, free - rank), pearson, chance(pearson, free))
