@@ -202,7 +202,7 @@ def error_bars(
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}")
     resamples, seed = inputs.whole_number(resamples, "resamples", 2), inputs.whole_number(seed, "seed", 0)
-    options = getattr(fit, "options", {})
+    options = fit.options
     regular = options.get("method") != "closed_form" and not options.get("measured_purity")
     if method == "fisher" and not regular:
         raise InputError(
@@ -214,7 +214,7 @@ def error_bars(
     probabilities = cautious(design.predict(fit.estimates), data, design.layout)
     weights = data.shots / probabilities if fit.source == "mle" else fit.weights
     linear = Linearization(design, fit.estimates, weights > 0)
-    if data.totals.max() <= 1 + 1e-6 and np.any(data.counts != data.counts.round()):
+    if not data.are_counts:
         caveat = "These are frequencies, not counts: without the number of shots there are no error bars."
         return ErrorBars(fit, method, level, (caveat,), 0, 0, linear, None, None)
     root = linear.covariance_root(weights, probabilities, data.shots)

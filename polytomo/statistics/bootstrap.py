@@ -1,9 +1,11 @@
 """The parametric bootstrap: draw counts from the fitted model, and fit them as the real ones were fitted."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from polytomo.statistics.batches import run_trials
 from polytomo.statistics.linearization import cautious
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
@@ -17,7 +19,7 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
     experiment, layout = fit.experiment, fit.experiment.layout
     chances = np.split(cautious(experiment.design.predict(fit.estimates), fit.data, layout), layout.starts[1:])
     rows = map(np.random.default_rng(seed).multinomial, np.ceil(fit.data.totals - 1e-6).astype(np.int64), chances)
-    again = experiment.fit(layout.nest(np.concatenate(list(rows))), **getattr(fit, "options", {}))
+    again = experiment.fit(layout.nest(np.concatenate(list(rows))), **fit.options)
     nearest = min(again.optima, key=lambda optimum: distance(optimum, fit.estimates))
     parameters = dict(again.parameters)
     for unknown, value in nearest.items() if nearest is not again.optima[0] else ():
@@ -28,5 +30,9 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
 
 def resample(fit: Fit, count: int, seed: int, workers: Any, progress: bool) -> tuple[dict[Any, Any], int]:
     """Return all resamples of each unknown and symbol, and how many of the fits were certified."""
-    draws, certified = zip(*(refit(fit, (seed, number)) for number in range(count)))
+    seeds = [(seed, number) for number in range(count)]
+    finished = {}
+    for batch in run_trials(refit, replace(fit, certificate=None), seeds, workers, progress):
+        finished.update(batch)
+    draws, certified = zip(*(finished[key] for key in seeds))
     return dict(zip([*fit.estimates, *fit.parameters], map(np.array, zip(*draws)))), sum(certified)

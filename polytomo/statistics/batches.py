@@ -1,0 +1,44 @@
+"""Many small trials of one setup, spread over workers in batches.
+
+An experiment travels without its compiled models, so a worker keeps the first copy of the setup that reaches it. Each
+trial has its own seed and one BLAS thread, so its result does not depend on where it runs.
+"""
+
+import threading
+import uuid
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from polytomo_compiler.workers import completed
+
+BATCH = 10
+
+_kept = threading.local()
+
+
+def _run_batch(trial: Callable[[Any, Any], Any], token: str, setup: Any, keys: Sequence[Any]) -> list[Any]:
+    if getattr(_kept, "token", None) != token:
+        _kept.token, _kept.setup = token, setup
+    setup = _kept.setup
+    return [trial(setup, key) for key in keys]
+
+
+def run_trials(
+    trial: Callable[[Any, Any], Any], setup: Any, keys: Sequence[Any], workers: Any, progress: bool, done: int = 0
+) -> Generator[dict[Any, Any], None, None]:
+    """Yield {key: trial(setup, key)} for each batch as it finishes. `done` trials count as finished in the bar."""
+    from threadpoolctl import threadpool_limits
+    from tqdm.auto import tqdm
+
+    size = 1 if workers in (None, 1) else max(1, min(BATCH, len(keys) // 16))
+    batches = [keys[start : start + size] for start in range(0, len(keys), size)]
+    with (
+        threadpool_limits(1),
+        closing(completed(partial(_run_batch, trial, uuid.uuid4().hex, setup), batches, workers)) as results,
+        tqdm(total=done + len(keys), initial=done, unit="fit", disable=not progress) as bar,
+    ):
+        for index, values in results:
+            yield dict(zip(batches[index], values))
+            bar.update(len(values))
