@@ -49,6 +49,7 @@ class Program:
     squares: tuple[tuple[fmpq, Polynomial], ...]
     constraints: tuple[Constraint, ...]
     complex_pairs: tuple[tuple[int, int], ...] = ()  # the real and imaginary part of each complex variable
+    auxiliary: int = 0  # how many of the last variables were added as coordinates, and are to stay
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(

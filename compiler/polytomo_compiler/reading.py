@@ -28,6 +28,7 @@ class Variables:
 
     symbols: tuple[sp.Symbol, ...]
     slots: tuple[tuple[int, ...], ...]
+    auxiliary: int = 0  # how many of the last symbols are not the user's
 
     @classmethod
     def of(cls, symbols: Sequence[sp.Symbol]) -> "Variables":
@@ -37,6 +38,9 @@ class Variables:
             slots.append(tuple(range(count, count + width)))
             count += width
         return cls(tuple(symbols), tuple(slots))
+
+    def with_auxiliary(self, names: Sequence[str]) -> "Variables":
+        return replace(Variables.of([*self.symbols, *map(sp.Symbol, names)]), auxiliary=len(names))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -50,7 +54,7 @@ class Variables:
         values = (point + 0.0).tolist()
         return {
             symbol: values[slot[0]] if len(slot) == 1 else complex(values[slot[0]], values[slot[1]])
-            for symbol, slot in zip(self.symbols, self.slots)
+            for symbol, slot in zip(self.symbols[: len(self.symbols) - self.auxiliary], self.slots)
         }
 
     def point(self, assignment: Any) -> FloatArray:

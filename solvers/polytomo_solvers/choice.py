@@ -37,18 +37,21 @@ def _mosek_is_licensed() -> bool:
     return True
 
 
+def scs_step_seconds(sizes: Sequence[int]) -> float:
+    side = np.asarray(sizes, dtype=float)
+    return 1e-5 + float(np.sum(1e-6 + 1.2e-7 * side**2 + 8e-10 * side**3))
+
+
 def predicted_seconds(solver: str, sizes: Sequence[int], variables: int) -> float:
     side = np.asarray(sizes, dtype=float)
     triangle = side * (side + 1) / 2
     if solver == "clarabel":
-        return float(
-            np.sum(2e-4 + 1.5e-7 * triangle**2 + 4e-10 * triangle**3)
-            + 1e-10 * min(variables, triangle.sum() / max(len(side), 1) * 4) ** 3
-        )
+        overlap = max(1.0, triangle.sum() / max(variables, 1)) ** 0.75  # blocks that share variables fill its factor in
+        return float(np.sum(2e-4 + 4e-7 * overlap * triangle**2 + 2e-10 * triangle**3))
     if solver == "scs":
-        return float(0.3 + np.sum(0.02 + 1e-4 * side**2 + 1e-6 * side**3))
-    schur = 1e-7 * float(np.sum(triangle * np.minimum(triangle, variables))) + 2e-10 * float(variables) ** 3
-    return (0.02 + 0.006 * float(np.sum(side > 1)) + schur) * (3 if solver == "qics" else 1)
+        return 0.02 + scs_step_seconds(sizes) * 400 * max(1, len(side) / 4) ** 0.75  # many blocks take many steps
+    schur = 2e-7 * float(np.sum(triangle * np.minimum(triangle, variables))) + 2e-10 * float(variables) ** 3
+    return (0.015 + 0.006 * float(np.sum(side > 1)) + schur) * (3 if solver == "qics" else 1)
 
 
 def fits_in_memory(solver: str, sizes: Sequence[int], variables: int) -> bool:
@@ -61,7 +64,6 @@ def fits_in_memory(solver: str, sizes: Sequence[int], variables: int) -> bool:
 def ranked_solvers(sizes: Sequence[int], variables: int) -> list[str]:
     """Return the solvers to try in turn: a licensed MOSEK, then the others that are not far slower than the best."""
     seconds = {solver: predicted_seconds(solver, sizes, variables) for solver in ("cvxopt", "clarabel", "scs")}
-    seconds["scs"] *= 3  # its answers have fewer digits
     limit = max(10 * min(seconds.values()), 5.0)
     ranked = [solver for solver in sorted(seconds, key=seconds.__getitem__) if seconds[solver] <= limit]
     return ranked if refusal("mosek") else ["mosek", *ranked]

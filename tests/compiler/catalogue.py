@@ -47,9 +47,7 @@ CASES = {
     "goldstein price": Case(GOLDSTEIN_PRICE, [], 3, [(0, -1)]),
     "goldstein price in a box": Case(GOLDSTEIN_PRICE, [x**2 <= 4, y**2 <= 4], 3, [(0, -1)]),
     "rosenbrock expanded": Case(sp.expand((1 - x) ** 2 + 100 * (y - x**2) ** 2), [], 0, [(1, 1)]),
-    "beale": Case(
-        (1.5 - x + x * y) ** 2 + (2.25 - x + x * y**2) ** 2 + (2.625 - x + x * y**3) ** 2, [], 0, [(3, 0.5)]
-    ),
+    "beale": Case((1.5 - x + x * y) ** 2 + (2.25 - x + x * y**2) ** 2 + (2.625 - x + x * y**3) ** 2, [], 0, [(3, 0.5)]),
     "motzkin on a disc": Case(MOTZKIN, [x**2 + y**2 <= 2], 0, [(1, 1), (1, -1), (-1, 1), (-1, -1)]),
     "flat minimum": Case(sp.expand((x - 1) ** 4 + (y + 2) ** 2), [], 0, [(1, -2)]),
     "very flat minimum": Case(1 + x**8, [], 1, [(0,)]),
@@ -63,7 +61,9 @@ CASES = {
     "well on a large constant": Case(WELL + 10**9, [], WELL_VALUE + 1e9, [(WELL_POINT,)]),
     "well beside a stiff variable": Case(WELL + 10**9 * y**2, [], WELL_VALUE, [(WELL_POINT, 0)]),
     "linear program": Case(x - y, [2 * y - x >= 1, 3 * x - 5 * y >= 1, x >= 0, y >= 0], 3, [(7, 4)]),
-    "tilted square": Case(-(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]),
+    "tilted square": Case(
+        -(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]
+    ),
     "tilted ellipse": Case(x + y, [x**2 + x * y + y**2 <= 3], -2, [(-1, -1)]),
     "simplex": Case(-x * y * z, [sp.Eq(x + y + z, 1), x >= 0, y >= 0, z >= 0], -1 / 27, [(1 / 3,) * 3]),
     "sphere": Case(x * y, [sp.Eq(x**2 + y**2, 1)], -0.5, [(ROOT, -ROOT), (-ROOT, ROOT)]),

@@ -21,7 +21,9 @@ def mean_and_spread(moments: Moments, variables: int) -> tuple[FloatArray, Float
     return mean, np.sqrt(np.clip(variance, 0.0, 1e6))
 
 
-def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int, width: float = 1.0) -> FloatArray:
+def samples(
+    moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int, width: float = 1.0
+) -> FloatArray:
     """Return `count` points. Every other one keeps only its signs, and lies `width` deviations from the mean."""
     random = np.random.default_rng(seed)
     mean, spread = mean_and_spread(moments, variables)

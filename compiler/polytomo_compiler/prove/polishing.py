@@ -30,7 +30,8 @@ class Polisher:
         self.batches = self.sdp.blocks.batches
 
     def polish(
-        self, gram: FloatArray, multipliers: FloatArray, bound: float, padding: FloatArray, cut: float = 0.0) -> tuple[FloatArray, FloatArray]:
+        self, gram: FloatArray, multipliers: FloatArray, bound: float, padding: FloatArray, cut: float = 0.0
+    ) -> tuple[FloatArray, FloatArray]:
         """Aim at `bound` above the cost's constant, with X ⪰ diag(padding). The result is PSD in any case.
 
         Where every solution is singular, convergence is slow unless the eigenvalues below `cut` are dropped first.

@@ -1,5 +1,6 @@
 """Exact Gaussian elimination of linear equalities."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -12,11 +13,12 @@ CANCELLED = fmpq(1, 10**13)
 
 
 def solve_linear(
-    equations: Sequence[Polynomial], *, exactly: bool = False
+    equations: Sequence[Polynomial], *, exactly: bool = False, below: float = math.inf
 ) -> tuple[dict[int, Polynomial], dict[int, int]]:
     """Return each solved variable in terms of the free ones, and the equation that was used for it.
 
     Unless `exactly`, an equation that repeats the others up to float rounding is passed over, as its author meant.
+    Only variables `below` that index are solved for.
     """
     rules: dict[int, Polynomial] = {}
     used: dict[int, int] = {}
@@ -28,7 +30,11 @@ def solve_linear(
             image: Polynomial = rules.get(monomial[0], {monomial: exact.ONE}) if monomial else {(): exact.ONE}
             exact.add_to(row, image, value)
             exact.add_to(sizes, {term: abs(factor) for term, factor in image.items()}, abs(value))
-        linear = {m[0]: abs(value) for m, value in row.items() if m and (exactly or abs(value) > CANCELLED * sizes[m])}
+        linear = {
+            m[0]: abs(value)
+            for m, value in row.items()
+            if m and m[0] < below and (exactly or abs(value) > CANCELLED * sizes[m])
+        }
         if not linear:
             continue
         threshold = max(linear.values()) / 8

@@ -26,7 +26,7 @@ class Reduction:
         self.gauges = find_gauges(original)
         linear = [c for c in original.constraints if eliminate and c.kind == "equality" and c.degree == 1]
         zeros: list[Polynomial] = [{(gauge.zero,): ONE} for gauge in self.gauges]
-        rules, used = solve_linear(zeros + [constraint.entries[0] for constraint in linear])
+        rules, used = solve_linear(zeros + [c.entries[0] for c in linear], below=count - original.auxiliary)
         self.eliminated = {
             variable: linear[row - len(zeros)].origin["constraint"]
             for variable, row in used.items()

@@ -32,8 +32,12 @@ def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, fr
             pending -= group
     groups += [[variable] for variable in sorted(pending)]
     result = [_ball(group, ranges, frame, free) for group in groups]
-    is_linear = not program.squares and max(exact.degree(program.objective), *(c.degree for c in program.constraints), 0) <= 1
-    if not is_linear and any(np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables):
+    is_linear = (
+        not program.squares and max(exact.degree(program.objective), *(c.degree for c in program.constraints), 0) <= 1
+    )
+    if not is_linear and any(
+        np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables
+    ):
         pairs = list(combinations(linear, 2)) if len(linear) * (len(linear) - 1) <= 2 * _MAX_PRODUCTS else []
         for first, second in pairs:
             origin = {"product": [first.origin["constraint"], second.origin["constraint"]]}

@@ -13,10 +13,10 @@ from polytomo_compiler.points.moments import Moments
 from polytomo_compiler.prove.certifying import Certifier
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.search.harvest import Harvest, lies_on_a_continuum
-from polytomo_compiler.search.record import holds_exactly
-from polytomo_compiler.system import System
 from polytomo_compiler.search.pool import Pool
+from polytomo_compiler.search.record import holds_exactly
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.system import System
 from polytomo_solvers.choice import ranked_solvers
 from polytomo_solvers.sdp import Solution
 from polytomo_solvers.solve import solve
@@ -64,7 +64,7 @@ def moments_of(plan: Plan, assembly: Assembly, solution: Solution) -> Moments | 
     return Moments(assembly.monomials, np.where(known, solution.moments, np.nan), plan.signs)
 
 
-def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str) -> Attempt:
+def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str, *, prove: bool) -> Attempt:
     rows = needed_rows(assembly)
     if rows is None:
         return Attempt(plan, assembly, solver, "unbounded", "a term of the objective is out of its reach")
@@ -79,6 +79,9 @@ def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str)
     estimate = float(pruned.sdp.cost @ np.nan_to_num(moments.values)) * pruned.size
     harvest = Harvest(pool, system, plan, moments, estimate)
     harvest.find_best()
+    outcome = replace(outcome, moments=moments, estimate=estimate, harvest=harvest)
+    if not prove:
+        return outcome
     best = pool.best
     seen = np.abs([system.frame.inward(c.free) for c in pool.optimal()] or np.zeros((1, system.variables))).max(axis=0)
     with np.errstate(all="ignore"):
@@ -87,7 +90,7 @@ def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str)
     if proof and not proof.rigorous:
         proof = _cross_examined(task, pool, system, proof)
     proof = proof and replace(proof, order=plan.recipe.order, solver=solver)
-    return replace(outcome, moments=moments, estimate=estimate, proof=proof, harvest=harvest)
+    return replace(outcome, proof=proof)
 
 
 def _cross_examined(task: Task, pool: Pool, system: System, proof: Proof) -> Proof | None:

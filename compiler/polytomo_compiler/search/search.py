@@ -16,14 +16,13 @@ from polytomo_compiler.search.attempt import Attempt, attempt, refute, solvers_f
 from polytomo_compiler.search.harvest import lies_on_a_continuum
 from polytomo_compiler.search.ladder import first_recipe, recipes
 from polytomo_compiler.search.pool import RESOLUTION, Candidate, Pool
-from polytomo_compiler.search.record import holds_exactly
 from polytomo_compiler.search.task import Task
 
 EXTRA_ORDERS = 5
 
 # Predicted seconds that a relaxation may take when no time limit is given.
 _FIRST_BUDGET = 3600.0
-_BUDGET = 60.0  # a third as much for each order past the second
+_BUDGET = 25.0  # a third as much for each order past the second
 _LISTING_BUDGET = (1.0, 0.15)  # the first and later ones, once the minimum is certified and only minimizers are sought
 
 _FAR = 1e4  # a best point this far out, in the first frame, is likely on its way to infinity
@@ -209,7 +208,10 @@ class Search:
             assembly = prepared.assemble(self.task.system(frame, recipe.strengthen))
             self.compile_seconds += time.monotonic() - started
             solvers = solvers or solvers_for(self.task, assembly)
-            outcome = attempt(self.task, self.pool, prepared.plan, assembly, solvers[0])
+            settled = (
+                self.options.method == "auto" and self.is_certified and self.proof is not None and self.proof.rigorous
+            )
+            outcome = attempt(self.task, self.pool, prepared.plan, assembly, solvers[0], prove=not settled)
             self._absorb(outcome)
             if self.refutation or self._is_conclusive(outcome):
                 return

@@ -52,4 +52,6 @@ class Tolerance:
         largest = task.system(self.frame).size
         smallest = float((sizes * mono.values(monomials, self.frame.scale / first.frame.scale)).min())
         floor = options.tolerance * min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * largest)
-        return max(relative, floor if abs(self.value) <= _NEAR_ZERO * floor else _ROUNDING * options.tolerance * largest)
+        return max(
+            relative, floor if abs(self.value) <= _NEAR_ZERO * floor else _ROUNDING * options.tolerance * largest
+        )

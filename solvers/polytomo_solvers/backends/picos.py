@@ -11,6 +11,8 @@ from scipy import sparse
 from polytomo_solvers.backends.schur import SchurSolver
 from polytomo_solvers.sdp import SDP, Solution
 
+_QR_WORK = 1e9
+
 
 def affine(rows: sparse.csr_array, variable: Any, shape: tuple[int, int], name: str) -> Any:
     """Return rows·(1, variable) as one PICOS expression; building it entry by entry is far slower."""
@@ -47,16 +49,26 @@ def to_picos(sdp: SDP) -> Any:
     return problem
 
 
+def _run_cvxopt(problem: Any, sdp: SDP, options: dict[str, Any]) -> Any:
+    """Asked for more digits than these, CVXOPT loses the ones that it has. Its QR solver is slow but keeps more."""
+    options = options | {"max_iterations": 40, "rel_ipm_opt_tol": 1e-7, "abs_ipm_opt_tol": 1e-7}
+    options |= {"rel_prim_fsb_tol": 5e-7, "rel_dual_fsb_tol": 5e-7}
+    schur = SchurSolver(sdp)
+    # PICOS takes plain functions only, not bound methods.
+    result = problem.solve(**options, cvxopt_kktsolver=lambda scaling: schur.factor(scaling))
+    if result.problemStatus == "unknown" and sdp.blocks.length * len(sdp.cost) ** 2 <= _QR_WORK:
+        return problem.solve(**options, cvxopt_kktsolver="qr")
+    return result
+
+
 def solve(sdp: SDP, seconds: float, solver: str) -> Solution:
     problem = to_picos(sdp)
-    options: dict[str, Any] = {"rel_ipm_opt_tol": 1e-9, "rel_prim_fsb_tol": 1e-9, "rel_dual_fsb_tol": 1e-9}
+    options: dict[str, Any] = {"solver": solver, "verbosity": 0, "dualize": False, "primals": None, "duals": None}
     if solver == "cvxopt":
-        schur = SchurSolver(sdp)
-        options["cvxopt_kktsolver"] = lambda scaling: schur.factor(scaling)  # PICOS takes plain functions only
-        options |= {"abs_ipm_opt_tol": 1e-9, "max_iterations": 60}
-    elif math.isfinite(seconds):
-        options["timelimit"] = max(1, int(seconds))
-    result = problem.solve(solver=solver, verbosity=0, dualize=False, primals=None, duals=None, **options)
+        result = _run_cvxopt(problem, sdp, options)
+    else:
+        limit = {"timelimit": max(1, int(seconds))} if math.isfinite(seconds) else {}
+        result = problem.solve(**options, **limit)
     if result.problemStatus == "unbounded":
         return Solution("unbounded")
     duals = [constraint.dual for constraint in problem.constraints.values()]

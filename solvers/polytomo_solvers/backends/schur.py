@@ -70,7 +70,9 @@ class SchurSolver:
             schur = np.zeros((self.rows.shape[1],) * 2)
         for block, root in zip(self.blocks, roots):
             block.add_to(schur, root @ root.T)
-        factor = _cholesky(schur)
+        factor, failed = lapack.dpotrf(schur.T, lower=True, clean=False, overwrite_a=True)
+        if failed:
+            raise ArithmeticError("singular Schur complement")  # CVXOPT then returns its last iterate
 
         def scaled(stacked: FloatArray, *, transposed: bool) -> FloatArray:
             result = np.empty_like(stacked)
@@ -88,14 +90,3 @@ class SchurSolver:
             slack[:] = scaled(-(self.rows @ step) - right, transposed=True)
 
         return solve
-
-
-def _cholesky(schur: FloatArray) -> FloatArray:
-    """Factor H, with a nudge where rounding has made it indefinite; CVXOPT stops cleanly at ArithmeticError."""
-    diagonal = schur.diagonal().copy()
-    for nudge in (0.0, 1e-14, 1e-11):
-        np.fill_diagonal(schur, diagonal * (1 + nudge))
-        factor, failed = lapack.dpotrf(schur.T, lower=True, clean=False)
-        if not failed:
-            return factor
-    raise ArithmeticError("the Schur complement is singular")

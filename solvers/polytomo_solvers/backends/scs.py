@@ -5,19 +5,22 @@ import math
 import scs
 
 from polytomo_solvers.backends.cones import ConicForm
+from polytomo_solvers.choice import predicted_seconds, scs_step_seconds
 from polytomo_solvers.sdp import SDP, Solution
 
 
 def solve(sdp: SDP, seconds: float) -> Solution:
     form = ConicForm(sdp, lower_by_rows=False)
-    work = sum(size**3 + 3000 for size in form.sizes) + form.a.nnz
+    # Go on for about as long as an interior-point method would take, within limits.
+    shape = sdp.blocks.sizes.tolist(), len(sdp.cost)
+    patience = min(max(0.3, min(predicted_seconds(solver, *shape) for solver in ("cvxopt", "clarabel"))), 120)
     result = scs.SCS(
         {"A": form.a, "b": form.b, "c": form.c},
         {"l": form.scalars, "s": form.sizes},
         verbose=False,
         eps_abs=1e-8,
         eps_rel=1e-8,
-        max_iters=min(20_000, max(2500, int(1e10 / (work + 1)))),
+        max_iters=int(min(max(patience / scs_step_seconds(shape[0]), 1000), 20_000)),
         time_limit_secs=seconds if math.isfinite(seconds) else 0,
     ).solve()
     status = result["info"]["status"]

@@ -1,0 +1,41 @@
+"""New variables along the valleys of an unconstrained objective.
+
+If the leading form has a linear factor ℓ, it vanishes where ℓ does, and every Gram matrix in the monomials of x is
+singular: no proof in that basis has room for rounding. With ℓ as a variable the singular directions are monomials,
+which pruning removes exactly. The new variables come last, each defined by an equality.
+"""
+
+from dataclasses import replace
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.reduce.elimination import solve_linear
+
+_MAX_VARIABLES = 12
+
+
+def aligned(program: Program) -> Program:
+    count, degree = len(program.names), exact.degree(program.objective)
+    if program.constraints or program.squares or program.complex_pairs or degree < 2 or not 1 < count <= _MAX_VARIABLES:
+        return program
+    leading = {tuple(map(m.count, range(count))): value for m, value in program.objective.items() if len(m) == degree}
+    factors = fmpq_mpoly_ctx.get(("x", count), "lex").from_dict(leading).factor()[1]
+    forms: list[Polynomial] = [
+        {(tuple(powers).index(1),): fmpq(value) for powers, value in factor.to_dict().items()}
+        for factor, _ in factors
+        if factor.total_degree() == 1
+    ]
+    if all(len(form) == 1 for form in forms):
+        return program
+    forms = [forms[number] for number in solve_linear(forms, exactly=True)[1].values()]
+    forms = [exact.add_to({}, form, 1 / exact.largest_coefficient(form)) for form in forms]
+    names = [" + ".join(f"{value}*{program.names[m[0]]}" for m, value in sorted(form.items())) for form in forms]
+    definitions = [
+        Constraint("equality", (exact.add_to({(count + number,): -exact.ONE}, form),), {"constraint": number})
+        for number, form in enumerate(forms)
+    ]
+    names = [f"({name})" for name in names]
+    return replace(program, names=(*program.names, *names), constraints=tuple(definitions), auxiliary=len(forms))
