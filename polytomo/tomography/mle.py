@@ -50,7 +50,8 @@ def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Ar
     for unknown in curved:
         tangent = unknown.tangent(base[unknown])
         gradient[unknown] = np.tensordot(real_rows(tangent) @ real_rows(gradient[unknown][None])[0], tangent, 1)
-    length = min(length, 1 / max(1e-6, *map(np.linalg.norm, gradient.values())))  # Projecting from afar is slow.
+    steepest = max(float(np.linalg.norm(part)) for part in gradient.values())
+    length = min(length, 1 / max(steepest, 1e-6))  # Projecting from afar is slow.
     while True:
         trial = {u: u.project(base[u] - length * gradient[u]) for u in base}
         value = loss.at(trial)[0]

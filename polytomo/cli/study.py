@@ -1,0 +1,84 @@
+"""Simulate an experiment many times, and show how each estimator's mean squared error falls with N.
+
+The experiment file's [study] table gives the truth and the settings; flags override it.
+"""
+
+import argparse
+import json
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.figures import check_plot_path
+
+_SETTINGS = ("n", "unit", "repeats", "seed", "estimators", "bounds")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("experiment", help="an experiment file (TOML)")
+    add("--n", nargs="+", type=float, metavar="N", help="the values of N, such as 1e3 1e4 1e5")
+    add("--unit", choices=("shots", "copies"), help="N counts the shots of all settings (default), or single copies")
+    add("--repeats", type=int, help="fits per estimator and N (default 100)")
+    add("--seed", type=int, help="the seed of the simulated counts (default 0)")
+    add("--estimators", nargs="+", metavar="NAME", help="uniform (default), optimal, closed_form, mle, or the file's")
+    add("--bounds", nargs="*", metavar="NAME", help="cramer_rao (default), collective, gill_massar, quantum_detector")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=-1, help="local processes (default: one per core)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    add("--checkpoint", metavar="FILE.json", help="keep finished fits here, and resume from them")
+    add("--output", metavar="FILE", help="write the table as .csv, or every fit as .json")
+    add("--plot", metavar="FILE", help="write the figure as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print JSON instead of tables")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (default: in a terminal)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from polytomo.studies import study
+    from polytomo.studies.plan import NAMED_ESTIMATORS
+    from polytomo.studies.study_file import read_study_file
+    from polytomo.tomography.inputs import one_of
+
+    _check_destinations(arguments)
+    described = read_study_file(arguments.experiment)
+    settings = described | {name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None}
+    if arguments.estimators and isinstance(described.get("estimators"), dict):
+        known = NAMED_ESTIMATORS | described["estimators"]
+        for name in arguments.estimators:
+            one_of(name, "an estimator", tuple(known))
+        settings["estimators"] = {name: known[name] for name in arguments.estimators}
+    if "n" not in settings:
+        raise InputError("give the values of N, as --n 1e3 1e4 1e5 or as n = [1e3, 1e4, 1e5] under [study]")
+    progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
+    with _client(arguments.scheduler) if arguments.scheduler else nullcontext(arguments.workers) as workers:
+        result = study(**settings, workers=workers, checkpoint=arguments.checkpoint, progress=progress)
+    print(json.dumps(result.summary(), indent=2) if arguments.json else result)
+    if arguments.output:
+        result.save(arguments.output)
+    if arguments.plot:
+        result.plot(arguments.plot)
+    return int(any(curve.uncertified for curve in result.curves.values()))
+
+
+def _check_destinations(arguments: argparse.Namespace) -> None:
+    """A study can run for long, so a wrong name is refused first."""
+    from polytomo.lab.saving import check_output_path
+
+    for path, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
+        if path is not None:
+            check(path)
+            if Path(path).is_dir() or not Path(path).parent.is_dir():
+                raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'polytomo[dask]'") from None
+    try:
+        return Client(address, set_as_default=False)
+    except (ValueError, OSError) as error:
+        raise InputError(f"no Dask scheduler at {address}: {error}") from None

@@ -1,0 +1,55 @@
+"""The mean squared error against N, on logarithmic axes, with the bounds and a count of the fits not certified."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polytomo.studies.curves import Curve
+from polytomo.studies.plan import BOUND_TITLES, UNITS
+from polytomo_compiler.figures import COLOURS, new_figure, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from polytomo.studies.results import Study
+
+_DASHES = dict(zip(BOUND_TITLES, ("--", "-", ":", "-.")))
+
+
+def _draw(axes: Any, curve: Curve, colour: str, marker: str) -> list[Any]:
+    sizes = [point.n for point in curve.points]
+    notes = [] if np.isnan(curve.slope) else [f"slope {curve.slope:.2f}"]
+    if curve.certified_share or curve.uncertified:
+        certified = sum(point.certified for point in curve.points)
+        notes.append(f"{certified}/{certified + curve.uncertified} certified")
+    style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.1, "capsize": 2}
+    means, errors = np.nan_to_num([(point.mse, point.error) for point in curve.points], posinf=0).T
+    label = plain(curve.name) + (f" ({', '.join(notes)})" if notes else "")
+    handles = [axes.errorbar(sizes, means, errors, label=label, **style)]
+    if any(point.nearest_mse < 0.9 * point.mse for point in curve.points):
+        means, errors = np.nan_to_num([(point.nearest_mse, point.nearest_error) for point in curve.points], posinf=0).T
+        label = f"{plain(curve.name)}: the optimum nearest the truth"
+        handles.append(axes.errorbar(sizes, means, errors, label=label, linestyle=":", markerfacecolor="w", **style))
+    for point in curve.points:
+        if point.uncertified:
+            offset = {"xytext": (3, 6), "textcoords": "offset points", "color": colour, "fontsize": 7}
+            axes.annotate(f"{point.uncertified} uncertified", (point.n, point.mse), **offset)
+    return handles
+
+
+def study_figure(study: "Study", title: str | None) -> "Figure":
+    figure = new_figure(5.4, 3.7 + 0.17 * (len(study.curves) + len(study.bounds)))
+    axes: Any = figure.subplots()
+    handles = []
+    for curve, colour, marker in zip(study.curves.values(), cycle(COLOURS), cycle("os^vDPX")):
+        handles += _draw(axes, curve, colour, marker)
+    for name, values in study.bounds.items():
+        if np.isfinite(values).all():
+            style = {"color": "0.2", "linewidth": 0.9, "marker": "_" if len(values) == 1 else "", "markersize": 20}
+            handles += axes.plot(study.n, values, linestyle=_DASHES[name], label=BOUND_TITLES[name], **style)
+    axes.set(xscale="log", yscale="log", xlabel=f"N ({UNITS[study.unit]})", ylabel="mean squared error")
+    axes.set_title(plain(title or f"Simulated, {study.repeats} repeats per point"), fontsize=10)
+    axes.grid(alpha=0.25)
+    figure.legend(handles=handles, loc="outside lower center", fontsize=8, frameon=False)
+    return figure

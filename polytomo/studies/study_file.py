@@ -1,0 +1,82 @@
+"""The [study] table of an experiment file, as the arguments of `study`."""
+
+import re
+from typing import Any
+
+from polytomo.lab.arrays import ARRAY_SUFFIXES
+from polytomo.lab.experiment_file import ExperimentFile, checked_table, read_experiment_file, typed
+from polytomo.lab.literals import complex_array
+from polytomo.lab.targets import read_target
+from polytomo.lab.text import FilePath, naming
+from polytomo.studies.plan import FIT_OPTIONS
+from polytomo.tomography import Experiment, inputs
+from polytomo_compiler.errors import InputError
+
+_KEYS = ("n", "unit", "repeats", "seed", "estimators", "bounds", "truth")
+
+
+def read_study_file(path: FilePath) -> dict[str, Any]:
+    described = read_experiment_file(path)
+    with naming(path):
+        arguments = {key: _lowered(x) for key, x in checked_table(described.study, _KEYS, "[study]").items()}
+        experiment = _experiment(described)
+        truth = _truth(typed(arguments.get("truth", {}), dict, "[study.truth]"), experiment, described)
+        if isinstance(arguments.get("estimators"), dict):
+            arguments["estimators"] = {name: _options(name, table) for name, table in arguments["estimators"].items()}
+        elif described.fit_options:
+            arguments.setdefault("estimators", {"fit": described.fit_options})
+    return arguments | {"experiment": experiment, "truth": truth}
+
+
+def _lowered(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_lowered, value))
+    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+
+
+def _experiment(described: ExperimentFile) -> Experiment:
+    apparatus = described.apparatus
+    if not apparatus.factors:
+        raise InputError("a study needs its unknowns, each as a table [unknowns.NAME]")
+    povms: list[Any] = [measurement.elements for measurement in apparatus.measurements.values()]
+    return Experiment(
+        apparatus.factors,
+        probes=list(apparatus.probes.values()) or None,
+        measurements=([effect for povm in povms for effect in povm] if apparatus.unknown_rate else povms) or None,
+        unknown_rate=apparatus.unknown_rate,
+    )
+
+
+def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentFile) -> dict[Any, Any]:
+    unknowns = {experiment.names[unknown]: unknown for unknown in experiment.unknowns}
+    for name in given:
+        inputs.one_of(name, "a name under [study.truth]", tuple(unknowns))
+    truth = {}
+    for name, unknown in unknowns.items():
+        value = given.get(name, described.targets.get(unknown))
+        if value is None:
+            raise InputError(f"a study needs the true value of {name!r}: give it under [study.truth]")
+        with naming(f"the truth for {name}"):
+            if isinstance(value, dict):
+                seed = checked_table(value, ("random",), "the table").get("random")
+                truth[unknown] = unknown.random(inputs.whole_number(seed, "random, a seed,", 0))
+            else:
+                if isinstance(value, list):
+                    value = complex_array(value, "it", (1, 2, 3))
+                elif isinstance(value, str) and value.lower().endswith(tuple(ARRAY_SUFFIXES)):
+                    value = described.folder / value
+                truth[unknown] = read_target(value, unknown, described.options.get("r_sign"))
+    return truth
+
+
+def _options(name: str, table: Any) -> dict[str, Any]:
+    what = f"[study.estimators.{name}]"
+    options = checked_table(table, FIT_OPTIONS, what)
+    for flag in options.keys() & {"measured_purity", "fixed_trace"}:
+        typed(options[flag], bool, f"{what} {flag}")
+    if isinstance(text := options.get("regularization"), str):
+        if not (match := re.fullmatch(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?)\s*/\s*n\s*", text, re.IGNORECASE)):
+            raise InputError(f'{what} regularization must be a number, or text such as "1000/N", not {text!r}')
+        scale = float(match[1])
+        options["regularization"] = lambda n: scale / n
+    return {key: _lowered(value) for key, value in options.items()}
