@@ -6,9 +6,9 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from polytomo.cli.fit_arguments import add_arguments
+from polytomo.cli.fit_arguments import add_arguments, given, reading_options
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,17 +20,13 @@ __all__ = ["add_arguments", "run"]
 def run(arguments: argparse.Namespace) -> int:
     from polytomo.lab import plot_reports, read_groups, save_reports
     from polytomo.lab.experiment_file import FIT_OPTIONS
-    from polytomo.lab.options import OPTION_NAMES
     from polytomo.lab.records import summary
     from polytomo.lab.wording import closing, findings, preamble
 
-    options = _given(arguments, OPTION_NAMES)
-    for column, value in options.pop("where", ()):
-        options.setdefault("where", {}).setdefault(column, []).append(value)
-    datasets = read_groups(arguments.file, experiment=arguments.experiment, **options)
+    datasets = read_groups(arguments.file, experiment=arguments.experiment, **reading_options(arguments))
     certificates = _certificate_paths(arguments.certificate, datasets)
     _check_outputs(arguments, certificates, datasets[0].files)
-    requests = _given(arguments, (*FIT_OPTIONS, "errors", "resamples", "seed", "linear_inversion"))
+    requests = given(arguments, (*FIT_OPTIONS, "errors", "resamples", "seed", "linear_inversion"))
     shared = [note for note in datasets[0].notes if all(note in dataset.notes for dataset in datasets)]
     reports: list[Report] = []
     for dataset in datasets:
@@ -56,10 +52,6 @@ def run(arguments: argparse.Namespace) -> int:
     return 0 if all(report.fit.status == "certified" for report in reports) else 1
 
 
-def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
-
-
 def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path]:
     """With groups, proof.json becomes proof-55.json and so on; by number if the values make no distinct names."""
     if name is None or not datasets[0].group:
@@ -73,8 +65,8 @@ def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path
 
 def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inputs: tuple[Path, ...]) -> None:
     """Before any fit is run: a mistake here must cost neither the wait nor the counts."""
-    from polytomo.lab.plots import check_plot_path
     from polytomo.lab.saving import check_output_path
+    from polytomo_compiler.figures import check_plot_path
 
     outputs = list(certificates)
     for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):

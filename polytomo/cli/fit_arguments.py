@@ -1,6 +1,7 @@
 """The flags of `polytomo fit`."""
 
 import argparse
+from typing import Any
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -10,9 +11,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="counts (.csv or other text, .xlsx, .json, .npy, .npz, .mat) or an experiment .toml",
     )
+    add_reading_arguments(parser)
+    _fitting(parser)
+    _results(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--experiment", metavar="TOML", help="an experiment file that describes the counts in FILE")
-    for add in (_unknowns, _rows, _conventions, _columns, _fitting, _results):
+    for add in (_unknowns, _rows, _conventions, _columns):
         add(parser)
+
+
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_groups`, but for `experiment`."""
+    from polytomo.lab.options import OPTION_NAMES
+
+    options = given(arguments, OPTION_NAMES)
+    for column, value in options.pop("where", ()):
+        options.setdefault("where", {}).setdefault(column, []).append(value)
+    return options
 
 
 def _switch(group: argparse._ArgumentGroup, flag: str, meaning: str) -> None:
@@ -97,7 +118,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
 
 def _results(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("results")
-    group.add_argument("--errors", choices=("fisher", "bootstrap", "none"), help="the kind of error bars (fisher)")
+    group.add_argument("--errors", choices=("auto", "fisher", "bootstrap", "none"), help="the kind of error bars")
     group.add_argument("--resamples", type=int, metavar="N", help="fits in the bootstrap (200)")
     group.add_argument("--seed", type=int, metavar="N", help="of the bootstrap (0)")
     group.add_argument(

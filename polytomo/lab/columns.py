@@ -32,6 +32,7 @@ _BOOKKEEPING = _words(r"runs?|reps?|repe\w+|trials?|samples?|index|id|batch|note
 _NOT_SIGNAL = _words(r"singles?|acc\w*|dark|background|bg|err\w*|std\w*|sigma|uncertainty|window|time|expected")
 _WEAK_COUNT = _words(r"n|c|num|number|shots|totals?|values?|freq\w*|prob|probabilit\w+|rate|intensity")
 _SHOTS = re.compile(r"(n |num |number of |total )?(n?shots|trials)|total( counts)?")
+_AMOUNT = re.compile(r"[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?( ?[a-zμ]+)?")
 _EXPOSURE = re.compile(
     r"\b(exposure|duration|integration|dwell|seconds|(acq\w*|meas\w*|count\w*|int|live|gate) time)\b"
     r"|^(time|t) (s|ms|sec)$"
@@ -80,7 +81,7 @@ def find_columns(table: Table, options: Options, apparatus: Apparatus) -> Column
     rest = [column for column in rest if column not in counts]
 
     def numeric(matches: Callable[[str], object]) -> int | None:
-        return next((c for c in rest if matches(fold(table.header[c])) and _mostly(table, c, is_number)), None)
+        return next((c for c in rest if matches(fold(table.header[c])) and _mostly(table, c, _AMOUNT.fullmatch)), None)
 
     return Columns(
         *(roles["probe"], roles["setting"], roles["outcome"], counts),
@@ -128,7 +129,9 @@ def _role(table: Table, column: int, apparatus: Apparatus) -> str:
         return "setting" if _BASIS.search(title) or _SUBSYSTEM.search(title) or len(words) > 1 else "other"
     if states and any(map(labels.states, words)):
         hinted = _SUBSYSTEM.search(title) or _BASIS.search(title) or _OUTCOME.search(title)
-        return "states" if hinted or len(set(table.values(column)) - {""}) > 1 else "other"
+        return (
+            "states" if hinted or len({labels.states(cell) for cell in table.values(column)} - {None}) > 1 else "other"
+        )
     if title.startswith("column"):
         return "other"
     if _SUBSYSTEM.search(title) and holds(lambda cell: _is_digits(cell) and not re.search("[2-9]", cell)):
@@ -152,7 +155,17 @@ def _settle_digits(
     wide: bool,
 ) -> None:
     """Columns of states, or of 0 and 1 alone, are outcomes where the bases are given elsewhere; else projectors."""
+    stems = {_stem(table, column) for column in found["states"]}
+    found["digits"] += [c for c in found["other"] if _stem(table, c) in stems and set(table.values(c)) <= {"0", "1"}]
     loose = sorted(found["states"] + found["digits"])
+    described = {*loose, *found["setting"], *found["outcome"]}
+    for column in loose if not (found["probe"] or chosen["probe"] or chosen["setting"] or chosen["outcome"]) else ():
+        # Alone, or beside a basis, a column "state" is what was detected. Beside more, it may be what was sent.
+        if fold(table.header[column]) == "state" and (wide or len(described - {*found["setting"]}) > 1):
+            raise InputError(
+                f"is the column {table.header[column]!r} a probe (--probe-columns), a projector "
+                "(--measurement-columns), or the name of an unknown state (--by)?"
+            )
     measured = found["setting"] or chosen["setting"] or options.basis or apparatus.measurements
     if measured or ((found["probe"] or chosen["probe"]) and not found["states"]):
         if wide and found["states"] and not chosen["setting"]:
@@ -165,6 +178,10 @@ def _settle_digits(
         found["setting"] = loose
     if wide:
         found["outcome"] = []
+
+
+def _stem(table: Table, column: int) -> str:
+    return re.sub(r"[0-9 ]", "", fold(table.header[column]))
 
 
 def _in_order(table: Table, columns: list[int]) -> list[int]:
@@ -184,7 +201,7 @@ def _named_counts(table: Table, columns: list[int], apparatus: Apparatus) -> dic
     if len(columns) < 2:
         return dict.fromkeys(columns, "")
     keys = [key for column in columns if (key := _outcome_of(table.header[column], apparatus))]
-    if len(keys) == len(columns):
+    if len(keys) == len(columns) and [key for _, key in keys] != [str(k + 1) for k in range(len(keys))]:
         return {column: key for column, (_, key) in zip(columns, keys)}
     # Names that say nothing: the order given is the order of the outcomes.
     bits = len(columns).bit_length() - 1
@@ -228,4 +245,4 @@ def _remaining_counts(table: Table, rest: list[int]) -> dict[int, str]:
 
 def _which_counts(table: Table, columns: list[int]) -> InputError:
     names = ", ".join(repr(table.header[column]) for column in columns)
-    return InputError(f"the counts could be in {names}; say where with --count-columns")
+    return InputError(f"the counts could be in {names}; name one with --count-columns, or one for each outcome")

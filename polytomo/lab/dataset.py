@@ -35,7 +35,7 @@ class Dataset:
     def report(
         self,
         *,
-        errors: str = "fisher",
+        errors: str = "auto",
         resamples: int = 200,
         seed: int = 0,
         targets: Any = None,

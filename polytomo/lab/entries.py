@@ -1,5 +1,6 @@
 """Select and group a table's rows, and list their counts one by one, so that long and wide tables look alike."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -65,7 +66,11 @@ def _identity(cell: str, options: Options) -> GroupValue:
 def grouped(table: Table, columns: Columns, options: Options) -> list[tuple[dict[str, GroupValue], list[Entry]]]:
     """The entries of each group, in the order of the file."""
     by = [table.find(name) for name in options.by]
-    cells = [(f"{row.place}, column {table.header[c]}", row.cells[c]) for row in table.rows for c in columns.counts]
+    cells = [
+        (f"{row.place}, column {table.header[c].removeprefix('column ')}", row.cells[c])
+        for row in table.rows
+        for c in columns.counts
+    ]
     counts = iter(parse_counts(cells, options.decimal))
     groups: dict[tuple[GroupValue, ...], list[Entry]] = defaultdict(list)
     for row in table.rows:
@@ -75,7 +80,7 @@ def grouped(table: Table, columns: Columns, options: Options) -> list[tuple[dict
         probe, setting, outcome = (
             tuple(row.cells[column] for column in role) for role in (columns.probes, columns.settings, columns.outcomes)
         )
-        shots, exposure = (_amount(row, column, options) for column in (columns.shots, columns.exposure))
+        shots, exposure = (_amount(table, row, column, options) for column in (columns.shots, columns.exposure))
         groups[tuple(_identity(row.cells[column], options) for column in by)] += [
             Entry(row, probe, setting, (key,) if key else outcome, next(counts), shots, exposure)
             for key in columns.counts.values()
@@ -86,6 +91,16 @@ def grouped(table: Table, columns: Columns, options: Options) -> list[tuple[dict
     ]
 
 
-def _amount(row: Row, column: int | None, options: Options) -> float | None:
-    found = {} if column is None else readings(row.cells[column])
-    return found.get(options.decimal or "point", next(iter(found.values()), None))
+def _amount(table: Table, row: Row, column: int | None, options: Options) -> float | None:
+    """The shots or the exposure. A unit may follow the number, if it is that of the first row."""
+    if column is None:
+        return None
+    unit = re.findall(r"[^\d]*$", table.rows[0].cells[column])[0]
+    found = readings(row.cells[column].removesuffix(unit))
+    if not found:
+        name = table.header[column]
+        raise InputError(
+            f"{row.place}: {name} is {row.cells[column]!r}, which is not a number in the first row's unit. "
+            f"Correct it, or pass --ignore {name!r}"
+        )
+    return found.get(options.decimal or "point", next(iter(found.values())))

@@ -16,8 +16,8 @@ KNOWN_STATES = "0 1 + - +i -i, H V D A R L, or X+ X- Y+ Y- Z+ Z-"
 _SPELLINGS = {
     "Z+": "0 h z+ +z zp 0.0",
     "Z-": "1 v z- -z zm 1.0",
-    "X+": "+ d x+ +x xp plus",
-    "X-": "- a x- -x xm minus",
+    "X+": "+ d x+ +x xp",
+    "X-": "- a x- -x xm",
     "Y+": "+i i+ y+ +y yp",
     "Y-": "-i i- y- -y ym",
     "R": "r",

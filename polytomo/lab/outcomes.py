@@ -17,7 +17,7 @@ Key = tuple[str, ...]
 
 def digit_strings(keys: Collection[Key], options: Options, notes: list[str]) -> dict[Key, Key]:
     """Rewrite signs, eigenvalues and registers as plain digits, cell by cell. Other cells stay as they are."""
-    cells = {cell: _plain(cell) for key in keys for cell in key}
+    cells = {cell: _plain(cell) for key in sorted(keys) for cell in key}
     tokens = {token for text in cells.values() for token in re.split(r"[ ,;]+", text)}
     if tokens & {"+1", "-1"}:
         if not tokens <= {"+1", "-1", "1"}:
@@ -87,6 +87,9 @@ def _fits(text: str, shape: Sequence[int]) -> bool:
 
 def _whole_numbers(keys: Collection[Key], total: int, bits: int, notes: list[str]) -> dict[Key, int]:
     """Keys that are not one digit a subsystem: numbers, or bit strings whose leading zeros a spreadsheet dropped."""
+    if len(keys) == total and set(keys) == {(str(number + 1),) for number in range(total)}:
+        notes.append(f"The outcomes are numbered from 1 to {total} in the file, and from 0 in the results.")
+        return {key: int(key[0]) - 1 for key in keys}
     options = {key: _as_number(key, total, bits) for key in keys}
     ways = [way for way in ("decimal", "binary") if all(way in found for found in options.values())]
     if not ways:

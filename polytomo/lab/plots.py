@@ -1,52 +1,24 @@
-"""One figure for a report: qubit states on the Bloch sphere, every matrix, and the residuals.
-
-Figures are made without pyplot, so they need no display and leave no global state.
-"""
+"""One figure for a report: qubit states on the Bloch sphere, every matrix, and the residuals."""
 
 from collections.abc import Sequence
 from itertools import product
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polytomo.lab.dataset import group_name
 from polytomo.lab.estimates import bloch_vector
-from polytomo.lab.text import FilePath
-from polytomo_compiler.errors import InputError
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from polytomo.lab.reports import Report
 
-PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MOST_MATRICES = 8
 
 
-def check_plot_path(path: FilePath) -> None:
-    if Path(path).suffix.lower() not in PLOT_SUFFIXES:
-        raise InputError(f"cannot plot to {path}: the name must end in {', '.join(PLOT_SUFFIXES)}")
-
-
-def save_figure(figure: "Figure", path: FilePath) -> None:
-    import matplotlib
-
-    check_plot_path(path)
-    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(Path(path).suffix.lower())
-    with replacing(path) as scratch, matplotlib.rc_context({"svg.hashsalt": "polytomo"}):
-        figure.savefig(scratch, dpi=150, metadata=undated)
-
-
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")
-
-
 def report_figure(report: "Report") -> "Figure":
-    from matplotlib.figure import Figure
-
     matrices = [
         (f"{estimate.name}, outcome {index}" if estimate.kind == "detector" else estimate.name, estimate.kind, matrix)
         for estimate in report.estimates
@@ -56,12 +28,11 @@ def report_figure(report: "Report") -> "Figure":
     columns = min(len(shown), 2)
     rows = -(-len(shown) // columns)
     height = 2.7 if columns == 2 else 4.2
-    figure = Figure(figsize=(11, 4.4 + height * rows), layout="constrained")
-    goodness = report.fit.goodness
+    figure = new_figure(11, 4.4 + height * rows)
     verdict = "certified global optimum" if report.fit.status == "certified" else "not certified"
     parts = [group_name(report.group), verdict, "not unique" * (report.fit.unique is False)]
-    parts += ["poor fit" * goodness.rejected, f"first {len(shown)} matrices" * (len(shown) < len(matrices))]
-    figure.suptitle(_plain("; ".join(filter(None, parts))))
+    parts += ["poor fit" * report.fit.goodness.poor_fit, f"first {len(shown)} matrices" * (len(shown) < len(matrices))]
+    figure.suptitle(plain("; ".join(filter(None, parts))))
     top, bottom = figure.subfigures(2, 1, height_ratios=(4.2, height * rows), squeeze=False).flat
     if _qubits(report):
         grid = top.add_gridspec(1, 2, width_ratios=(2, 3))
@@ -76,9 +47,7 @@ def report_figure(report: "Report") -> "Figure":
 
 def overview_figure(reports: Sequence["Report"]) -> "Figure":
     """All groups at once: the figures of merit, and the test of the model, against the group."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure = new_figure(11, 6)
     sphere = all(map(_qubits, reports))
     grid = figure.add_gridspec(2, 1 + sphere, height_ratios=(2, 1))
     if sphere:
@@ -90,29 +59,29 @@ def overview_figure(reports: Sequence["Report"]) -> "Figure":
         places = np.array([value[0] for value in values])
     else:
         places = np.arange(len(reports))
-        names = [_plain(", ".join(map(str, value)) or str(index)) for index, value in enumerate(values)]
+        names = [plain(", ".join(map(str, value)) or str(index)) for index, value in enumerate(values)]
         step = -(-len(names) // 12)
         lower.set_xticks(places[::step], names[::step], rotation=30, ha="right")
     curves: dict[tuple[str, str], list[tuple[float, float, float]]] = {}
     for place, report in zip(places, reports):
         for estimate in report.estimates:
             for name, quantity in list(estimate.quantities.items())[:4]:
-                error = quantity.error if quantity.error is not None else np.nan
+                error = quantity.error if quantity.error is not None and np.isfinite(quantity.error) else np.nan
                 curves.setdefault((estimate.name, name), []).append((place, quantity.value, error))
     owners, kinds = (list(dict.fromkeys(part)) for part in zip(*curves))
     for (owner, name), points in curves.items():
-        colour, marker = _COLOURS[owners.index(owner) % len(_COLOURS)], "os^xD"[kinds.index(name) % 5]
+        colour, marker = COLOURS[owners.index(owner) % len(COLOURS)], "os^xD"[kinds.index(name) % 5]
         across, value, errors = np.array(points).T
-        upper.errorbar(across, value, errors, fmt=marker, ms=4, color=colour, label=_plain(f"{owner}: {name}"))
+        upper.errorbar(across, value, errors, fmt=marker, ms=4, color=colour, label=plain(f"{owner}: {name}"))
     upper.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     upper.tick_params(labelbottom=False)
     tests = [report.fit.goodness for report in reports]
     ratios = [np.nan if test.p_value is None else test.chi_squared / test.degrees_of_freedom for test in tests]
-    lower.scatter(places, ratios, s=18, c=["#B2182B" if test.rejected else "0.3" for test in tests])
+    lower.scatter(places, ratios, s=18, c=["#B2182B" if test.poor_fit else "0.3" for test in tests])
     lower.axhline(1, color="0.6", lw=0.8)
     if np.isnan(ratios).all():
         lower.text(0.5, 0.7, "the model cannot be tested", ha="center", transform=lower.transAxes)
-    lower.set(xlabel=_plain(", ".join(reports[0].group)), ylabel="χ² per degree of freedom\n(red: poor fit)")
+    lower.set(xlabel=plain(", ".join(reports[0].group)), ylabel="reduced χ²\n(red: poor fit)")
     lower.set_ylim(bottom=0)
     certified = sum(report.fit.status == "certified" for report in reports)
     figure.suptitle(f"{certified} of {len(reports)} fits certified")
@@ -131,8 +100,8 @@ def _bloch(axes: Any, reports: Sequence["Report"]) -> None:
         axes.plot(*np.roll(circle, axis, axis=0), color="0.8", lw=0.7)
         axes.plot(*np.array([-end, end]).T, color="0.6", lw=0.7)
         for label, sign in ((positive, 1), (negative, -1)):
-            axes.text(*(sign * (1.35, 1.18, 1.16)[axis] * end), label, ha="center", va="center", color="0.3")
-    elevation, azimuth = np.radians([18, 28])
+            axes.text(*(sign * (1.35, 1.27, 1.16)[axis] * end), label, ha="center", va="center", color="0.3")
+    elevation, azimuth = np.radians([18, 20])
     right = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
     up = np.array([-np.sin(elevation) * np.cos(azimuth), -np.sin(elevation) * np.sin(azimuth), np.cos(elevation)])
     axes.plot(*(np.outer(right, circle[0]) + np.outer(up, circle[1])), color="0.5", lw=0.9)  # the outline
@@ -142,9 +111,9 @@ def _bloch(axes: Any, reports: Sequence["Report"]) -> None:
             for index, (estimate, matrix) in enumerate(zip(report.estimates, optimum.values())):
                 if matrix.shape != (2, 2):
                     continue
-                tip, colour = bloch_vector(matrix), _COLOURS[index % len(_COLOURS)]
+                tip, colour = bloch_vector(matrix), COLOURS[index % len(COLOURS)]
                 name = estimate.name + ", other optimum" * bool(rank)
-                (legend[_plain(name)],) = axes.plot(*tip[:, None], "o", color=colour, mfc="white" if rank else colour)
+                (legend[plain(name)],) = axes.plot(*tip[:, None], "o", color=colour, mfc="white" if rank else colour)
                 if len(reports) == 1:
                     axes.plot(*np.array([0 * tip, tip]).T, color=colour, lw=2, ls="--" if rank else "-")
                     axes.plot(*np.array([tip, tip * (1, 1, 0), 0 * tip]).T, color=colour, lw=0.7, ls=":")
@@ -170,7 +139,7 @@ def _matrix(panel: Any, name: str, kind: str, matrix: Any) -> None:
             colour = "white" if abs(value) > 0.6 * limit else "black"
             axes.text(column, row, f"{round(value, 3) + 0:.3f}", ha="center", va="center", fontsize=8, color=colour)
     panel.colorbar(image, ax=pair, shrink=0.8)
-    panel.suptitle(_plain(name) + " (Choi matrix, output ⊗ input)" * (kind == "process"), fontsize=10)
+    panel.suptitle(plain(name) + " (Choi matrix, output ⊗ input)" * (kind == "process"), fontsize=10)
 
 
 def _residuals(axes: Any, report: "Report") -> None:
@@ -189,7 +158,7 @@ def _residuals(axes: Any, report: "Report") -> None:
     colours = np.array(["0.15", "0.55"])[layout.setting[places] % 2]
     axes.scatter(places, values[places], s=14 if len(places) < 300 else 3, c=list(colours))
     if 1 < layout.settings <= 36 and report.settings:
-        names = [_plain(name.replace("setting ", "").replace("probe ", "")) for name in report.settings]
+        names = [plain(name.replace("setting ", "").replace("probe ", "")) for name in report.settings]
         centres = (layout.starts + np.append(layout.starts[1:], layout.size) - 1) / 2
         axes.set_xticks(centres, names, fontsize=8, rotation=90 * (sum(map(len, names)) > 60))
         axes.set_xlabel(", ".join(word for word in ("probe", "setting") if f"{word} " in report.settings[0]))
@@ -197,5 +166,5 @@ def _residuals(axes: Any, report: "Report") -> None:
         axes.set_xlabel("outcome")
         axes.xaxis.get_major_locator().set_params(integer=True)
     test = fit.goodness
-    tested = f": χ² = {test.chi_squared:.1f} on {test.degrees_of_freedom} degrees of freedom"
+    tested = f"; the model's χ² is {test.chi_squared:.1f} on {test.degrees_of_freedom} degrees of freedom"
     axes.set_title("Residuals" + tested * (test.p_value is not None), fontsize=10)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo.lab.apparatus import ComplexArray
-from polytomo.lab.estimates import Estimate, bloch_vector
+from polytomo.lab.estimates import Reconstruction, bloch_vector
 
 if TYPE_CHECKING:
     from polytomo.lab.reports import Report
@@ -32,7 +32,7 @@ def _value(matrix: ComplexArray) -> dict[str, Any]:
     return {"matrix": matrix.astype(complex), "bloch": bloch_vector(matrix) if matrix.shape == (2, 2) else None}
 
 
-def _estimate(estimate: Estimate) -> dict[str, Any]:
+def _estimate(estimate: Reconstruction) -> dict[str, Any]:
     quantities = {
         name: asdict(quantity) | {"determined": quantity.error is None or math.isfinite(quantity.error)}
         for name, quantity in estimate.quantities.items()
@@ -46,7 +46,7 @@ def summary(report: "Report") -> dict[str, Any]:
     fit = report.fit
     record = {"group": report.group} | {name: getattr(fit, name) for name in (*FIT_FIELDS, "gap")}
     record |= {
-        "goodness": asdict(fit.goodness) | {"rejected": fit.goodness.rejected},
+        "goodness": asdict(fit.goodness) | {"rejected": fit.goodness.rejected, "poor_fit": fit.goodness.poor_fit},
         "undetermined": fit.undetermined,
         "left_out": report.left_out,
         "errors": report.errors,

@@ -5,13 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from polytomo.lab import plots, wording
 from polytomo.lab.apparatus import ComplexArray
-from polytomo.lab.estimates import Estimate, Quantity, pauli_components
+from polytomo.lab.estimates import Reconstruction, reconstruct
 from polytomo.lab.targets import read_target
 from polytomo.lab.text import FilePath
+from polytomo.statistics import error_bars
 from polytomo.tomography import Experiment, Fit
+from polytomo.tomography.inputs import one_of
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.figures import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +31,7 @@ class Report:
     """
 
     fit: Fit
-    estimates: tuple[Estimate, ...]
+    estimates: tuple[Reconstruction, ...]
     errors: str | None = None
     cautions: tuple[str, ...] = ()
     group: dict[str, Any] = field(default_factory=dict)
@@ -64,7 +69,7 @@ def plot_reports(reports: Sequence[Report], path: FilePath | None = None) -> "Fi
         raise InputError("there are no reports to plot")
     figure = plots.report_figure(reports[0]) if len(reports) == 1 else plots.overview_figure(reports)
     if path is not None:
-        plots.save_figure(figure, path)
+        save_figure(figure, path)
     return figure
 
 
@@ -83,16 +88,20 @@ def read_targets(targets: Any, experiment: Experiment, r_sign: str | None = None
     return {unknown: read_target(target, unknown, r_sign) for unknown, target in targets.items()}
 
 
-def report(fit: Fit, *, errors: str = "fisher", resamples: int = 200, seed: int = 0, targets: Any = None) -> Report:
-    """Add error bars ("fisher", "bootstrap" or "none") and fidelities to `targets` to a fit."""
-    estimates = tuple(
-        Estimate(
-            fit.experiment.names[unknown],
-            unknown.kind,
-            value,
-            None,
-            {name: Quantity(function(value)) for name, function in pauli_components(unknown).items()},
-        )
-        for unknown, value in fit.estimates.items()
-    )
-    return Report(fit, estimates)
+def report(fit: Fit, *, errors: str = "auto", resamples: int = 200, seed: int = 0, targets: Any = None) -> Report:
+    """Add error bars to a fit, and the fidelities to `targets`.
+
+    `errors` is "none" or a method of `error_bars`: "auto", "fisher" or "bootstrap".
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"report needs the result of a fit, not {type(fit).__name__}")
+    one_of(errors, "errors", ("auto", "fisher", "bootstrap", "none"))
+    checked = read_targets(targets, fit.experiment)
+    bars = None if errors == "none" else error_bars(fit, method=errors, resamples=resamples, seed=seed)
+    cautions = bars.caveats if bars else ()
+    if not fit.data.are_counts:
+        bars = None
+    elif np.any(fit.data.counts % 1):
+        cautions += ("Some counts are not whole numbers. If they were scaled, chi-squared and errors are wrong.",)
+    estimates = tuple(reconstruct(fit, unknown, checked.get(unknown), bars) for unknown in fit.estimates)
+    return Report(fit, estimates, bars.method if bars else None, cautions)

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from polytomo import __version__
 from polytomo.lab.apparatus import ComplexArray
-from polytomo.lab.estimates import Estimate, Quantity
+from polytomo.lab.estimates import Quantity, Reconstruction
 from polytomo.lab.records import FIT_FIELDS, strict, summary
 from polytomo.lab.reports import Report
 from polytomo.lab.text import FilePath, naming, read_json
@@ -34,8 +34,7 @@ def save_reports(reports: Sequence[Report], path: FilePath) -> None:
     """Write reports to one file: .json for `load_reports`, or .csv with a row for each value."""
     check_output_path(path)
     if Path(path).suffix.lower() == ".csv":
-        with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as stream:
-            csv.writer(stream).writerows([_spreadsheet_cell(cell) for cell in row] for row in _rows(reports))
+        write_table(path, _rows(reports))
         return
     experiments = list(dict.fromkeys(report.fit.experiment for report in reports))
     data = {
@@ -55,6 +54,7 @@ def _record(report: Report, experiment: int) -> dict[str, Any]:
         "experiment": experiment,
         "settings": report.settings,
         "counts": strict(fit.data.counts),
+        "options": strict(fit.options),
         "weights": strict(fit.weights),
         "certificate": None if fit.certificate is None else fit.certificate.data,
     }
@@ -148,6 +148,7 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
         estimates=optima[0],
         parameters={},
         optima=optima,
+        options={name: _complex(item) if isinstance(item, dict) else item for name, item in record["options"].items()},
         certificate=record["certificate"] and Certificate(record["certificate"]),
         **fields,
     )
@@ -164,7 +165,7 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
     )
 
 
-def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Estimate:
+def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Reconstruction:
     quantities = {
         name: Quantity(
             float(item["value"]), item["error"] if item["determined"] else math.inf, item["low"], item["high"]
@@ -172,13 +173,13 @@ def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Estimate:
         for name, item in record["quantities"].items()
     }
     error = record["error"] and _complex(record["error"], shape)
-    return Estimate(record["name"], record["kind"], _complex(record["matrix"], shape), error, quantities)
+    return Reconstruction(record["name"], record["kind"], _complex(record["matrix"], shape), error, quantities)
 
 
 def _rows(reports: Sequence[Report]) -> Iterator[list[Any]]:
     groups = list(dict.fromkeys(column for report in reports for column in report.group))
     verdict = ("status", "unique", "cost", "lower_bound")
-    test = ("chi_squared", "degrees_of_freedom", "p_value")
+    test = ("chi_squared", "degrees_of_freedom", "p_value", "poor_fit")
     yield [*groups, "unknown", "quantity", "value", "error", "low", "high", *verdict, *test]
     for report in reports:
         group = [report.group.get(column) for column in groups]
@@ -191,7 +192,7 @@ def _rows(reports: Sequence[Report]) -> Iterator[list[Any]]:
                 yield [*group, estimate.name, name, quantity.value, quantity.error, quantity.low, quantity.high, *rest]
 
 
-def _entries(estimate: Estimate) -> dict[str, Quantity]:
+def _entries(estimate: Reconstruction) -> dict[str, Quantity]:
     return {
         f"{part}{list(index)}": Quantity(
             float(getattr(value, part)), None if estimate.error is None else float(getattr(estimate.error[index], part))
@@ -199,6 +200,12 @@ def _entries(estimate: Estimate) -> dict[str, Quantity]:
         for index, value in np.ndenumerate(estimate.matrix)
         for part in ("real", "imag")
     }
+
+
+def write_table(path: FilePath, rows: Iterable[Iterable[Any]]) -> None:
+    """Write CSV that a spreadsheet opens as it is meant."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as stream:
+        csv.writer(stream).writerows([_spreadsheet_cell(cell) for cell in row] for row in rows)
 
 
 def _spreadsheet_cell(value: Any) -> Any:

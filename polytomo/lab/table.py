@@ -72,7 +72,8 @@ def _like_next(rows: list[Row], index: int) -> bool:
     cells, below = rows[index].cells, rows[min(index + 1, len(rows) - 1)].cells
     labelled = [column for column, cell in enumerate(cells[: len(below)]) if _is_label(cell) and cell not in "aA"]
     aligned = bool(labelled) and all(labels.states(cells[c]) and labels.states(below[c]) for c in labelled)
-    return aligned and not any(COUNT_NAME.search(fold(cell)) for cell in cells) and len(labelled) < _filled(rows[index])
+    wide = len(labelled) == sum(map(is_number, below)) == sum(map(bool, below))
+    return aligned and not wide and not any(COUNT_NAME.search(fold(cell)) for cell in cells)
 
 
 def _filled(row: Row) -> int:
@@ -162,5 +163,10 @@ def _trimmed(header: Row, body: list[Row], notes: list[str]) -> Table:
 
 
 def _is_units(row: Row) -> bool:
-    bracketed = any(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in row.cells)
-    return not any(is_number(cell) or (_is_label(cell) and not (bracketed and cell == "-")) for cell in row.cells)
+    """A dash is a label too, so it means "no unit" only beside other units, or where it ends the row."""
+    words = [cell for cell in row.cells if cell not in ("", "-")]
+    if any(is_number(cell) or _is_label(cell) or _MISSING.fullmatch(cell) for cell in words):
+        return False
+    if "-" not in row.cells or not words:
+        return bool(words) or row.cells[-1] == "-"
+    return all(re.fullmatch(r"[(\[]\D*[)\]]|counts?|deg|m?s", cell) for cell in words)

@@ -57,7 +57,8 @@ def tally(
     if short and len(columns.counts) > 1:
         raise InputError(
             f"there are {size[short[0][1]]} outcomes, but columns for only {len(cells[short[0]])} "
-            f"({', '.join(table.header[column] for column in columns.counts)}). Add any that never occurred as zeros"
+            f"({', '.join(table.header[column] for column in columns.counts)}). Add any that never occurred as zeros, "
+            "or if these are all, list them with --count-columns"
         )
     if short:
         missing = sum(size[key[1]] - len(cells[key]) for key in short)
@@ -66,7 +67,9 @@ def tally(
         if meaning.projectors or not options.sum:
             _check_exposure(list(cell.values()), table, columns, by_shots=meaning.projectors)
     if meaning.projectors:
-        notes.append(f"The projectors form {len(settings)} complete bases, each normalized by its own total.")
+        notes.append(
+            f"The projectors were grouped into complete bases ({len(settings)}), each normalized by its total."
+        )
     pairs = [(probe, setting) for probe in probes for setting in settings]
     counts = [np.array([_count(cells[pair][k]) for k in range(size[pair[1]])]) for pair in pairs]
     shots = None

@@ -95,11 +95,12 @@ def read_json(path: FilePath, encoding: str | None = None) -> Any:
             found[key] = value
         return found
 
-    text, _ = read_text(path, encoding)
+    text, note = read_text(path, encoding)
     try:
         return json.loads(text, object_pairs_hook=once_each)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        problem = error.msg + (". The file is not UTF-8; save it as that" if note else "")
+        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {problem}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
 

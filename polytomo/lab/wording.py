@@ -8,7 +8,7 @@ import numpy as np
 
 from polytomo.lab.apparatus import ComplexArray
 from polytomo.lab.dataset import group_name, model_name
-from polytomo.lab.estimates import Estimate, bloch_vector
+from polytomo.lab.estimates import Reconstruction, bloch_vector
 from polytomo.tomography.identifiability import listing
 
 if TYPE_CHECKING:
@@ -83,11 +83,11 @@ def closing(reports: Sequence["Report"]) -> str:
     certified = sum(report.fit.status == "certified" for report in reports)
     text = f"{certified} of {len(reports)} fits are certified."
     for what, test in (
-        ("Not certified", lambda fit: fit.status != "certified"),
-        ("Not unique", lambda fit: fit.unique is False),
-        ("Poor fit", lambda fit: fit.goodness.rejected),
+        ("Not certified", lambda report: report.fit.status != "certified"),
+        ("Not unique", lambda report: report.fit.unique is False),
+        ("Poor fit", lambda report: report.fit.goodness.poor_fit),
     ):
-        if names := [" ".join(map(str, report.group.values())) for report in reports if test(report.fit)]:
+        if names := [" ".join(map(str, report.group.values())) for report in reports if test(report)]:
             which = "all" if len(names) == len(reports) else f"{', '.join(reports[0].group)} = {listing(names, 12)}"
             text += f" {what}: {which}."
     return _wrapped(text)
@@ -108,13 +108,11 @@ def _verdict(report: "Report") -> str:
 
 def _goodness(report: "Report") -> str:
     fit = report.fit
-    text = f"Goodness of fit: {fit.goodness}."
+    text = f"Goodness of fit: {fit.goodness}.".replace("weights='optimal'", "--weights optimal")
     if not fit.goodness.rejected:
         return text
-    text += " Drift or errors in the settings can cause this"
-    if len(fit.experiment.factors) > 1:
-        text += ", and so can correlations between the subsystems (try --joint)"
-    return text + (". The error bars are then too small." if report.errors else ".")
+    parts = ", and so can correlations between the subsystems (try --joint)" * (len(fit.experiment.factors) > 1)
+    return f"{text} Drift or errors in the settings can cause this{parts}."
 
 
 def _gaps(report: "Report") -> list[str]:
@@ -127,7 +125,7 @@ def _gaps(report: "Report") -> list[str]:
     return sentences
 
 
-def _estimate(estimate: Estimate) -> list[str]:
+def _estimate(estimate: Reconstruction) -> list[str]:
     lines, texts = [f"{estimate.name}:"], {name: str(quantity) for name, quantity in estimate.quantities.items()}
     if "X" in texts:
         lines.append("  Bloch vector  " + ",  ".join(f"{axis} = {texts.pop(axis)}" for axis in "XYZ"))
@@ -148,7 +146,7 @@ def _estimate(estimate: Estimate) -> list[str]:
     return lines
 
 
-def _spread(estimate: Estimate) -> str:
+def _spread(estimate: Reconstruction) -> str:
     errors = np.empty(0) if estimate.error is None else np.array([estimate.error.real, estimate.error.imag])
     if not errors.any():
         return ""
@@ -156,9 +154,9 @@ def _spread(estimate: Estimate) -> str:
 
 
 def _grid(title: str, rows: dict[str, list[str]]) -> list[str]:
-    width = 2 + max(len(cell) for cells in rows.values() for cell in cells)
-    table = [("", list("IXYZ")), *rows.items()]
-    return [f"  {title}", *(f"    {name:9}" + "".join(cell.rjust(width) for cell in cells) for name, cells in table)]
+    table = {"": list("IXYZ")} | rows
+    widths = [3 + max(map(len, column)) for column in zip(*table.values())]
+    return [f"  {title}", *(f"    {name:9}" + "".join(map(str.rjust, row, widths)) for name, row in table.items())]
 
 
 def _fixed(value: float, digits: int) -> str:
