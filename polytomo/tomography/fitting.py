@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from polytomo.tomography.experiment import Experiment
 
 RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-12
-TOLERANCES = {"tolerance": RELATIVE_GAP / 2, "absolute_tolerance": ABSOLUTE_GAP / 2}  # Half is kept for the correction.
+# A tenth of the gap is kept for the final correction.
+TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOLUTE_GAP}
 SEMIALGEBRAIC_SIZE = 20_000  # Past this, the paper's polynomials of high degree yield to the matrix form.
 DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
@@ -99,7 +100,7 @@ class Fitting:
         starts = [self._encode(model, start)]
         if method != "hierarchy" and formulation != "semialgebraic" and needs_lifting(self.design):
             fits = self._decode(model, problem.solve(method="local", starts=starts))
-            if fits and (fit := self._prove_lifted(fits[0], options)).status == "certified":
+            if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
         result = problem.solve(method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
@@ -109,12 +110,12 @@ class Fitting:
             fits += [replace(fit, source=result.source) for fit in self._rivals(model, problem, fits[0])]
         return self._judge(fits, result, model)
 
-    def _prove_lifted(self, fit: Fit, options: dict[str, Any]) -> Fit:
+    def _prove_lifted(self, model: Model, fit: Fit, options: dict[str, Any]) -> Fit:
         experiment = self.experiment
         if "lifted" not in experiment.models:
-            experiment.models["lifted"] = Lifted(self.design, experiment.probes, experiment.measurements)
+            experiment.models["lifted"] = Lifted(model, experiment.probes, experiment.measurements)
         lifted = experiment.models["lifted"]
-        start = lifted.encode(fit.estimates)
+        start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.data.totals[0])
         result = self.problem(lifted.model).solve(method="direct", starts=[start], **TOLERANCES, **options)
         fit = self._judge([replace(fit, source="direct")], result, lifted.model)
         # A product that lets next to nothing through does not fix its factors.

@@ -28,7 +28,7 @@ class Model:
 
     def __init__(self, design: Design, formulation: str, chosen: Mapping[Unknown, Chart]) -> None:
         self.design, self.formulation = design, formulation
-        self.rate_limit = self._rate_limit() if design.layout.pooled else None
+        self.rate_limit = self._rate_limit() if design.layout.pooled and not chosen else None
         # Refuse before any sympy work; a family's or an amplitude chart's size is checked with its monomials.
         linear = [f for f in design.factors if f.value is None and not f.subset]
         design.check_size(prod(prod(factor.transfer_shape) for factor in linear) // 2 ** len(linear))
