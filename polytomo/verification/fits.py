@@ -17,10 +17,11 @@ from flint import fmpq
 
 from polytomo.verification import born
 from polytomo.verification import operators as op
+from polytomo.verification.products import Products
 from polytomo.verification.unknowns import Condition, Unknown, read_unknown, semidefinite
 from polytomo.verification.wording import decimal, listing
 from polytomo_compiler.checker.algebra import ZERO, Polynomial, combine
-from polytomo_compiler.checker.fields import Field
+from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
 
 _MOST_FACTORS = 64
@@ -36,15 +37,17 @@ class Record:
         self.kind = record["kind"].choice("state", "detector", "process")
         self.lost = record["lost"].flag()
         self.rate_limit = record["rate_limit"].optional_number()
-        self.unknowns = [
-            read_unknown(item, self.kind, variables, self.rate_limit) for item in record["unknowns"].items()
-        ]
+        lifted = "products" in record and record["products"].value is not None
+        indices = LARGEST_INTEGER if lifted else variables
+        self.unknowns = [read_unknown(item, self.kind, indices, self.rate_limit) for item in record["unknowns"].items()]
         order = [item.integer(0, len(self.unknowns) - 1) for item in record["factors"].items()]
         if not 0 < len(order) <= _MOST_FACTORS or len(set(order)) < len(self.unknowns):
             record["factors"].refuse(f"a list of at most {_MOST_FACTORS} factors that uses every unknown")
         if sum(unknown.scale == "rate" for unknown in self.unknowns) != (self.rate_limit is not None):
             record["rate_limit"].refuse("a number when one unknown carries the rate, and else null")
         self.factors = [self.unknowns[i] for i in order]
+        self._check_ownership()
+        self.products = Products(record["products"], variables, self.factors) if lifted else None
         size = math.prod(factor.dimension for factor in self.factors)
         self.probes = [] if self.kind == "state" else _operators(record["probes"], size)
         self.measurements = []
@@ -61,11 +64,6 @@ class Record:
 
     def check_constraints(self, proof: Proof) -> None:
         """Confirm that the constraints are those of physical unknowns: no more, and no fewer."""
-        owners = Counter(i for unknown in self.unknowns for i in set(unknown.variables))
-        for unknown in self.unknowns:
-            own = unknown.variables if unknown.form != "family" else unknown.variables[: unknown.scale == "rate"]
-            if any(owners[i] > 1 for i in own):
-                raise Unproved(f"{unknown.name!r} shares variables with another unknown")
         stated = [_key(constraint) for constraint in proof.constraints]
         present = {None, *stated}
         justified: set[Hashable] = {None}
@@ -77,7 +75,8 @@ class Record:
                 justified.add(key)
             return True
 
-        for condition in [*(c for unknown in self.unknowns for c in unknown.conditions), *self._joint_loss()]:
+        own = [condition for unknown in self.unknowns for condition in unknown.conditions]
+        for condition in (self.products.conditions(self.unknowns) if self.products else own) + self._joint_loss():
             if not any(map(is_present, condition.forms)) and condition.required:
                 raise Unproved(f"the constraints do not state {condition.name}")
         for number, key in enumerate(stated):
@@ -87,11 +86,14 @@ class Record:
     def statement(self, bound: fmpq | None) -> str:
         """`bound` is None for a proof of infeasibility."""
         kinds = "processes" if self.kind == "process" else f"{self.kind}s"
+        # A family is taken as it is stored, so nothing is said of the physical unknowns outside it.
+        families = any(unknown.form == "family" for unknown in self.unknowns)
+        subject = f"{kinds} of the stored family" if families else f"physical {kinds}"
         if bound is None:
-            lines = [f"Proved exactly: there are no physical {kinds} as described below."]
+            lines = [f"Proved exactly: there are no {subject} as described below."]
         else:
             claim = f"fit these counts on this design with cost below {decimal(bound, ROUND_FLOOR)}"
-            lines = [f"Proved exactly: no physical {kinds} {claim}."]
+            lines = [f"Proved exactly: no {subject} {claim}."]
         lines.append(f"  model: {' (x) '.join(repr(factor.name) for factor in self.factors)}")
         lines += [f"    {unknown.name!r}: {_describe(unknown, self.rate_limit)}" for unknown in self.unknowns]
         design = [f"{len(self.probes)} probes"] if self.probes else []
@@ -108,8 +110,17 @@ class Record:
         weights = "" if uniform else f", with the stored weights ({_fingerprint(self.weights)})"
         return "\n".join([*lines, f"  cost: the sum of (frequency - probability)^2{weights}"])
 
+    def _check_ownership(self) -> None:
+        owners = Counter(i for unknown in self.unknowns for i in set(unknown.variables))
+        for unknown in self.unknowns:
+            own = unknown.variables if unknown.form != "family" else unknown.variables[: unknown.scale == "rate"]
+            if any(owners[i] > 1 for i in own):
+                raise Unproved(f"{unknown.name!r} shares variables with another unknown")
+
     def _model(self) -> list[list[Polynomial]]:
         rows = born.probabilities(self.factors, self.probes, self.measurements)
+        if self.products:
+            rows = [[self.products.scaled(p) for p in row] for row in rows]
         if self.lost:
             rows = [[*row, combine([(1, op.UNIT), *((-1, p) for p in row)])] for row in rows]
         return rows if self.rate_limit is None else [[p for row in rows for p in row]]
@@ -119,9 +130,11 @@ class Record:
         if all(unknown.scale != "normalized" for unknown in self.unknowns):
             return []
         trading = [factor for factor in self.factors if factor.has_free_transmission]
-        if all(factor.scale == "normalized" for factor in trading):
+        if not self.products and all(factor.scale == "normalized" for factor in trading):
             raise Unproved("every lossy process is normalized, so none is left to carry the loss")
         passed = reduce(op.kron, (op.trace_output(factor.matrices[0], factor.dimension) for factor in trading))
+        if self.products:
+            passed = [[self.products.scaled(z) for z in row] for row in passed]
         unit = {tuple(factor.variables[0] for factor in trading if factor.scale == "rate"): fmpq(1)}
         return [Condition("the joint loss", semidefinite(op.mix([(1, op.scalar(unit, len(passed))), (-1, passed)])))]
 

@@ -112,6 +112,24 @@ def semidefinite(operator: Operator) -> list[Iterable[Constraint]]:
     return [[op.positive(operator)], _symmetric_functions(operator)]
 
 
+def require_physical(unknown: Unknown, matrix: Operator, free: list[int], unit: Polynomial) -> None:
+    """Add the conditions for `matrix` to be `unit` times a physical one."""
+    d, prior = unknown.dimension, unknown.prior
+    implied = prior.rank_one or (d == 2 and prior.purity is not None and prior.purity <= 1)
+    unknown.require("positivity", *semidefinite(matrix), required=not implied)
+    if prior.rank_one:
+        traced = op.product(op.scalar(op.trace(matrix), len(matrix)), matrix)
+        unknown.require("rank one", op.vanishing(op.mix([(1, op.product(matrix, matrix)), (-1, traced)])))
+    if prior.purity is not None:
+        excess = combine([(1, op.trace(op.product(matrix, matrix))), (-prior.purity, op.dot([(unit, unit)]))])
+        forms = [op.vanishing([[excess]])]
+        if prior.purity == fmpq(1, d):  # Only I/d is this mixed.
+            forms.append([Constraint("equality", [[_variable(i)]]) for i in free])
+        unknown.require("the purity", *forms)
+    if prior.lossy and unknown.scale != "normalized":
+        unknown.require("the loss", *semidefinite(op.mix([(1, op.scalar(unit, d)), (-1, op.trace_output(matrix, d))])))
+
+
 def _prior(record: Field, kind: str) -> Prior:
     prior = Prior(
         rank_one="rank_one" in record and record["rank_one"].flag(),
@@ -159,23 +177,7 @@ def _linear(unknown: Unknown, free: list[int], unit: Polynomial) -> None:
         matrices.append(op.mix([(1, op.scalar(unit, d)), *((-1, matrix) for matrix in matrices)]))
     unknown.confirm(matrices)
     for matrix in matrices:
-        _physical(unknown, matrix, free, unit)
-
-
-def _physical(unknown: Unknown, matrix: Operator, free: list[int], unit: Polynomial) -> None:
-    d, prior = unknown.dimension, unknown.prior
-    unknown.require("positivity", *semidefinite(matrix), required=not prior.rank_one and prior.purity is None)
-    if prior.rank_one:
-        traced = op.product(op.scalar(op.trace(matrix), len(matrix)), matrix)
-        unknown.require("rank one", op.vanishing(op.mix([(1, op.product(matrix, matrix)), (-1, traced)])))
-    if prior.purity is not None:
-        excess = combine([(1, op.trace(op.product(matrix, matrix))), (-prior.purity, op.dot([(unit, unit)]))])
-        forms = [op.vanishing([[excess]])]
-        if prior.purity == fmpq(1, d):  # Only I/d is this mixed.
-            forms.append([Constraint("equality", [[_variable(i)]]) for i in free])
-        unknown.require("the purity", *forms)
-    if prior.lossy and unknown.scale != "normalized":
-        unknown.require("the loss", *semidefinite(op.mix([(1, op.scalar(unit, d)), (-1, op.trace_output(matrix, d))])))
+        require_physical(unknown, matrix, free, unit)
 
 
 def _amplitudes(unknown: Unknown, pivots: list[int]) -> None:

@@ -68,6 +68,7 @@ def _check(data: Any) -> Verification:
     from polytomo_compiler.checker.proof import Unproved
 
     proof = reading.read(data)
+    constraints = proof.constraints
     infeasible = proof.claim == "infeasible"
     try:
         if proof.objective is None:
@@ -75,10 +76,11 @@ def _check(data: Any) -> Verification:
             record.check_constraints(proof)
             objective, lowest = record.cost, max(proof.bound, ZERO)
             statement = record.statement(None if infeasible else lowest)
+            constraints = constraints + (record.products.closure() if record.products else [])
         else:
             objective, lowest = proof.objective, proof.bound
             statement = wording.problem_statement(proof, objective)
-        at_points = points.inspect(proof, objective)
+        at_points = points.inspect(proof, objective, constraints)
         bound.prove(proof, objective)
     except Unproved as error:
         return _refusal(str(error))

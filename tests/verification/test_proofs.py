@@ -60,6 +60,11 @@ FALSE = {
         1, (x - 1) ** 2, [], f"1/{10**30}", [term(None, [1, x], [[1, -1], [-1, 1]])]
     ),
     "a tiny unbounded residual": certificate(1, x**2 + x**3 / 10**40, [], -1, [term(None, [1, x], [[1, 0], [0, 1]])]),
+    "slightly indefinite multiplier": certificate(
+        1, (2 + sp.Rational(1, 2**29)) * x, [ARROW], -2, [term(0, [1], [[1, 1 + 2**-30], [1 + 2**-30, 1]])]
+    ),
+    "negated gram of a true bound": certificate(1, x**2, [], 0, [term(None, [x], [[-1]])]),
+    "changed multiplier of a true bound": certificate(1, x, [at_least(x)], 0, [term(0, [1], [[2]])]),
     "indefinite gram": certificate(2, x * y, [], 0, [term(None, [x, y], [[0, 0.5], [0.5, 0]])]),
     "triangular gram": certificate(2, x**2 + 4 * x * y + y**2, [], 0, [term(None, [x, y], [[1, 4], [0, 1]])]),
     "negative multiplier": certificate(1, -x, [at_least(x)], 0, [term(0, [1], [[-1]])]),

@@ -26,6 +26,9 @@ from polytomo_compiler.checker.algebra import (
 from polytomo_compiler.checker.definite import is_semidefinite, principal
 from polytomo_compiler.checker.proof import Proof, Term, Unproved
 
+# Absorption and repair are for rounding. A larger change could make an altered certificate into a true proof again.
+SMALL = fmpq(1, 1000)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -98,13 +101,16 @@ def flaw(identity: Identity) -> str | None:
     residual = identity.residual()
     products = {number: block.products() for number, block in enumerate(identity.blocks) if block.plain}
     places = Counter(monomial for table in products.values() for row in table for monomial in row)
-    absorbable = {monomial for monomial in residual if monomial in places}
+    diagonals = [row[a] for number in products for a, row in enumerate(identity.blocks[number].gram)]
+    limit = SMALL * max(map(abs, [ZERO, *identity.target.values(), *diagonals]))
+    absorbable = {monomial for monomial, value in residual.items() if monomial in places and abs(value) <= limit}
     unbounded = {monomial for monomial in absorbable if not identity.is_bounded(monomial)}
+    squares = {m for m, value in residual.items() if 0 < value <= limit and m[::2] == m[1::2]}
     reason = None
     for absorbed in [absorbable] if absorbable == unbounded else [absorbable, unbounded]:
-        rest = {m: value for m, value in residual.items() if m and m not in absorbed and not _is_square(m, value)}
+        rest = {m: value for m, value in residual.items() if m and m not in absorbed and m not in squares}
         if not all(map(identity.is_bounded, rest)):
-            return "the identity leaves a residual in variables that have no finite range"
+            return "the identity leaves a residual that can be neither absorbed nor bounded over the ranges"
         slack = residual.get((), ZERO) - sum(map(abs, term_values(rest, identity.radii)), ZERO)
         if slack < 0 and () not in places:
             reason = f"the identity falls short of the bound by up to {nearest(-slack):.3g}"
@@ -134,10 +140,6 @@ def factor(proof: Proof, term: Term) -> list[list[Polynomial]]:
     if len(term.constraints) == 2:
         return [[multiply(*(proof.constraint(j, "inequality")[0][0] for j in term.constraints))]]
     return proof.constraint(term.constraints[0], "inequality", "psd") if term.constraints else [[{(): ONE}]]
-
-
-def _is_square(monomial: Monomial, coefficient: fmpq) -> bool:
-    return coefficient > 0 and monomial[::2] == monomial[1::2]
 
 
 def _indefinite(number: int) -> str:

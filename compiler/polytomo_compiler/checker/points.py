@@ -19,7 +19,7 @@ _VALUE = fmpq(1, 10**9)  # of the value
 _ROUNDING = fmpq(1, 10**13)  # of the size of the terms that cancel in the value
 
 
-def inspect(proof: Proof, objective: Objective) -> tuple[fmpq, fmpq] | None:
+def inspect(proof: Proof, objective: Objective, constraints: Sequence[Constraint]) -> tuple[fmpq, fmpq] | None:
     """Return the largest objective and the largest violation over the points, or None if there are no points."""
     if proof.claim == "infeasible" and proof.points:
         raise Unproved("a proof of infeasibility cannot list feasible points")
@@ -27,7 +27,7 @@ def inspect(proof: Proof, objective: Objective) -> tuple[fmpq, fmpq] | None:
         if proof.value is not None:
             raise Unproved("the certificate states a value, but no point that attains it")
         return None
-    worst = max(violation(proof.constraints, point, f"point {k}") for k, point in enumerate(proof.points))
+    worst = max(_violation(constraints, point, f"point {k}") for k, point in enumerate(proof.points))
     values = [_value(objective, point) for point in proof.points]
     if proof.value is not None and all(abs(value - proof.value) > error for value, error in values):
         sign = -1 if proof.sense == "maximize" else 1
@@ -36,7 +36,7 @@ def inspect(proof: Proof, objective: Objective) -> tuple[fmpq, fmpq] | None:
     return max(values)[0], worst
 
 
-def violation(constraints: Sequence[Constraint], point: list[fmpq], name: str) -> fmpq:
+def _violation(constraints: Sequence[Constraint], point: list[fmpq], name: str) -> fmpq:
     """Return the largest violation, which is zero only if the point is exactly feasible."""
     sizes = [max(abs(x), ONE) for x in point]
     worst = ZERO

@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_mat
 
 from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, combine, exact, fraction, multiply
 from polytomo_compiler.checker.definite import pivots
-from polytomo_compiler.checker.identity import Block, Identity
+from polytomo_compiler.checker.identity import SMALL, Block, Identity
 
 _MOST_ENTRIES = 20_000
 _MOST_EQUATIONS = 120
@@ -37,7 +37,7 @@ def _rounded(identity: Identity, tolerance: fmpq) -> Identity:
             # This entry holds the slack of the bound, which is small but not noise.
             a = block.basis.index(())
             gram[a][a] = block.gram[a][a]
-        live = [row[a] > 0 for a, row in enumerate(gram)]
+        live = [row[a] != 0 for a, row in enumerate(gram)]
         gram = [[entry if live[a] and live[b] else ZERO for b, entry in enumerate(row)] for a, row in enumerate(gram)]
         blocks.append(replace(block, gram=gram).without_zero_rows())
     multiples = [({m: _simplest(value, tolerance) for m, value in p.items()}, h) for p, h in identity.multiples]
@@ -78,6 +78,9 @@ def _cancelled(identity: Identity) -> Identity:
     weights = [abs(grams[number][i][i] * grams[number][j][j]) for number, i, j in entries]
     weights += [max(weights, default=ONE) or ONE] * len(coefficients)
     changes = _least_change([stuck(effect) for effect in effects], weights, residual)
+    values = [grams[number][i][j] for number, i, j in entries] + [multipliers[number][m] for number, m in coefficients]
+    if not changes or max(map(abs, changes)) > SMALL * max(map(abs, values)):
+        return identity
     for (number, i, j), change in zip(entries, changes):
         grams[number][i][j] = grams[number][j][i] = grams[number][i][j] + change
     for (number, m), change in zip(coefficients, changes[len(entries) :]):

@@ -1,0 +1,65 @@
+"""Lossy processes in the coordinates of their tensor product.
+
+Write each process of free transmission as that transmission times a normalized process, and let S be the product of
+the transmissions. The joint process is S times a polynomial in the factors' variables z, so it is linear in
+y_m = S * m(z) over the monomials m. Each y_m is a product of coordinates of physical processes, so |y_m| <= 1.
+"""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+from polytomo.verification import operators as op
+from polytomo.verification.unknowns import Condition, Unknown, require_physical
+from polytomo_compiler.checker.algebra import ONE, Polynomial, combine, multiply
+from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
+from polytomo_compiler.checker.proof import Constraint, Unproved
+
+
+class Products:
+    """The certificate's variables, as the y_m of the listed monomials."""
+
+    def __init__(self, field: Field, variables: int, factors: list[Unknown]) -> None:
+        self._index = {item.monomial(LARGEST_INTEGER): k for k, item in enumerate(field.items(variables))}
+        self._factors = factors
+        if any(f.form != "linear" or f.scale != ("normalized" if f.has_free_transmission else None) for f in factors):
+            raise Unproved("product coordinates need linear factors, with those of free transmission normalized")
+        if not any(factor.has_free_transmission for factor in factors):
+            raise Unproved("product coordinates need a process of free transmission")
+        choices = [[(), *((i,) for i in factor.variables)] for factor in factors]
+        if math.prod(map(len, choices)) > LARGEST_INTEGER:
+            field.refuse("shorter")
+        if len(self._index) < variables or set(self._index) != {tuple(sorted(sum(c, ()))) for c in product(*choices)}:
+            raise Unproved("the listed products are not the monomials of the tensor product")
+
+    def scaled(self, polynomial: Polynomial) -> Polynomial:
+        """Return S times a complex polynomial in z, in terms of y."""
+        parts: list[Polynomial] = [
+            {(self._index[m],): value for m, value in part(polynomial).items()} for part in (op.real, op.imaginary)
+        ]
+        return op.from_parts(*parts)
+
+    def conditions(self, unknowns: list[Unknown]) -> list[Condition]:
+        y: dict[tuple[int, ...], Polynomial] = {monomial: {(k,): ONE} for monomial, k in self._index.items()}
+        relations = [combine([(1, multiply(y[m], y[()])), (-1, multiply(y[m[:1]], y[m[1:]]))]) for m in y]
+        conditions = [
+            Condition("that the process is a product", [[Constraint("equality", [[h]]) for h in relations]]),
+            Condition("the ranges of the products", [self._within(op.UNIT)]),
+        ]
+        for unknown in unknowns:
+            scaled = replace(unknown, conditions=[])
+            require_physical(scaled, [[self.scaled(z) for z in row] for row in unknown.matrices[0]], [], y[()])
+            conditions += scaled.conditions
+        return conditions
+
+    def closure(self) -> list[Constraint]:
+        """Return |y_m| <= S * dimension, which a physical point needs and the conditions do not imply where S = 0."""
+        size = math.prod(factor.dimension for factor in self._factors)
+        return self._within(self.scaled({(): ONE * size}))
+
+    def _within(self, limit: Polynomial) -> list[Constraint]:
+        return [
+            Constraint("inequality", [[combine([(1, limit), (sign, {(k,): ONE})])]])
+            for k in self._index.values()
+            for sign in (1, -1)
+        ]
