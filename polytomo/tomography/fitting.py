@@ -16,7 +16,7 @@ from polytomo.tomography.identifiability import distance
 from polytomo.tomography.lifting import Lifted, needs_lifting
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
-from polytomo.tomography.record import Record
+from polytomo.tomography.record import Description, Record
 from polytomo_compiler.errors import TooLargeError
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ class Fitting:
             fits.append(self.uncertified(start, "closed_form", result.reason))
         elif result.unique is not True and len(fits) == 1:
             fits += [replace(fit, source=result.source) for fit in self._rivals(model, problem, fits[0])]
-        return self._judge(fits, result, model)
+        return self._judge(fits, result, model.description)
 
     def _prove_lifted(self, model: Model, fit: Fit, options: dict[str, Any]) -> Fit:
         experiment = self.experiment
@@ -117,11 +117,11 @@ class Fitting:
         lifted = experiment.models["lifted"]
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.data.totals[0])
         result = self.problem(lifted.model).solve(method="direct", starts=[start], **TOLERANCES, **options)
-        fit = self._judge([replace(fit, source="direct")], result, lifted.model)
+        fit = self._judge([replace(fit, source="direct")], result, lifted.description)
         # A product that lets next to nothing through does not fix its factors.
         return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit
 
-    def _judge(self, fits: list[Fit], result: Any, model: Model) -> Fit:
+    def _judge(self, fits: list[Fit], result: Any, model: Description) -> Fit:
         """Hold the physical estimates against the compiler's bound."""
         least = min(fit.cost for fit in fits)
         allowed = RELATIVE_GAP * least + ABSOLUTE_GAP
@@ -142,6 +142,9 @@ class Fitting:
             unique = False if len(optima) > 1 else True if result.unique and not self.design.trading() else None
         elif result.status == "certified":
             reason = "The gap reopened when the optimum was made physical; try another formulation."
+        experiment = self.experiment
+        setup = self.design, experiment.names, experiment.probes, experiment.measurements
+        record = Record(*setup, model, self.data.counts, self.weights)
         return replace(
             best,
             status="certified" if certified else "bounded",
@@ -151,7 +154,7 @@ class Fitting:
             reason=reason,
             optima=tuple(optima),
             formulation=model.formulation,
-            certificate=result.certificate and result.certificate.about(self._record(model)),
+            certificate=result.certificate and result.certificate.about(record),
         )
 
     def _rivals(self, model: Model, problem: Any, best: Fit) -> list[Fit]:
@@ -173,18 +176,3 @@ class Fitting:
         copies = self.design.factors.count(first) / self.design.factors.count(second)
         traded = {**values, first: values[first] / peak, second: values[second] * peak**copies}
         return [traded] if distance(traded, values) > DISTINCT else []
-
-    def _record(self, model: Model) -> Record:
-        experiment = self.experiment
-        return Record(
-            model.design,
-            experiment.names,
-            experiment.probes,
-            experiment.measurements,
-            model.formulation,
-            model.charts,
-            model.indices,
-            model.rate_limit,
-            self.data.counts,
-            self.weights,
-        )

@@ -10,7 +10,7 @@ Where the model fits, these equalities have small multipliers, which leave the L
 """
 
 from functools import reduce
-from itertools import product
+from itertools import count, product
 from math import prod
 from typing import Any
 
@@ -18,10 +18,11 @@ import numpy as np
 
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.affine import Affine, affine
-from polytomo.tomography.charts import Chart, real_symbols
+from polytomo.tomography.charts import Chart, linear_chart, real_symbols
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array, kron
+from polytomo.tomography.record import Description
 from polytomo.tomography.unknowns import Process, State, Unknown
 
 MAX_ENTRIES = 1500
@@ -83,8 +84,9 @@ class Lifted:
             denominator = prod(forms[factors[place]].denominator for place in free)
             passed = constraints.symbolic([y[key] for key in losses], np.array(list(losses.values())), denominator)
             found += constraints.semidefinite(passed.complement(), semialgebraic=False)
+        else:
+            found.append(constraints.nonnegative(y[()]))
         reach = round(original.rate_limit or 1) ** factors.count(design.unknowns[0])
-        found += [constraints.nonnegative(y[()])]
         found += [constraints.nonnegative(reach + sign * variable) for variable in y.values() for sign in (1, -1)]
 
         numerators, denominator = np.array(list(terms.values())), prod(forms[f].denominator for f in factors)
@@ -93,16 +95,19 @@ class Lifted:
             "family", list(y.values()), monomials, numerators[:, None], denominator, found, [None] * len(y)
         )
         side = prod(factor.dimension for factor in factors)
-        name = "the tensor product of the factors"
-        joint = (
-            Process(side, trace_preserving=False, name=name) if free else State(side, name=f"{name}, times the rate")
-        )
+        joint = Process(side, trace_preserving=False) if free else State(side)
         self.model = Model(Design([joint], probes, measurements, design.layout), "matrix", {joint: self._chart})
+
+        charts = {u: linear_chart(u, "x", "matrix", "normalized" if _is_free(u) else None, None) for u in forms}
+        numbers = count()
+        indices = {unknown: [next(numbers) for _ in chart.variables] for unknown, chart in charts.items()}
+        products = [[indices[design.unknowns[number]][index - 1] for number, index in key] for key in y]
+        self.description = Description("matrix", charts, indices, None if free else float(reach), products)
 
     def _joint(self, matrices: list[Array]) -> Array:
         """Return the matrix of the tensor product, which has all outputs before all inputs."""
-        joint, count = reduce(kron, matrices), len(matrices)
-        order = [half + leg + 2 * place for half in (0, 2 * count) for leg in (0, 1) for place in range(count)]
+        joint, copies = reduce(kron, matrices), len(matrices)
+        order = [half + leg + 2 * place for half in (0, 2 * copies) for leg in (0, 1) for place in range(copies)]
         legs = [leg for factor in self._factors for leg in factor.legs]
         return joint.reshape(legs * 2).transpose(order).reshape(joint.shape)
 

@@ -18,6 +18,7 @@ from polytomo.tomography.closed_form import share_transmission
 from polytomo.tomography.constraints import Parts
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.operators import Array
+from polytomo.tomography.record import Description
 from polytomo.tomography.unknowns import Unknown
 
 ROUNDOFF = 2.0**-53
@@ -27,7 +28,7 @@ class Model:
     """The regression behind the fits of one design, in one formulation. `chosen` charts replace the linear ones."""
 
     def __init__(self, design: Design, formulation: str, chosen: Mapping[Unknown, Chart]) -> None:
-        self.design, self.formulation = design, formulation
+        self.design = design
         self.rate_limit = self._rate_limit() if design.layout.pooled and not chosen else None
         # Refuse before any sympy work; a family's or an amplitude chart's size is checked with its monomials.
         linear = [f for f in design.factors if f.value is None and not f.subset]
@@ -51,6 +52,7 @@ class Model:
         position = {x: index for index, x in enumerate(self.variables)}
         self.indices = {factor: [position[x] for x in chart.variables] for factor, chart in self.charts.items()}
         self._trading = [factor for factor in design.factors if factor in trading]
+        self.description = Description(formulation, self.charts, self.indices, self.rate_limit)
 
     def _rate_limit(self) -> float:
         """Return a power of two for the first unknown's scale, beyond which the model predicts far too many counts."""

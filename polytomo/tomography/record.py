@@ -15,6 +15,18 @@ from polytomo.tomography.unknowns import Unknown
 
 
 @dataclass(frozen=True, eq=False)
+class Description:
+    """How a model's variables make its factors. `products`, for a lifted model, gives the monomial that each of the
+    problem's variables stands for; `indices` then number variables that the problem does not have."""
+
+    formulation: str
+    charts: Mapping[Unknown, Chart]
+    indices: Mapping[Unknown, list[int]]
+    rate_limit: float | None
+    products: list[list[int]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
     """Costs nothing until `to_data` is called."""
 
@@ -22,30 +34,28 @@ class Record:
     names: Mapping[Unknown, str]
     probes: Array | None
     measurements: Sequence[Array] | None
-    formulation: str
-    charts: Mapping[Unknown, Chart]
-    indices: Mapping[Unknown, list[int]]
-    rate_limit: float | None
+    model: Description
     counts: Array
     weights: Array
 
     def to_data(self) -> dict[str, Any]:
-        factors, layout, distinct = self.design.factors, self.design.layout, list(self.charts)
+        factors, layout, distinct = self.design.factors, self.design.layout, list(self.model.charts)
         return {
             "kind": factors[0].kind,
             "factors": [distinct.index(factor) for factor in factors],
             "unknowns": [self._unknown(factor) for factor in distinct],
-            "formulation": self.formulation,
+            "formulation": self.model.formulation,
             "probes": None if self.probes is None else _pairs(self.probes),
             "measurements": None if self.measurements is None else [_pairs(povm) for povm in self.measurements],
             "lost": layout.lossy,
-            "rate_limit": self.rate_limit,
+            "rate_limit": self.model.rate_limit,
+            "products": self.model.products,
             "counts": [row.tolist() for row in np.split(self.counts, layout.starts[1:])],
             "weights": [row.tolist() for row in np.split(self.weights, layout.starts[1:])],
         }
 
     def _unknown(self, factor: Unknown) -> dict[str, Any]:
-        chart, indices = self.charts[factor], self.indices[factor]
+        chart, indices = self.model.charts[factor], self.model.indices[factor]
         monomials = [sorted(indices[index] for index in monomial) for monomial in chart.monomials]
 
         def polynomial(column: Array) -> list[Any]:
@@ -58,7 +68,7 @@ class Record:
             "transmission": factor.transmission,
         }
         data = {
-            "name": self.names.get(factor, factor.name),
+            "name": self.names[factor],
             "dimension": factor.dimension,
             "outcomes": factor.outcomes,
             "form": chart.form,
