@@ -113,7 +113,7 @@ class Fit:
             False: f"It is NOT unique: {len(self.optima)} optima were found, listed in `optima`.",
             None: "Whether it is the only optimum is not known.",
         }
-        return f"Certified: no physical {self.experiment.kind} fits these counts better. {uniqueness[self.unique]}"
+        return f"Certified: nothing physical within this model fits these counts better. {uniqueness[self.unique]}"
 
     def __repr__(self) -> str:
         lines = [self._verdict()]
