@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.algebra.numeric import Table
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
-from polytomo_compiler.plan.pruning import needed_rows
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.reading import Variables
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.attempt import Attempt, moments_of
-from polytomo_compiler.workbench.blocks import as_stated, sizes_in_words
+from polytomo_compiler.workbench.blocks import as_stated, pruned, sizes_in_words
 from polytomo_compiler.workbench.coordinates import Coordinates, linear_forms, product
 from polytomo_compiler.workbench.matrices import MomentMatrix, matrices_of
 from polytomo_compiler.workbench.multipliers import Multiplier, multipliers_of
+from polytomo_solvers.choice import ranked_solvers
 from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.solve import solve
 
@@ -30,7 +30,7 @@ _AGREEMENT = 1e-4  # of two solves of one SDP, in units of its largest cost
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Details:
-    """The last relaxation of a solve. All of this is the solver's floating-point output: only a certificate is proof."""
+    """The last relaxation of a solve. This is the solver's floating-point output: only a certificate is proof."""
 
     _attempt: Attempt
     _reduction: Reduction
@@ -81,14 +81,15 @@ class Details:
         attempt, assembly = self._attempt, self._assembly
         if attempt.moments is None:
             raise InputError(f"the relaxation has no moments: the solver's verdict on it is {attempt.status!r}")
-        if attempt.plan.recipe.newton or np.all(needed_rows(assembly)):
+        if attempt.plan.recipe.newton or pruned(assembly) is assembly:
             return attempt.moments
-        whole = moments_of(attempt.plan, assembly, solve(assembly.sdp, attempt.solver))
-        if whole is None:
-            return attempt.moments
-        value = assembly.sdp.cost @ np.nan_to_num(whole.values)
-        agrees = math.isclose(value, attempt.estimate / assembly.size, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
-        return whole if agrees else attempt.moments
+        sdp = assembly.sdp
+        for solver in dict.fromkeys([attempt.solver, *ranked_solvers(sdp.blocks.sizes.tolist(), len(sdp.cost))]):
+            if whole := moments_of(attempt.plan, assembly, solve(sdp, solver)):
+                value = sdp.cost @ np.nan_to_num(whole.values)
+                if math.isclose(value, attempt.estimate / assembly.size, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT):
+                    return whole
+        return attempt.moments
 
     def _evaluate(self, polynomials: list[Polynomial]) -> FloatArray:
         matrix, monomials = linear_forms(polynomials)
@@ -104,8 +105,9 @@ class Details:
 
     @property
     def moments(self) -> dict[Any, float]:
-        """{monomial: moment}, for the monomials of the SDP in the variables that were not eliminated."""
-        coordinates, monomials = self._coordinates, mono.to_tuples(self._moments.monomials)
+        """{monomial: moment}, for the SDP's monomials and their divisors, in the variables that are not eliminated."""
+        coordinates = self._coordinates
+        monomials = Table(self._moments.monomials, len(coordinates.free)).divisors.tuples
         values = self._evaluate([exact.substitute({monomial: exact.ONE}, coordinates.images) for monomial in monomials])
         return {product(monomial, coordinates.free): value for monomial, value in zip(monomials, values.tolist())}
 

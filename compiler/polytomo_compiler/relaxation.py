@@ -18,7 +18,7 @@ from polytomo_compiler.result import Result
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.verdict import conclude
-from polytomo_compiler.workbench.blocks import as_stated, meanings
+from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
 from polytomo_compiler.workbench.pictures import relaxation_figure
 
@@ -40,6 +40,7 @@ class Relaxation:
         self._prepared = task.prepare(recipe, self._frame)
         self._plan = self._prepared.plan
         self._compile_seconds = time.monotonic() - task.started
+        self._handovers: dict[bool, Handover] = {}
 
     @property
     def order(self) -> int:
@@ -54,11 +55,13 @@ class Relaxation:
     def _coordinates(self) -> Coordinates:
         return Coordinates(self._task.compiled.reduction, self._variables, self._frame)
 
-    @cached_property
-    def _handover(self) -> "Handover":
+    def _handover(self, prune: bool) -> "Handover":
         from polytomo_compiler.workbench.handover import Handover
 
-        return Handover(self._assembly, self._coordinates, order=self.order, maximize=self._maximize)
+        if prune not in self._handovers:
+            assembly = pruned(self._assembly) if prune else self._assembly
+            self._handovers[prune] = Handover(assembly, self._coordinates, order=self.order, maximize=self._maximize)
+        return self._handovers[prune]
 
     @property
     def block_sizes(self) -> list[int]:
@@ -73,8 +76,8 @@ class Relaxation:
 
     @property
     def monomials(self) -> list[Any]:
-        """The polynomial whose moment each variable of the SDP is: in `to_picos()` and in a CBF file."""
-        return [product(monomial, self._coordinates.scaled) for monomial in self._handover.monomials[1:]]
+        """The polynomial whose moment each variable of the SDP is, in `to_picos()` and in a CBF file, when pruned."""
+        return [product(monomial, self._coordinates.scaled) for monomial in self._handover(True).monomials[1:]]
 
     @property
     def cliques(self) -> list[tuple[Any, ...]]:
@@ -113,21 +116,25 @@ class Relaxation:
         search.run_one(self._recipe)
         return conclude(search, self._variables, maximize=self._maximize)
 
-    def export(self, path: str | os.PathLike[str], *, compact: bool = False) -> None:
+    def export(self, path: str | os.PathLike[str], *, compact: bool = False, prune: bool = True) -> None:
         """Write the SDP as SDPA sparse (.dat-s), CBF (.cbf), SeDuMi (.mat) or a PICOS script (.py).
 
         The file's optimal value is the bound. SeDuMi for a minimum, and SDPA for a maximum, have the wrong sense for
         that, and get the SDP's dual. With `compact` they get the smaller negated SDP, whose value is minus the bound.
+        With `prune`, the rows that cannot change the bound are left out, as in a solve: solvers may fail on them.
         """
-        self._handover.export(path, compact=compact)
+        self._handover(prune).export(path, compact=compact)
 
-    def to_picos(self) -> Any:
+    def to_picos(self, *, prune: bool = True) -> Any:
         """Return a new PICOS problem whose optimal value is the bound. Its variable "y" holds the moments."""
-        return self._handover.to_picos()
+        return self._handover(prune).to_picos()
 
     def picos_moment(self, problem: Any, polynomial: Any) -> Any:
         """Return the moment of a sympy polynomial or matrix, as an expression in a problem from `to_picos`."""
-        return self._handover.picos_moment(problem, polynomial)
+        for handover in self._handovers.values():
+            if handover.has_made(problem):
+                return handover.picos_moment(problem, polynomial)
+        raise InputError("the first argument must be a PICOS problem from this relaxation's to_picos()")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the graph of the variables and the blocks of the SDP; save the figure if a path is given."""

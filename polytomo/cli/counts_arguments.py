@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polytomo.cli import problem_arguments as shared
-from polytomo.cli.fit_arguments import _columns, _conventions, _rows, _unknowns
+from polytomo.cli.fit_arguments import add_reading_arguments, given, reading_options
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,18 +22,7 @@ def add_counts(parser: argparse.ArgumentParser, **formulation: Any) -> None:
     group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
     group.add_argument("--formulation", choices=FORMULATIONS, **formulation)
     group.add_argument("--measured-purity", action="store_true", default=None, help="as in polytomo fit")
-    group.add_argument("--experiment", metavar="TOML", help="an experiment file that describes the counts")
-    for add in (_unknowns, _rows, _conventions, _columns):
-        add(parser)
-
-
-def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    from polytomo.lab.options import OPTION_NAMES
-
-    options = shared.given(arguments, *OPTION_NAMES)
-    for column, value in options.pop("where", ()):
-        options.setdefault("where", {}).setdefault(column, []).append(value)
-    return options
+    add_reading_arguments(parser)
 
 
 def read(arguments: argparse.Namespace) -> tuple["Dataset", dict[str, Any]] | None:
@@ -42,9 +31,9 @@ def read(arguments: argparse.Namespace) -> tuple["Dataset", dict[str, Any]] | No
     from polytomo.lab.text import read_json
     from polytomo.problems.poema import is_poema
 
-    name, options, posing = arguments.problem, reading_options(arguments), shared.given(arguments, *_POSING)
+    name, options, posing = arguments.problem, reading_options(arguments), given(arguments, _POSING)
     if not shared.names_a_file(name) or (Path(name).suffix.lower() == ".json" and is_poema(read_json(name))):
-        if strays := [*options, *posing, *shared.given(arguments, "experiment")]:
+        if strays := [*options, *posing, *given(arguments, ("experiment",))]:
             raise InputError(f"--{strays[0].replace('_', '-')} applies to counts only")
         return None
     shared.refuse_expressions(arguments)

@@ -5,6 +5,7 @@ import argparse
 
 from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
+from polytomo.cli.fit_arguments import given
 from polytomo_compiler.errors import InputError
 
 
@@ -21,13 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="for .mat of a minimum and .dat-s of a maximum: a smaller SDP, whose value is minus the bound",
     )
+    group.add_argument("--no-prune", action="store_true", help="keep the rows that cannot change the bound")
     group.add_argument("--plot", metavar="FILE", help="draw the variable graph and the blocks as .png, .pdf or .svg")
     counts_arguments.add_counts(parser, help="how positivity is written (auto)")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from polytomo_compiler.figures import check_plot_path
-    from polytomo_compiler.workbench.blocks import sizes_in_words
     from polytomo_compiler.workbench.handover import check_export_path
 
     # As in `polytomo export problem.json relaxation.dat-s`.
@@ -42,11 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
     fit = counts_arguments.read(arguments)
     shared.check_outputs([*arguments.output, arguments.plot], fit[0].files if fit else [arguments.problem])
     problem = fit[0].experiment.problem(fit[0].counts, **fit[1]) if fit else shared.read(arguments)
-    options = shared.given(arguments, "order", "sparsity", "extension", "term_steps", "closure", "max_size")
+    options = given(arguments, ("order", "sparsity", "extension", "term_steps", "closure", "max_size"))
     relaxation = problem.relax(**options)
     for path in arguments.output:
-        relaxation.export(path, compact=arguments.compact)
-        print(f"{path}: order {relaxation.order}, blocks {sizes_in_words(relaxation.block_sizes, 6)}")
+        relaxation.export(path, compact=arguments.compact, prune=not arguments.no_prune)
+        print(f"wrote the relaxation of order {relaxation.order} to {path}")
     if arguments.plot is not None:
         relaxation.plot(arguments.plot)
     return 0

@@ -5,6 +5,7 @@ import json
 import sys
 
 from polytomo.cli import problem_arguments as shared
+from polytomo.cli.fit_arguments import given
 
 _OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     from polytomo_compiler.workbench.records import result_record
 
     shared.check_outputs([arguments.certificate], [arguments.problem])
-    result = shared.read(arguments).solve(**shared.given(arguments, *_OPTIONS, "max_minimizers", "progress"))
+    result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "max_minimizers", "progress")))
     print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
     if arguments.certificate is not None:
         if result.certificate is None:

@@ -50,10 +50,6 @@ def order(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
-
-
 def names_a_file(text: str) -> bool:
     """No expression ends in a suffix. A bare name is a variable, even if a file has that name."""
     return bool(re.search(r"\.(?![eE][+-]?\d+$)[A-Za-z][\w-]*$", text)) or (

@@ -7,6 +7,7 @@ import sys
 
 from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
+from polytomo.cli.fit_arguments import given
 
 _SHAPING = ("extension", "term_steps", "closure", "max_size")
 _OPTIONS = ("sparsities", "solvers", "workers", "tolerance", "absolute_tolerance", "time_limit", *_SHAPING)
@@ -53,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     fit = counts_arguments.read(arguments)
     shared.check_outputs([*arguments.output, arguments.plot], fit[0].files if fit else [arguments.problem])
     orders = arguments.orders and [order for part in arguments.orders for order in part]
-    options = shared.given(arguments, *_OPTIONS)
+    options = given(arguments, _OPTIONS)
     try:
         if fit:
             sweep = fit[0].experiment.sweep(fit[0].counts, orders, **fit[1], **options)

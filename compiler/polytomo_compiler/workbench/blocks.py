@@ -26,18 +26,24 @@ class Meaning(NamedTuple):
         return list(dict.fromkeys(self.monomials))
 
 
-def as_stated(assembly: Assembly, recipe: Recipe) -> Assembly:
-    """Only the textbook relaxation keeps the rows that every Gram matrix leaves zero."""
-    rows = needed_rows(assembly) if recipe.newton else None
+def pruned(assembly: Assembly) -> Assembly:
+    """Drop the rows that every Gram matrix leaves zero. The bound stays, and the SOS side gains an interior."""
+    rows = needed_rows(assembly)
     return assembly if rows is None or rows.all() else assembly.restricted(rows)
+
+
+def as_stated(assembly: Assembly, recipe: Recipe) -> Assembly:
+    """Only the textbook relaxation is stated with all its rows."""
+    return pruned(assembly) if recipe.newton else assembly
 
 
 def meanings(assembly: Assembly) -> Iterator[Meaning]:
     system, ends = assembly.system, assembly.sdp.blocks.first_rows.tolist()
     monomials, slots = mono.to_tuples(assembly.row_monomials), assembly.row_slots.tolist()
     for factor, start, end in zip(assembly.factors.tolist(), ends, ends[1:]):
-        source = (None, 1.0) if factor == MOMENT else (system.constraints[factor], float(system.divisors[factor]))
-        yield Meaning(*source, monomials[start:end], slots[start:end])
+        constraint = None if factor == MOMENT else system.constraints[factor]
+        divisor = 1.0 if factor == MOMENT else float(system.divisors[factor])
+        yield Meaning(constraint, divisor, monomials[start:end], slots[start:end])
 
 
 def sizes_in_words(sizes: Iterable[int], most: int | None = None) -> str:

@@ -1,6 +1,7 @@
 """A relaxation's SDP for other programs, in the units of the objective: as a file, or live in PICOS."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,7 @@ class Handover:
         sdp, self.columns = trimmed(assembly.sdp)
         self.sdp = replace(sdp, cost=sdp.cost * assembly.size)
         self.monomials = mono.to_tuples(assembly.monomials[self.columns])
+        self._made: set[int] = set()
 
     def export(self, path: str | os.PathLike[str], *, compact: bool) -> None:
         suffix, legend = check_export_path(path), Legend(self.coordinates)
@@ -51,22 +53,29 @@ class Handover:
             export(statement, scratch, suffix, compact=compact)
 
     def to_picos(self) -> Any:
+        from picos import RealVariable
+
         from polytomo_solvers.backends.picos import to_picos
 
         problem = to_picos(self.sdp)
         if self.maximize:
             problem.set_objective("max", -problem.objective.function)
-        # Left to itself, PICOS picks MOSEK even without a licence.
+        if "y" not in problem.variables:
+            problem.add_constraint(RealVariable("y") >= 0)  # no moment is left, but PICOS needs a variable
+        # Left to itself, PICOS picks MOSEK even without a licence, and lets CVXOPT take a million steps.
         problem.options.solver = "cvxopt" if refusal("mosek") else "mosek"
+        problem.options.max_iterations = 200
+        self._made.add(problem.variables["y"].id)
         return problem
+
+    def has_made(self, problem: Any) -> bool:
+        variables = getattr(problem, "variables", None)
+        return isinstance(variables, Mapping) and "y" in variables and variables["y"].id in self._made
 
     def picos_moment(self, problem: Any, polynomial: Any) -> Any:
         from polytomo_solvers.backends.picos import affine
 
-        variable = getattr(problem, "variables", None)
-        variable = variable.get("y") if hasattr(variable, "get") else None
-        if variable is None or variable.dim != max(len(self.columns) - 1, 1):
-            raise InputError("the first argument must be a PICOS problem from this relaxation's to_picos()")
+        variable = problem.variables["y"]
         real, imaginary, shape = self.coordinates.read(polynomial)
         rows, columns = shape or (1, 1)
         by_columns = np.arange(rows * columns).reshape(rows, columns).T.ravel()
@@ -95,6 +104,7 @@ class Handover:
                 held = not Presolved(replace(whole, cost=blend)).unbounded
         if not held:
             raise InputError(
-                f"this relaxation has no moment of {shorten(polynomial)}; relax with sparsity='none', or at a higher order"
+                f"this SDP has no moment of {shorten(polynomial)}; relax with sparsity='none' or at a higher order, "
+                "and use to_picos(prune=False)"
             )
         return forms[:, self.columns]

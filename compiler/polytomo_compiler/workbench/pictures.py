@@ -20,16 +20,14 @@ _EDGES = ("joined by the problem", "added by the cliques")
 
 
 def relaxation_figure(graph: Any, extension: Any, cliques: list[Any], assembly: Assembly) -> "Figure":
-    figure = new_figure(11, 5.8)
+    figure = new_figure(11, 6.4)
     left, right = figure.subplots(1, 2)
     added = [edge for edge in extension.edges if not graph.has_edge(*edge)]
     (_draw_graph if len(graph) <= _DRAWN_NODES else _draw_adjacency)(left, graph, added)
     largest = max(map(len, cliques), default=0)
     left.set_title(f"Variables: {len(graph):,}. Cliques: {len(cliques):,}, the largest of {largest:,}")
     _draw_blocks(right, assembly)
-    for axes in (left, right):
-        if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
@@ -97,6 +95,10 @@ def sweep_figure(curves: dict[str, list["SweepRow"]]) -> "Figure":
             right.set_yscale("log")
     if np.isfinite(best):
         left.axhline(best, color="0.4", linestyle="dotted", zorder=0, label="best value found")
+    # Bounds that differ by rounding alone must look equal.
+    low, high = left.get_ylim()
+    margin = max(0.0, 0.01 * max(abs(low), abs(high)) - (high - low) / 2)
+    left.set_ylim(low - margin, high + margin)
     left.plot([], [], "o", color="0.3", label="filled: certified")
     left.legend(frameon=False)
     orders = np.unique([row.order or 0 for row in rows] or [1])

@@ -67,8 +67,8 @@ def sweep(
     if "method" in options:
         raise InputError("a sweep solves relaxations, so it takes no method")
     check_workers(workers)
-    for name, choices in (("extension", EXTENSIONS), ("closure", CLOSURES)):
-        require_choice(name, options.get(name) or choices[0], choices)
+    for name, kinds in (("extension", EXTENSIONS), ("closure", CLOSURES)):
+        require_choice(name, options.get(name) or kinds[0], kinds)
     checked = Options.of({name: options[name] for name in options if name not in _RELAX_ONLY} | {"progress": progress})
 
     jobs: list[_Job] = []
@@ -131,9 +131,10 @@ def _run(job: _Job) -> SweepRow:
 
 def _row(job: _Job, result: Result, block_sizes: list[int]) -> SweepRow:
     details = result.details
-    inherited = {field.name: getattr(result, field.name) for field in fields(Result)}
+    inherited: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(Result)}
+    inherited.update(order=job.order, solver=result.solver or job.solver)
     return SweepRow(
-        **inherited | {"order": job.order, "solver": result.solver or job.solver},
+        **inherited,
         sparsity=job.sparsity,
         formulation=job.formulation,
         maximize=bool(job.problem and job.problem.maximize),
@@ -148,5 +149,6 @@ def _row(job: _Job, result: Result, block_sizes: list[int]) -> SweepRow:
 
 def _failed(job: _Job, reason: str) -> SweepRow:
     nothing: dict[str, Any] = dict.fromkeys(field.name for field in fields(Result))
-    nothing |= {"status": "no_bound", "lower_bound": -math.inf, "upper_bound": math.inf, "tolerance": 0.0}
-    return _row(job, Result(**nothing | {"minimizers": [], "rigorous": False, "reason": reason}), [])
+    nothing.update(status="no_bound", lower_bound=-math.inf, upper_bound=math.inf, tolerance=0.0)
+    nothing.update(minimizers=[], rigorous=False, reason=reason)
+    return _row(job, Result(**nothing), [])

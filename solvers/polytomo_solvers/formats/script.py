@@ -38,6 +38,8 @@ def build():
         lower = {(j, i): form for (i, j), form in upper.items()}
         block = affine({**lower, **upper}, y, (side, side), f"block{number}")
         problem.add_constraint(block >> 0 if side > 1 else block >= 0)
+    if len(MOMENTS) == 1:
+        problem.add_constraint(y >= 0)  # no moment is left, but PICOS needs a variable
     if EQUALITIES:
         rows = {(i, 0): form for i, form in enumerate(EQUALITIES)}
         problem.add_constraint(affine(rows, y, (len(rows), 1), "equalities") == 0)
@@ -49,8 +51,9 @@ def solve(solver="cvxopt"):
     for tolerance in (1e-11, 1e-8, 1e-6):
         problem = build()
         options = {name: max(tolerance, 1e-8) for name in ("rel_ipm_opt_tol", "rel_prim_fsb_tol", "rel_dual_fsb_tol")}
+        options["abs_ipm_opt_tol"] = tolerance
         try:
-            solution = problem.solve(solver=solver, primals=None, abs_ipm_opt_tol=tolerance, **options)
+            solution = problem.solve(solver=solver, primals=None, max_iterations=100, **options)
         except (ArithmeticError, picos.SolutionFailure) as error:
             verdict = f"failed: {error}"
             continue
