@@ -125,26 +125,27 @@ class Design:
                 f"the model has {rows:,} outcomes x {columns:,} terms; the limit is {MAX_DESIGN_ENTRIES:,} entries"
             )
 
-    def contract(self, stacks: Sequence[Array | None]) -> Array:
+    def contract(self, stacks: Sequence[Array | None], columns: Array | None = None) -> Array:
         """Return the probabilities, "lost" left out, for each choice of one transfer matrix from every stack.
 
-        None stands for the stack of all unit matrices.
+        None stands for the stack of all unit matrices. `columns` says to which column each choice is added.
         """
         sizes = [prod(factor.transfer_shape) for factor in self.factors]
         lengths = [size if stack is None else len(stack) for size, stack in zip(sizes, stacks)]
         self.check_size(prod(lengths))
+        columns = np.arange(prod(lengths)) if columns is None else columns
+        order, merged = np.argsort(columns, kind="stable"), np.bincount(columns)
         probe, effect = np.divmod(np.arange(len(self.probes) * len(self.effects)), len(self.effects))
-        matrix = np.empty((len(probe), prod(lengths)))
+        matrix = np.empty((len(probe), len(merged)))
         step = max(1, CHUNK // prod(map(max, sizes, lengths)))
         for start in range(0, len(probe), step):
             rows = slice(start, start + step)
             part = self.by_factor(self.effects[effect[rows], :, None] * self.probes[probe[rows], None, :])
-            for stack in stacks:  # Each turn takes the first factor's axis and puts its result last.
-                part = np.moveaxis(part, 1, -1)
-                if stack is not None:
-                    flat = part.reshape(-1, part.shape[-1]) @ stack.reshape(len(stack), -1).T
-                    part = flat.reshape(*part.shape[:-1], len(stack))
-            matrix[rows] = part.reshape(len(part), -1)
+            for size, stack in zip(sizes, stacks):  # Each turn takes the first factor's axis and puts its result last.
+                part = part.reshape(len(part), size, -1).swapaxes(1, 2)
+                part = part if stack is None else part @ stack.reshape(len(stack), -1).T
+            part = part.reshape(len(part), -1).take(order, axis=1)
+            matrix[rows] = part if merged.max() == 1 else np.add.reduceat(part, np.cumsum(merged) - merged, axis=1)
         return matrix
 
 

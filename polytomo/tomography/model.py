@@ -91,16 +91,15 @@ class Model:
             factor: factor.transfer(chart.numerators.reshape(-1, *factor.shape) / chart.denominator)
             for factor, chart in self.charts.items()
         }
-        matrix = design.contract([stacks[factor] for factor in design.factors])
         choices = [
             [tuple(self.indices[factor][index] for index in monomial) for monomial in self.charts[factor].monomials]
             for factor in design.factors
         ]
-        columns: dict[Monomial, int] = {}
-        column = [columns.setdefault(tuple(sorted(sum(choice, ()))), len(columns)) for choice in product(*choices)]
-        merged = np.bincount(column)
-        if len(columns) < len(column):
-            matrix = np.add.reduceat(matrix[:, np.argsort(column, kind="stable")], np.cumsum(merged) - merged, axis=1)
+        products = [tuple(sorted(sum(choice, ()))) for choice in product(*choices)]
+        # In the compiler's order, by degree, the matrix need not be copied.
+        columns = {monomial: k for k, monomial in enumerate(sorted(set(products), key=lambda m: (len(m), m)))}
+        column = np.array([columns[monomial] for monomial in products])
+        matrix, merged = design.contract([stacks[factor] for factor in design.factors], column), np.bincount(column)
 
         # Each leg's change to coordinates is an isometry that errs by 3 roundings in norm, on either side of the inner
         # product. That product adds one rounding per term, relative to the norms by Cauchy and Schwarz.

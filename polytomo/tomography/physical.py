@@ -5,6 +5,7 @@ the identity when lossy). A state has an input of dimension 1, and a detector an
 """
 
 from collections.abc import Callable
+from math import hypot
 
 import numpy as np
 
@@ -35,10 +36,15 @@ def capped_simplex(values: Array, total: float) -> Array:
 
 def nearest_state(matrix: Array) -> Array:
     """Project the eigenvalues on the probability simplex (Smolin, Gambetta and Smith)."""
+    if len(matrix) == 2:  # The same, on the Bloch ball, and several times faster.
+        (top, coherence), (_, bottom) = matrix.tolist()
+        z, coherence = (top - bottom).real / 2, complex(coherence)
+        shrink = 0.5 / max(hypot(z, abs(coherence)), 0.5)
+        return np.array([[0.5 + shrink * z, shrink * coherence], [shrink * coherence.conjugate(), 0.5 - shrink * z]])
     values, vectors = np.linalg.eigh(matrix)
     values = values - values[-1]  # Large entries would cancel below.
     shift = np.max((np.cumsum(values[::-1]) - 1) / np.arange(1, len(values) + 1))
-    return with_spectrum(vectors, np.maximum(values - shift, 0))
+    return hermitian_part(with_spectrum(vectors, np.maximum(values - shift, 0)))
 
 
 def positive_part(stack: Array) -> Array:

@@ -16,7 +16,7 @@ import numpy as np
 
 from polytomo.tomography import inputs, physical
 from polytomo.tomography.affine import affine
-from polytomo.tomography.operators import Array, coordinates, from_coordinates, hermitian_part, null_space, real_rows
+from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, real_rows
 from polytomo_compiler.errors import InputError, TooLargeError
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Unknown:
     def make_physical(self, value: Array) -> Array:
         """Apply the paper's correction, which knows no priors."""
         if self.kind == "state":
-            return hermitian_part(physical.nearest_state(value))
+            return physical.nearest_state(value)
         stack = physical.renormalized(value.reshape(self.stack_shape), self.legs[1], self._wanted_marginal)
         return stack.reshape(self.shape)
 

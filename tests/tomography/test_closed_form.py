@@ -106,6 +106,7 @@ def test_the_state_correction_projects_the_spectrum():
 
 
 UNKNOWNS = [
+    pt.State(2),
     pt.State(3),
     pt.Detector(3, 4),
     pt.Process(2),
