@@ -37,17 +37,19 @@ class Record:
         self.kind = record["kind"].choice("state", "detector", "process")
         self.lost = record["lost"].flag()
         self.rate_limit = record["rate_limit"].optional_number()
+        if self.rate_limit is not None and self.rate_limit <= 0:
+            record["rate_limit"].refuse("positive")
         lifted = "products" in record and record["products"].value is not None
         indices = LARGEST_INTEGER if lifted else variables
         self.unknowns = [read_unknown(item, self.kind, indices, self.rate_limit) for item in record["unknowns"].items()]
         order = [item.integer(0, len(self.unknowns) - 1) for item in record["factors"].items()]
         if not 0 < len(order) <= _MOST_FACTORS or len(set(order)) < len(self.unknowns):
             record["factors"].refuse(f"a list of at most {_MOST_FACTORS} factors that uses every unknown")
-        if sum(unknown.scale == "rate" for unknown in self.unknowns) != (self.rate_limit is not None):
+        if sum(unknown.scale == "rate" for unknown in self.unknowns) != (self.rate_limit is not None and not lifted):
             record["rate_limit"].refuse("a number when one unknown carries the rate, and else null")
         self.factors = [self.unknowns[i] for i in order]
         self._check_ownership()
-        self.products = Products(record["products"], variables, self.factors) if lifted else None
+        self.products = Products(record["products"], variables, self.factors, self.rate_limit) if lifted else None
         size = math.prod(factor.dimension for factor in self.factors)
         self.probes = [] if self.kind == "state" else _operators(record["probes"], size)
         self.measurements = []
@@ -96,6 +98,8 @@ class Record:
             lines = [f"Proved exactly: no {subject} {claim}."]
         lines.append(f"  model: {' (x) '.join(repr(factor.name) for factor in self.factors)}")
         lines += [f"    {unknown.name!r}: {_describe(unknown, self.rate_limit)}" for unknown in self.unknowns]
+        if self.products and self.rate_limit is not None:
+            lines.append(f"    their product times any rate from 0 to {decimal(self.rate_limit, ROUND_FLOOR)}")
         design = [f"{len(self.probes)} probes"] if self.probes else []
         if self.measurements:
             design.append(f"{len(self.measurements)} measurements with {sum(map(len, self.measurements))} elements")

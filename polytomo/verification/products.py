@@ -1,13 +1,16 @@
-"""Lossy processes in the coordinates of their tensor product.
+"""Lossy processes, or states with an unknown rate, in the coordinates of their tensor product.
 
 Write each process of free transmission as that transmission times a normalized process, and let S be the product of
 the transmissions. The joint process is S times a polynomial in the factors' variables z, so it is linear in
 y_m = S * m(z) over the monomials m. Each y_m is a product of coordinates of physical processes, so |y_m| <= 1.
+For states, S is the rate, and |y_m| <= S <= the limit of the rate.
 """
 
 import math
 from dataclasses import replace
 from itertools import product
+
+from flint import fmpq
 
 from polytomo.verification import operators as op
 from polytomo.verification.unknowns import Condition, Unknown, require_physical
@@ -19,13 +22,13 @@ from polytomo_compiler.checker.proof import Constraint, Unproved
 class Products:
     """The certificate's variables, as the y_m of the listed monomials."""
 
-    def __init__(self, field: Field, variables: int, factors: list[Unknown]) -> None:
+    def __init__(self, field: Field, variables: int, factors: list[Unknown], rate_limit: fmpq | None) -> None:
         self._index = {item.monomial(LARGEST_INTEGER): k for k, item in enumerate(field.items(variables))}
-        self._factors = factors
+        self._factors, self._rate_limit = factors, rate_limit
         if any(f.form != "linear" or f.scale != ("normalized" if f.has_free_transmission else None) for f in factors):
             raise Unproved("product coordinates need linear factors, with those of free transmission normalized")
-        if not any(factor.has_free_transmission for factor in factors):
-            raise Unproved("product coordinates need a process of free transmission")
+        if not any(f.has_free_transmission if rate_limit is None else f.kind == "state" for f in factors):
+            raise Unproved("product coordinates need a process of free transmission, or states with an unknown rate")
         choices = [[(), *((i,) for i in factor.variables)] for factor in factors]
         if math.prod(map(len, choices)) > LARGEST_INTEGER:
             field.refuse("shorter")
@@ -44,11 +47,13 @@ class Products:
         relations = [combine([(1, multiply(y[m], y[()])), (-1, multiply(y[m[:1]], y[m[1:]]))]) for m in y]
         conditions = [
             Condition("that the process is a product", [[Constraint("equality", [[h]]) for h in relations]]),
-            Condition("the ranges of the products", [self._within(op.UNIT)]),
+            Condition("the ranges of the products", [self._within({(): self._rate_limit or ONE})]),
+            Condition("the sign of the scale", [[op.positive([[y[()]]])]], required=self._rate_limit is not None),
         ]
         for unknown in unknowns:
             scaled = replace(unknown, conditions=[])
-            require_physical(scaled, [[self.scaled(z) for z in row] for row in unknown.matrices[0]], [], y[()])
+            matrix = [[self.scaled(z) for z in row] for row in unknown.matrices[0]]
+            require_physical(scaled, matrix, [self._index[(i,)] for i in unknown.variables], y[()])
             conditions += scaled.conditions
         return conditions
 

@@ -91,8 +91,8 @@ def read_unknown(record: Field, kind: str, variables: int, rate_limit: fmpq | No
         record["scale"].refuse('null or "rate", except for a lossy process of free transmission')
     free, unit, reach = unknown.variables, UNIT, fmpq(d if unknown.scale == "normalized" else 1)
     if unknown.scale == "rate":
-        if rate_limit is None or rate_limit <= 0 or not free or unknown.form == "amplitudes":
-            record["scale"].refuse("null without a positive rate_limit and a variable for the rate")
+        if rate_limit is None or not free or unknown.form == "amplitudes":
+            record["scale"].refuse("null without a rate_limit and a variable for the rate")
         unknown.require_range(free[:1], ZERO, rate_limit)
         free, unit, reach = free[1:], _variable(free[0]), rate_limit
     if unknown.form == "linear":

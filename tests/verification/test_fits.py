@@ -47,6 +47,7 @@ EXPERIMENTS = {
     "pure qutrit": lambda: experiment_of([pt.State(3, pure=True)], 3),
     "known purity": lambda: experiment_of([pt.State(2, purity=0.8)] * 2, 4),
     "unknown rate": lambda: experiment_of([pt.State(2), pt.State(2)], 4, unknown_rate=True),
+    "pure copies of unknown rate": lambda: experiment_of([pt.State(2, pure=True)] * 2, 4, unknown_rate=True),
     "detectors": lambda: experiment_of([pt.Detector(2, outcomes=3), pt.Detector(2)], 4),
     "projective detectors": lambda: experiment_of([pt.Detector(2, projective=True)] * 2, 4),
     "channel": lambda: experiment_of([pt.Process(2)], 2),
