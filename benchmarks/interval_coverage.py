@@ -22,7 +22,7 @@ SHOTS = 5000
 def one_run(setup: Any, run: int) -> list[float]:
     experiment, truth, weights, method = setup
     fit = experiment.fit(experiment.simulate(truth, shots=SHOTS, seed=run), weights=weights)
-    bars = pt.error_bars(fit, method=method, resamples=99, seed=run)
+    bars = pt.error_bars(fit, method=method, resamples=79, seed=run)
     unknown = experiment.unknowns[0]
     value, target = unknown.read(truth[unknown]), unknown.random(0)
 

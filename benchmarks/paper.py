@@ -1,6 +1,6 @@
 """Regenerate the paper's results figures and its timing table, and write them into docs/paper.md.
 
-The exit code is 1 if a target is missed. Any other number of repeats, or some figures only, leaves the docs alone.
+The exit code is 1 if a target is missed. With --folder, or another number of repeats, the docs are left alone.
 """
 
 import argparse
@@ -21,7 +21,7 @@ import polytomo as pt
 from polytomo_compiler.writing import replacing
 
 REPEATS = 100
-SIZES = 10 ** np.linspace(3, 6, 7)
+SIZES = np.logspace(3, 6, 7)
 COMPLETE = {CLOSED: {"method": "closed_form"}, CERTIFIED: {}}
 INCOMPLETE = {REGULARIZED: {"method": "closed_form", "regularization": lambda n: 1000 / n}, CERTIFIED: {}}
 PURITY_AWARE = {
@@ -57,7 +57,7 @@ FIGURES: dict[str, tuple[str, Any]] = {
         "Two distinct states, five MUBs",
         lambda **s: pt.study(*designs.distinct_states(), n=SIZES, estimators=COMPLETE, **s),
     ),
-    "copies": ("A pure state, measured one, two and three copies at a time", copies),
+    "copies": ("One, two and three copies of a pure state", copies),
     "detectors_20": (
         "Identical detectors, 20 random probes",
         lambda **s: detectors(pt.random_states(4, 20, seed=20), COMPLETE, **s),
@@ -74,7 +74,9 @@ FIGURES: dict[str, tuple[str, Any]] = {
     ),
     "distinct_processes": (
         "Distinct bit-phase flips, 16 random probes",
-        lambda **s: pt.study(*designs.bit_phase_flips((0.8, 0.7), 16), n=SIZES, estimators=COMPLETE, **s),
+        lambda **s: pt.study(
+            *designs.bit_phase_flips((0.8, 0.7), 16), n=np.logspace(3, 9, 7), estimators=COMPLETE, **s
+        ),
     ),
     "identical_processes": (
         "Identical bit-phase flips, one random probe",
@@ -84,7 +86,7 @@ FIGURES: dict[str, tuple[str, Any]] = {
         "The two-copy experiment's pure state",
         lambda **s: two_copy(np.eye(2) / 2 + np.array([[1, 1], [1, -1]]) / np.sqrt(8), **s),
     ),
-    "two_copy_mixed": ("The same measurement of the maximally mixed state", lambda **s: two_copy(np.eye(2) / 2, **s)),
+    "two_copy_mixed": ("Two copies of the maximally mixed state", lambda **s: two_copy(np.eye(2) / 2, **s)),
 }
 
 
@@ -119,15 +121,12 @@ def targets(studies: dict[str, pt.Study], walls: dict[str, float], total: float)
     return [*rows, ("99% of the fits with N ≥ 10⁴ certified", shown, certified >= 0.99 * sought)]
 
 
-def shares(studies: dict[str, pt.Study], walls: dict[str, float]) -> str:
-    rows = []
-    for name, study in studies.items():
-        points, cells = [point for curve in study.curves.values() for point in curve.points], []
-        for part in ([p for p in points if p.n < LARGE], [p for p in points if p.n >= LARGE]):
-            sought = sum(point.certified + point.uncertified for point in part)
-            cells.append(f"{sum(point.certified for point in part)} of {sought}" if sought else "none run")
-        rows.append([FIGURES[name][0], *cells, sum(point.ambiguous for point in points), f"{walls[name]:.1f} s"])
-    return table(["Figure", "Certified, N < 10⁴", "Certified, N ≥ 10⁴", "Not unique", "Wall time"], rows)
+def tally(study: pt.Study, seconds: float) -> str:
+    points, parts = [point for curve in study.curves.values() for point in curve.points], []
+    for span, part in (("<", [p for p in points if p.n < LARGE]), ("≥", [p for p in points if p.n >= LARGE])):
+        if sought := sum(point.certified + point.uncertified for point in part):
+            parts.append(f"{sum(point.certified for point in part):,} of {sought:,} fits with N {span} 10⁴")
+    return f"Certified: {', and '.join(parts)}. The figure took {seconds:.1f} s."
 
 
 def main() -> int:
@@ -137,30 +136,31 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=-1)
     parser.add_argument("--folder", type=Path, help="write the figures and their CSV tables here, not into the docs")
     arguments = parser.parse_args()
-    whole = set(arguments.figures) == set(FIGURES)
-    folder = arguments.folder or (None if whole and arguments.repeats == REPEATS else Path("build/paper"))
+    folder = arguments.folder or (None if arguments.repeats == REPEATS else Path("build/paper"))
     (folder or DOCS / "figures").mkdir(parents=True, exist_ok=True)
 
-    studies, walls, blocks = {}, {}, {}
+    def publish(name: str, block: str) -> None:
+        print(f"\n{name}\n{block}", flush=True)
+        if folder is None:
+            fill("paper.md", {name: block})
+
+    studies, walls = {}, {}
     for name in arguments.figures:
         began, (title, run) = time.perf_counter(), FIGURES[name]
         study = studies[name] = run(repeats=arguments.repeats, workers=arguments.workers, progress=sys.stderr.isatty())
         save_small(study, title, (folder or DOCS / "figures") / f"{name}.png")
         if folder:
             study.save(folder / f"{name}.csv")
-        walls[name], blocks[name] = time.perf_counter() - began, claims.compared(name, study)
-        print(f"\n{title}: {walls[name]:.1f} s\n{blocks[name]}", flush=True)
-    blocks["shares"], met = shares(studies, walls), []
-    if whole:
-        met = targets(studies, walls, sum(walls.values()))
-        rows = [(target, measured, "met" if good else "**missed**") for target, measured, good in met]
-        blocks["targets"] = table(["Target", f"Measured on {os.cpu_count()} cores", "Verdict"], rows)
-        blocks["timing"] = timing(studies)
-    print(*(f"\n{blocks[name]}" for name in ("shares", "timing", "targets") if name in blocks), sep="\n")
-    if folder:
-        print(f"\nThe figures are in {folder}.")
-    else:
-        fill("paper.md", blocks)
+        walls[name] = time.perf_counter() - began
+        publish(name, f"{claims.compared(name, study)}\n\n{tally(study, walls[name])}")
+    if arguments.repeats == REPEATS and PAPER_SECONDS.keys() <= studies.keys():
+        publish("timing", timing(studies))
+    print(f"\nThe figures are in {folder or DOCS / 'figures'}.")
+    if arguments.repeats != REPEATS or studies.keys() != FIGURES.keys():
+        return 0
+    met = targets(studies, walls, sum(walls.values()))
+    rows = [(target, measured, "met" if good else "**missed**") for target, measured, good in met]
+    publish("targets", table(["Target", f"Measured on {os.cpu_count()} cores", "Verdict"], rows))
     return int(not all(good for *_, good in met))
 
 

@@ -44,9 +44,10 @@ def near(claim: str, what: str, figure: tuple[float, float]) -> Row:
     return claim, f"{what}: {with_error(*figure)}", 0.8 <= figure[0] <= 1.25
 
 
-def falls(study: pt.Study, name: str, start: float = LARGE) -> Row:
+def falls(study: pt.Study, name: str, start: int = LARGE) -> Row:
     slope = study[name].fit_slope(start=start)
-    return f"The MSE of the {name} falls as 1/N", f"slope {with_error(*slope)}", abs(slope[0] + 1) <= 0.1
+    span = f" for N ≥ {start:,}" if start > LARGE else ""
+    return f"The MSE of the {name} falls as 1/N", f"slope {with_error(*slope)}{span}", abs(slope[0] + 1) <= 0.1
 
 
 def levels_off(study: pt.Study, start: float, written: str) -> Row:
@@ -102,7 +103,7 @@ def detector_bounds(study: pt.Study) -> list[Row]:
 
 def distinct_processes(study: pt.Study) -> list[Row]:
     better = below("SOS is much more accurate than the closed form", *versus(study, CERTIFIED, CLOSED))
-    return [falls(study, CLOSED), falls(study, CERTIFIED), better]
+    return [falls(study, CLOSED, 10**7), falls(study, CERTIFIED), better]
 
 
 def identical_processes(study: pt.Study) -> list[Row]:

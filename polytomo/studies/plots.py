@@ -23,14 +23,14 @@ def _draw(axes: Any, curve: Curve, colour: str, marker: str) -> list[Any]:
     if curve.certified_share or curve.uncertified:
         certified = sum(point.certified for point in curve.points)
         notes.append(f"{certified}/{certified + curve.uncertified} certified")
-    style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.1, "capsize": 2}
+    style = {"color": colour, "marker": marker, "markerfacecolor": "none", "linewidth": 1.1, "capsize": 2}
     means, errors = np.nan_to_num([(point.mse, point.error) for point in curve.points], posinf=0).T
     label = plain(curve.name) + (f" ({', '.join(notes)})" if notes else "")
     handles = [axes.errorbar(sizes, means, errors, label=label, **style)]
     if any(point.nearest_mse < 0.9 * point.mse for point in curve.points):
         means, errors = np.nan_to_num([(point.nearest_mse, point.nearest_error) for point in curve.points], posinf=0).T
         label = f"{plain(curve.name)}: the optimum nearest the truth"
-        handles.append(axes.errorbar(sizes, means, errors, label=label, linestyle=":", markerfacecolor="w", **style))
+        handles.append(axes.errorbar(sizes, means, errors, label=label, linestyle=":", **style))
     for point in curve.points:
         if point.uncertified:
             offset = {"xytext": (3, 6), "textcoords": "offset points", "color": colour, "fontsize": 7}
@@ -49,6 +49,10 @@ def study_figure(study: "Study", title: str | None) -> "Figure":
             style = {"color": "0.2", "linewidth": 0.9, "marker": "_" if len(values) == 1 else "", "markersize": 20}
             handles += axes.plot(study.n, values, linestyle=_DASHES[name], label=BOUND_TITLES[name], **style)
     axes.set(xscale="log", yscale="log", xlabel=f"N ({UNITS[study.unit]})", ylabel="mean squared error")
+    if study.n[-1] < 30 * study.n[0]:  # Too few powers of ten to label the axis with.
+        ticks = study.n[:: 1 + len(study.n) // 7]
+        axes.set_xticks(ticks, [f"{n:,}" for n in ticks])
+        axes.set_xticks([], minor=True)
     axes.set_title(plain(title or f"Simulated, {study.repeats} repeats per point"), fontsize=10)
     axes.grid(alpha=0.25)
     figure.legend(handles=handles, loc="outside lower center", fontsize=8, frameon=False)
