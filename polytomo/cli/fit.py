@@ -2,14 +2,13 @@
 
 import argparse
 import json
-import os
 import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polytomo.cli.fit_arguments import add_arguments, given, reading_options
-from polytomo_compiler.errors import InputError
+from polytomo.cli.problem_arguments import check_outputs
 
 if TYPE_CHECKING:
     from polytomo.lab import Dataset, Report
@@ -68,15 +67,7 @@ def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inpu
     from polytomo.lab.saving import check_output_path
     from polytomo_compiler.figures import check_plot_path
 
-    outputs = list(certificates)
     for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
         if name is not None:
             check(name)
-            outputs.append(Path(name))
-    for index, path in enumerate(outputs):
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'there is no such folder'}")
-        if path.exists() and any(os.path.samefile(path, source) for source in inputs):
-            raise InputError(f"{path} is an input of this fit; write to another file")
-        if any(path.resolve() == earlier.resolve() for earlier in outputs[:index]):
-            raise InputError(f"{path} is named for two outputs")
+    check_outputs([*certificates, arguments.output, arguments.plot], inputs)

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from polytomo.cli.problem_arguments import order
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [--identical] [--by COLUMN] [--json] [options]"
@@ -96,10 +98,6 @@ def _columns(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--variable", metavar="NAME", help="the array of counts in a .npz or .mat file")
 
 
-def _order(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
 def _fitting(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the fit")
     group.add_argument(
@@ -110,7 +108,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
     group.add_argument("--formulation", choices=("auto", "matrix", "semialgebraic"), help="how positivity is written")
     group.add_argument("--solver", choices=("auto", "cvxopt", "mosek", "qics", "clarabel", "scs"), help="for the SDP")
-    group.add_argument("--order", type=_order, metavar="N", help="the order of the relaxation (auto)")
+    group.add_argument("--order", type=order, metavar="N", help="the order of the relaxation (auto)")
     group.add_argument("--sparsity", choices=("auto", "none", "correlative", "term", "both"), help="of the relaxation")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the proof of each fit")
     _switch(group, "--measured-purity", "take a qubit's purity from the singlet outcome of two copies")

@@ -13,7 +13,7 @@ from polytomo.tomography import Detector, Experiment, Process, State
 from polytomo.tomography.operators import kron
 from polytomo_compiler.errors import InputError, TooLargeError
 
-_MAX_ENTRIES = 5 * 10**7
+_MAX_ENTRIES = 2 * 10**7
 _PRIOR_KINDS = dict(zip(PRIORS, ("state", "detector", "process", "process")))
 
 
@@ -34,15 +34,23 @@ def make_experiment(design: Design, options: Options, apparatus: Apparatus) -> E
             f"{_MAX_ENTRIES:,}. Fit fewer subsystems at a time"
         )
     probes = [_probe(key, apparatus) for key in design.probes] if probed else None
-    povms = {setting: _povm(setting, apparatus) for setting in design.settings if setting}
     if design.projectors:
-        projectors = [povms[setting][outcome] for setting, outcome in design.projectors]
+        projectors = [_element(setting, outcome, apparatus) for setting, outcome in design.projectors]
         return Experiment(factors, probes=probes, measurements=projectors, unknown_rate=True)
-    return Experiment(factors, probes=probes, measurements=list(povms.values()) or None)
+    return Experiment(
+        factors, probes=probes, measurements=[_povm(key, apparatus) for key in design.settings if key] or None
+    )
 
 
 def _probe(key: Key, apparatus: Apparatus) -> ComplexArray:
     return reduce(kron, [apparatus.probes[name] for name in key]) if apparatus.probes else labels.projector(key)
+
+
+def _element(setting: Key, outcome: int, apparatus: Apparatus) -> ComplexArray:
+    """One element, without the rest of its basis, which may be far larger than all that was measured."""
+    if apparatus.measurements:
+        return _povm(setting, apparatus)[outcome]
+    return labels.projector(tuple(axis + "+-"[int(bit)] for axis, bit in zip(setting, f"{outcome:0{len(setting)}b}")))
 
 
 def _povm(setting: Key, apparatus: Apparatus) -> ComplexArray:

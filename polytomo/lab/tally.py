@@ -49,7 +49,7 @@ def tally(
     probes = _ordered({probe for probe, _ in cells}, list(apparatus.probes))
     settings = _ordered({setting for _, setting in cells}, list(apparatus.measurements))
     size = {setting: _outcomes(setting, meaning, apparatus) for setting in settings}
-    if len(probes) * sum(size.values()) > 10**7:
+    if len(probes) * sum(size.values()) > 2 * 10**6:
         raise TooLargeError(f"the table describes {len(probes) * sum(size.values()):,} outcomes, which is too many")
     short = [key for key, cell in cells.items() if len(cell) < size[key[1]]]
     if apparatus.unknown_rate or (meaning.projectors and short):
@@ -71,7 +71,7 @@ def tally(
             f"The projectors were grouped into complete bases ({len(settings)}), each normalized by its total."
         )
     pairs = [(probe, setting) for probe in probes for setting in settings]
-    counts = [np.array([_count(cells[pair][k]) for k in range(size[pair[1]])]) for pair in pairs]
+    counts = [np.array([_count(cells[pair].get(k, [])) for k in range(size[pair[1]])]) for pair in pairs]
     shots = None
     if options.shots or columns.shots is not None:
         shots = [_shots(cells[pair], options) for pair in pairs]

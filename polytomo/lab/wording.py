@@ -99,9 +99,11 @@ def _verdict(report: "Report") -> str:
         return f"NOT CERTIFIED: the estimate is physical, but a better one may exist. {fit.reason}"
     uniqueness = {
         True: "It is the only optimum.",
-        False: f"It is NOT UNIQUE: the counts cannot tell apart the {len(fit.optima)} optima given below.",
+        False: f"It is NOT UNIQUE: {len(fit.optima)} optima that fit equally well are given below.",
         None: "Whether it is the only optimum is not proved.",
     }
+    if fit.undetermined:
+        uniqueness[False] = "It is NOT UNIQUE: a whole range of values fits equally well."
     rounding = "" if fit.rigorous else " The proof holds up to rounding errors."
     return f"CERTIFIED global optimum: nothing in this model fits the counts better. {uniqueness[fit.unique]}{rounding}"
 

@@ -1,5 +1,7 @@
 """Tables as people save them give the clean file's result, or a message that names the cause."""
 
+import tracemalloc
+
 import numpy as np
 import openpyxl
 import pytest
@@ -247,3 +249,15 @@ def test_a_workbook_with_notes_and_typed_cells(tmp_path):
     assert_pair(pt.read_counts(path, sheet="tuesday"))
     with pytest.raises(pt.InputError, match="not a readable .xlsx"):
         pt.read_counts(write(tmp_path, path.read_bytes()[:500], "cut.xlsx"))
+
+
+def test_a_few_projectors_on_many_qubits_do_not_build_their_bases(tmp_path):
+    rows = [(label * 8, 5) for label in "HVDR"]
+    tracemalloc.start()
+    try:
+        with pytest.raises(pt.InputError, match="passes none of the projectors"):
+            pt.read_counts(write(tmp_path, table("projector,counts", rows)))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 16 * 256**3  # the bytes of one whole basis
