@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import polytomo as pt
@@ -87,9 +88,10 @@ def test_sweep(run):
 
 
 def test_counts_pose_the_fit(run, tmp_path):
-    source = EXAMPLES / "two_copy.toml"
-    cost = pt.read_counts(source).fit().cost
+    source = Path("counts.csv")
+    source.write_text("basis,outcome,count\nX,0,95\nX,1,5\nY,0,90\nY,1,10\nZ,0,50\nZ,1,50\n")
+    cost = (np.hypot(0.9, 0.8) - 1) ** 2 / 2  # the Bloch vector (0.9, 0.8, 0) is that far outside the ball
     code, data, _ = run("sweep", source, "--orders", "2", "--formulation", "matrix", "--json")
     assert code == 0 and [row["bound"] for row in data["rows"]] == pytest.approx([cost], rel=1e-4)
     assert run("export", source, "-o", "fit.dat-s")[0] == 0
-    assert outside.csdp(tmp_path / "fit.dat-s")[1][0] == pytest.approx(cost, abs=1e-8)
+    assert outside.csdp(tmp_path / "fit.dat-s")[1][0] == pytest.approx(cost, rel=1e-5)

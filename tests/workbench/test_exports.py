@@ -66,7 +66,7 @@ def test_a_tiny_objective_is_not_taken_for_rounding(tmp_path):
         pt.Problem(size * (x + y), [DISC], maximize=True).relax(2).export(tmp_path / f"{size < 1}.dat-s")
     plain, tiny = (np.loadtxt(path, comments="*", skiprows=_header(path)) for path in sorted(tmp_path.iterdir()))
     assert np.array_equal(tiny[tiny[:, 0] == 0, :4], plain[plain[:, 0] == 0, :4])
-    assert np.array_equal(tiny[tiny[:, 0] == 0, 4][:-1] * 2.0**50, plain[plain[:, 0] == 0, 4][:-1])
+    assert np.array_equal(tiny[tiny[:, 0] == 0, 4][:-2] * 2.0**50, plain[plain[:, 0] == 0, 4][:-2])
 
 
 def _header(path):

@@ -3,7 +3,7 @@
     minimize c·t  subject to  F₀ + Σ tₖFₖ ⪰ 0,      maximize −⟨F₀, X⟩  subject to  ⟨Fₖ, X⟩ = cₖ,  X ⪰ 0.
 
 The equalities are solved for some of the variables, since a pair of opposite inequalities leaves no interior.
-A constant c₀ costs c₀·s for one more variable, with s ≥ 1 if c₀ > 0 and s ≤ 1 otherwise; its multiplier is |c₀|,
+A constant c₀ costs c₀·s for one more variable, with −1 ≤ s ≤ 1 if c₀ < 0 and 1 ≤ s ≤ 3 otherwise,
 so both sides keep their interior. For minus the value, the SDP's dual is put in this form: the SDP's own blocks
 are then those of X.
 """
@@ -43,11 +43,10 @@ def standard_form(statement: Statement, *, negate: bool) -> Standard:
         columns, places = _bare_entries(original)
     else:
         columns, places = columns[1:], np.arange(1, len(columns))
-    if sdp.cost[0] or len(sdp.cost) == 1:
-        notes.append("The last variable only carries the constant term.")
-        side = np.copysign(1.0, sdp.cost[0])
-        sdp = _extended(sdp, [-side], [side], sdp.cost[0]) if sdp.cost[0] else _extended(sdp, [0.0], [1.0], 1.0)
-        sdp = replace(sdp, cost=np.concatenate([[0.0], sdp.cost[1:]]))
+    notes.append("The last variable only carries the constant term.")
+    # With only the inequality that binds, CSDP gives up on several per cent of the smallest SDPs.
+    sdp = _extended(sdp, [1.0, 1.0] if sdp.cost[0] < 0 else [-1.0, 3.0], [1.0, -1.0], sdp.cost[0])
+    sdp = replace(sdp, cost=np.concatenate([[0.0], sdp.cost[1:]]))
     added = len(sdp.blocks.sizes) - len(original.blocks.sizes)
     labels = statement.block_labels + ["auxiliary"] * added
     stated = Statement(sdp, False, [], labels, statement.notes + notes)
