@@ -131,6 +131,11 @@ def test_weighted_fit_by_the_hierarchy_verifies():
     assert "purity 0.8" in verification.statement and "stored weights" in verification.statement
 
 
+def test_a_cost_at_rounding_level_verifies():
+    experiment = pt.Experiment([pt.State(2)] * 2, measurements=pt.two_copy_povm())
+    assert assert_verified(experiment.fit([3, 3, 3, 3, 4])).value < 1e-28
+
+
 def test_photon_pairs_verify(shared):
     with open(shared / "data/photon_pairs/counts.csv") as file:
         rows = list(csv.DictReader(file))

@@ -28,7 +28,9 @@ def inspect(proof: Proof, objective: Objective, constraints: Sequence[Constraint
             raise Unproved("the certificate states a value, but no point that attains it")
         return None
     worst = max(_violation(constraints, point, f"point {k}") for k, point in enumerate(proof.points))
-    values = [_value(objective, point) for point in proof.points]
+    # In a fit, a frequency and a probability of size 1 may have cancelled already in a square's constant term.
+    cancelled = ONE if proof.objective is None else ZERO
+    values = [_value(objective, point, cancelled) for point in proof.points]
     if proof.value is not None and all(abs(value - proof.value) > error for value, error in values):
         sign = -1 if proof.sense == "maximize" else 1
         found, stored = nearest(sign * min(values)[0]), nearest(sign * proof.value)
@@ -59,12 +61,12 @@ def _shortfall(constraint: Constraint, point: list[fmpq]) -> fmpq:
     return largest * exact(max(-float(lowest), math.ulp(1.0)))
 
 
-def _value(objective: Objective, point: list[fmpq]) -> tuple[fmpq, fmpq]:
+def _value(objective: Objective, point: list[fmpq], cancelled: fmpq) -> tuple[fmpq, fmpq]:
     """Return the objective, and how far from it a floating-point evaluation may land."""
     value, error = evaluate(objective.polynomial, point), _ROUNDING * _size(objective.polynomial, point)
     for weight, polynomial in objective.squares:
         terms = term_values(polynomial, point)
-        root, slip = sum(terms, ZERO), _ROUNDING * sum(map(abs, terms), ZERO)
+        root, slip = sum(terms, ZERO), _ROUNDING * sum(map(abs, terms), cancelled)
         value += weight * root**2
         error += abs(weight) * slip * (2 * abs(root) + slip)
     return value, error + _VALUE * abs(value) + exact(math.ulp(0.0))
