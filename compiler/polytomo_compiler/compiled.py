@@ -21,7 +21,7 @@ class Compiled:
 
     def __init__(self, program: Program, planner: Planner, *, for_data: bool = False) -> None:
         self.reduction = Reduction(program, eliminate=not for_data)
-        self.planner = planner
+        self.planner, self._for_data = planner, for_data
         self.frame = first_frame(self.reduction.program, self.reduction.ranges, centered=False)
         self._systems: dict[Hashable, System] = {}
         self._direct: DirectRoute | None = None
@@ -43,7 +43,7 @@ class Compiled:
         return self._systems[frame, strengthen]
 
     def direct_route(self, system: System) -> DirectRoute:
-        if system.frame is not self.frame:
+        if system.frame is not self.frame and not self._for_data:
             return DirectRoute(system)
         self._direct = self._direct or DirectRoute(system)
         return self._direct

@@ -16,10 +16,10 @@ from polytomo_compiler.search.search import Search
 
 def conclude(search: Search, variables: Variables, *, maximize: bool) -> Result:
     task, reduction = search.task, search.task.compiled.reduction
-    infeasible = search.refutation is not None
-    certified = not infeasible and search.is_certified
-    proof = search.refutation or search.proof
-    if certified and search.isolated is not search.pool.best:
+    infeasible = search.evidence.refutation is not None
+    certified = not infeasible and search.evidence.is_certified
+    proof = search.evidence.refutation or search.evidence.proof
+    if not infeasible and not search.evidence.is_unique:
         search.pool.add_mirror_images()
     points = [] if infeasible else search.pool.optimal()[: task.options.max_minimizers]
     best = points[0] if points else None
@@ -77,7 +77,7 @@ def _uniqueness(search: Search, best: Candidate) -> bool | None:
         np.abs(best.point[turning]) > 100 * RESOLUTION * compiled.units[turning]
     ):
         return False
-    is_alone = search.isolated is best or not search.system.variables
+    is_alone = search.evidence.is_unique or not search.system.variables
     return (
         True
         if is_alone and not np.any(np.abs(best.point[turning]) > 0.1 * RESOLUTION * compiled.units[turning])

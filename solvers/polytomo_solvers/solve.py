@@ -38,7 +38,7 @@ def solve(sdp: SDP, solver: str, *, seconds: float = math.inf, waiting: Callable
     if not fits_in_memory(solver, *shape):
         return Solution("failed", message="the SDP is too large for it")
     expected = predicted_seconds(solver, *shape)
-    if expected > min(_LONG, max(seconds / 4, 0.2)) and sys.executable:
+    if expected > min(_LONG, max(seconds / 10, 0.2)) and sys.executable:
         return presolved.restore(_run_apart(reduced, solver, seconds, waiting))
     return presolved.restore(_run(reduced, solver, seconds))
 

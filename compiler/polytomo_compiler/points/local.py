@@ -9,6 +9,7 @@ and stop some digits short. Away from the boundary, this is Newton's method on f
 import math
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,10 +25,10 @@ _ROUNDS = 25
 _STEPS = 120
 _TOTAL_STEPS = 400
 _ESCAPED = 1e7
+_SADDLE = 1e-6  # negative curvature past this, where the gradient vanishes, calls for a push
 
 
-@dataclass(frozen=True, eq=False)
-class Stationary:
+class Stationary(NamedTuple):
     point: FloatArray
     kkt: FloatArray  # one multiplier per row of the system
 
@@ -88,12 +89,15 @@ class _Lagrangian:
         return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
 
     def minimize(self, state: _State, precision: float, deadline: float) -> _State:
-        size, radius, damping = self.system.size, 1.0, 0.0
+        size, radius, damping, kicks = self.system.size, 1.0, 0.0, 0
         for _ in range(_STEPS):
             self.steps += 1
             gradient, convex, curved = self.derivatives(state)
             step, damping = _newton_step(gradient, convex, curved, size, damping)
             length, slope = float(np.abs(step).max()), float(gradient @ step)
+            if length <= precision and damping > _SADDLE * size and (kicks := kicks + 1) <= 2:
+                state = self.at(state.point + 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
+                continue
             if not length > 0 or self.steps > _TOTAL_STEPS or time.monotonic() > deadline:
                 break
             unseen = -slope <= 1e-14 * abs(state.merit)  # the merit cannot show so small a gain

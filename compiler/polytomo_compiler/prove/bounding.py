@@ -20,9 +20,10 @@ from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT, side_of
 from polytomo_compiler.prove import definite
 from polytomo_compiler.prove.proof import Proof, Term
-from polytomo_solvers.sdp import BoolArray, FloatArray
+from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 ROUNDING_LEVEL = 2e-13  # of a residual, beside the objective's largest coefficient
+_SHIFTS = (0.0, 30.0, 1000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,21 +141,9 @@ class Bounder:
     def _make_definite(self, gram: FloatArray, errors: FloatArray) -> bool:
         """Prove the blocks that absorbed something definite, setting the entry of 1·1 as low as that allows."""
         assembly, blocks = self.assembly, self.sdp.blocks
-        has_one = assembly.row_monomials[blocks.first_rows[:-1], -1] < 0
         for block in np.unique(blocks.owner[errors > 0]):
-            matrix = blocks.matrix(gram, block)
-            diagonal = matrix.diagonal().copy()
-            if has_one[block]:
-                diagonal[0] = max(diagonal[0], 1e-14)
-            if diagonal.min() <= 0:
-                return False
-            doubt = definite.dominating_diagonal(blocks.matrix(errors, block), np.sqrt(diagonal))
-            if not has_one[block]:
-                if definite.cholesky(matrix, doubt) is None:
-                    return False
-            elif found := definite.least_corner(matrix, doubt):
-                matrix[0, 0] = found[0]
-            else:
+            basis = assembly.row_monomials[slice(*blocks.first_rows[block : block + 2])]
+            if not _prove_definite(blocks.matrix(gram, block), blocks.matrix(errors, block), basis):
                 return False
         return True
 
@@ -163,3 +152,24 @@ class Bounder:
             return None
         bound = float(np.nextafter(self.sdp.cost[0] + np.nextafter(bound, -np.inf), -np.inf)) * self.assembly.size
         return Proof(bound, rigorous, self.assembly.system.frame, StackedIdentity(self.assembly, gram, multipliers))
+
+
+def _prove_definite(matrix: FloatArray, errors: FloatArray, basis: IntArray) -> bool:
+    """Prove matrix ± errors definite, changing it only in ways that keep its polynomial but for the constant."""
+    has_one, diagonal = basis[0, -1] < 0, matrix.diagonal()
+    if diagonal[int(has_one) :].min(initial=1.0) <= 0:
+        return False
+    # Errors are best weighed by the diagonal where it is graded, and evenly where the matrix is nearly singular.
+    doubts = [
+        definite.dominating_diagonal(errors, w) for w in (np.sqrt(np.maximum(diagonal, 1e-14)), np.ones(len(basis)))
+    ]
+    if not has_one:
+        return any(definite.cholesky(matrix, doubt) is not None for doubt in doubts)
+    for doubt, shift in [(doubts[0], 0.0), *((doubts[1], factor * doubts[1].max()) for factor in _SHIFTS)]:
+        trial = matrix.copy()
+        extra = definite.shift_squares(trial, basis, shift) if shift else 0.0
+        if found := definite.least_corner(trial, doubt + extra):
+            matrix[:] = trial
+            matrix[0, 0] = found[0]
+            return True
+    return False

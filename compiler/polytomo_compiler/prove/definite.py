@@ -3,14 +3,14 @@
 A floating-point Cholesky factorization of an n × n matrix is the exact one of a matrix whose entry (i, j) differs
 by at most (n + 1)·u·√(GᵢᵢGⱼⱼ), to first order in the unit roundoff u (Higham, Accuracy and Stability of Numerical
 Algorithms, chapter 10). So if it succeeds after the diagonal is shrunk by `margin(n)`, G itself is positive definite.
-All functions take a batch of matrices.
 """
 
 import numpy as np
 from scipy.linalg import lapack
 
+from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
-from polytomo_solvers.sdp import FloatArray
+from polytomo_solvers.sdp import FloatArray, IntArray
 
 
 def margin(side: int) -> float:
@@ -62,3 +62,21 @@ def least_corner(matrix: FloatArray, doubt: FloatArray) -> tuple[float, FloatArr
         return None
     solved = lapack.dtrtrs(factor, matrix[1:, 0], lower=True)[0]
     return float((solved @ solved + doubt[0]) * (1 + 2 * margin(len(matrix)))), factor
+
+
+def shift_squares(matrix: FloatArray, basis: IntArray, amount: float) -> FloatArray:
+    """Move amount·δᵢ² from the entries (1, δᵢ²) to the diagonal, and return the doubt that its rounding adds.
+
+    The polynomial stays the same, G becomes definite at a second minimizer δ, and the bound falls by about amount·‖δ‖²/4.
+    """
+    linear = np.flatnonzero(mono.degrees(basis) == 1)
+    squares = mono.find(mono.product(basis[linear], basis[linear]), basis)
+    linear, squares = linear[squares >= 0], squares[squares >= 0]
+    matrix[linear, linear] += amount
+    matrix[0, squares] = matrix[squares, 0] = matrix[0, squares] - amount / 2
+    doubt = np.zeros(len(matrix))
+    doubt[linear] = 2 * ROUNDOFF * np.abs(matrix[linear, linear])
+    rounding = 2 * ROUNDOFF * np.abs(matrix[0, squares])
+    doubt[squares] += rounding
+    doubt[0] += rounding.sum()
+    return doubt

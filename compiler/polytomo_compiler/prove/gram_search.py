@@ -1,7 +1,11 @@
 """Searching the Gram matrices of one polynomial for a positive definite one, by Douglas-Rachford splitting.
 
-The Gram matrices form an affine space, whose projection spreads each coefficient's error evenly over the entries
-that produce its monomial. The other set is {G ⪰ εI}, whose projection raises the eigenvalues to ε.
+The Gram matrices form an affine space, whose projection spreads each coefficient's error over the entries that
+produce its monomial. The other set is {G ⪰ εI}, whose projection raises the eigenvalues to ε. Both are taken after
+scaling G to a unit diagonal, with over-relaxation and a shrinking ε: on detector fits from four probes, that closes
+every design tried, in half the steps of the plain iteration.
+
+If the polynomial has further zeros, G must annihilate their vectors z, and can be definite only beside them.
 """
 
 from collections.abc import Iterator
@@ -13,35 +17,62 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_STAGES = ((3e-2, 12), (3e-3, 30), (3e-4, 60), (1e-5, 100))  # ε beside the mean diagonal entry, and steps with it
+_FIRST_FLOOR = 1e-3
+_LAST_FLOOR = 1e-6
+_SHRINK = 0.97
+_RELAXATION = 1.9
 
 
 class GramSpace:
     def __init__(self, basis: IntArray) -> None:
         self.side = len(basis)
         left, right = np.divmod(np.arange(self.side**2), self.side)
-        self.monomial = mono.unique(mono.product(basis[left], basis[right]))[1][0]
-        self.places = np.bincount(self.monomial)
+        self.monomial = mono.unique(mono.product(basis[left], basis[right]))[1][0].reshape(self.side, self.side)
+        self.places = np.bincount(self.monomial.ravel())
 
-    def _spread(self, entries: FloatArray) -> FloatArray:
-        return (np.bincount(self.monomial, entries.ravel()) / self.places)[self.monomial].reshape(self.side, -1)
+    def coefficients(self, entries: FloatArray) -> FloatArray:
+        return np.bincount(self.monomial.ravel(), entries.ravel()).astype(float, copy=False)
 
-    def candidates(self, start: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Yield definite-looking matrices of the polynomial of `start`, with bounds on their entries' errors."""
-        target, scale = self._spread(start), float(np.abs(start.diagonal()).mean())
-        if len(self.places) == self.side * (self.side + 1) // 2 or not scale:
+    def difference(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """Bound, entry by entry, a matrix that makes up the difference between two Gram matrices' polynomials."""
+        rounding = (self.places + 2) * ROUNDOFF * self.coefficients(np.abs(first) + np.abs(second))
+        return ((np.abs(self.coefficients(first - second)) + rounding) / self.places)[self.monomial]
+
+    def candidates(self, start: FloatArray, zeros: FloatArray, steps: int) -> Iterator[FloatArray]:
+        """Yield matrices of the same polynomial that annihilate the rows of `zeros` and are definite beside them."""
+        diagonal = np.abs(start.diagonal())
+        if not diagonal.any():
             return
-        current = start
-        for floor, steps in _STAGES:
-            for _ in range(steps):
-                values, vectors = np.linalg.eigh(current)
-                cone = (vectors * np.maximum(values, floor * scale)) @ vectors.T
-                correction = target - self._spread(cone)
-                if not lapack.dpotrf(gram := cone + correction, lower=True)[1]:
-                    gram = (gram + gram.T) / 2
-                    rounding = (self.places[self.monomial].reshape(gram.shape) + 2) * ROUNDOFF
-                    yield (
-                        gram,
-                        np.abs(self._spread(gram - start)) + rounding * self._spread(np.abs(gram) + np.abs(start)),
-                    )
-                current = cone + 2 * correction + self._spread(current) - target
+        sizes = np.sqrt(diagonal + 1e-3 * diagonal.mean())
+        scaling = np.outer(sizes, sizes)
+        shares = scaling / self.coefficients(scaling**2)[self.monomial]
+
+        def along(matrix: FloatArray) -> FloatArray:
+            """Project on the matrices of the zero polynomial."""
+            return matrix - self.coefficients(matrix * scaling)[self.monomial] * shares
+
+        kernel = np.linalg.qr((zeros * sizes).T)[0]
+        onto_kernel, current = kernel @ kernel.T, start / scaling
+        if len(zeros):
+            normals = np.array(
+                [along(np.outer(e, z) + np.outer(z, e)).ravel() for e in np.eye(self.side) for z in kernel.T]
+            )
+            correction = np.linalg.pinv(normals @ normals.T, 1e-10, hermitian=True) @ normals
+        anchor = current - along(current)
+
+        def project(matrix: FloatArray) -> FloatArray:
+            nearest = anchor + along(matrix)
+            return (
+                nearest - (2 * (nearest @ kernel).ravel() @ correction).reshape(matrix.shape) if len(zeros) else nearest
+            )
+
+        has_room = len(self.places) < self.side * (self.side + 1) // 2
+        for step in range(steps if has_room else 0):
+            values, vectors = np.linalg.eigh(current + onto_kernel)
+            cone = (
+                vectors * np.maximum(values, max(_FIRST_FLOOR * _SHRINK**step, _LAST_FLOOR))
+            ) @ vectors.T - onto_kernel
+            gram = project(cone)
+            if not lapack.dpotrf(gram + onto_kernel, lower=True)[1]:
+                yield (gram + gram.T) / 2 * scaling
+            current = current + _RELAXATION * (project(2 * cone - current) - cone)

@@ -14,6 +14,8 @@ from polytomo_compiler.reduce.frames import Frame, frame_at
 from polytomo_compiler.search.task import Task
 from polytomo_solvers.sdp import FloatArray
 
+ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the solver's error with them
+
 # The floor is the tolerance times the smallest coefficient, kept between these multiples of the tolerance times
 # the largest coefficient of the Taylor expansion at the point.
 _FLOOR_RANGE = (1e-5, 1e-1)
@@ -31,7 +33,7 @@ class Tolerance:
     def frame(self) -> Frame:
         compiled = self.task.compiled
         if self.task.data is not None:
-            return Frame(self.point, compiled.frame.scale)
+            return Frame(self.point, compiled.frame.scale / ZOOM)
         return frame_at(compiled.reduction.program, compiled.reduction.ranges, self.point)
 
     @cached_property

@@ -1,0 +1,116 @@
+"""The Lagrangian at a local minimizer x*, as a constant plus zᵀGz.
+
+With δ = x − x* and the KKT multipliers as constants, f − Σ λg − Σ ⟨Λ, G⟩ − Σ μh is a lower bound for f on the
+feasible set, and has no linear term. z lists 1, δ and the products that occur. For residuals r + R z, the part RᵀR
+goes to G as it is, and each term of 2rᵀR z goes to the entry of its monomial's two halves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.algebra.numeric import to_dense
+from polytomo_compiler.plan.bases import full_basis
+from polytomo_compiler.system import System
+from polytomo_solvers.sdp import FloatArray
+
+_MAX_WIDENED = 130  # rows up to which z has every monomial, which gives a Gram search more room
+_MAX_DIVISORS = 300_000
+_NOISE = 1e-14
+
+
+class Lagrangian(NamedTuple):
+    """It is at least constant + zᵀ(gram − diag(doubt))z, rounding included."""
+
+    constant: float
+    gram: FloatArray
+    doubt: FloatArray
+
+
+class Expansion:
+    """The basis z and the place of each term in G, which serve every point and all data of one structure."""
+
+    def __init__(self, system: System) -> None:
+        self.variables = system.variables
+        squares = [] if system.squares is None else [system.squares.table.divisors.monomials]
+        loose, (self.row_terms, *rest) = mono.unique(system.rows.table.divisors.monomials, *squares)
+        self.square_terms = rest[0] if rest else np.zeros(0, dtype=np.intp)
+        tuples = mono.to_tuples(loose)
+        halves = [mono.to_array([m[: len(m) // 2] for m in tuples]), mono.to_array([m[len(m) // 2 :] for m in tuples])]
+        even = [m[::2] if m[::2] == m[1::2] else None for m in tuples]
+        halves = [mono.to_array([root or half for root, half in zip(even, mono.to_tuples(part))]) for part in halves]
+        top = int(mono.degrees(mono.stack([*halves, *squares])).max())
+        from_data = system.squares is not None and system.squares.data_error is not None
+        wide = not from_data and math.comb(self.variables + top, top) <= _MAX_WIDENED
+        start = full_basis(range(self.variables), max(top, 1) if wide else 1)
+        self.basis, (_, self.left, self.right, *rest) = mono.unique(start, *halves, *squares)
+        self.square_rows = rest[0] if rest else self.square_terms
+        self.degrees = mono.degrees(self.basis)
+
+    @staticmethod
+    def size(system: System) -> float:
+        """Roughly the side of G."""
+        tables = [system.rows.table] + ([] if system.squares is None else [system.squares.table])
+        if any(
+            len(table) * 2.0 ** table.monomials.shape[1] > _MAX_DIVISORS and table.divisor_count > _MAX_DIVISORS
+            for table in tables
+        ):
+            return math.inf
+        return max(system.variables, len(tables[-1]) if len(tables) > 1 else 0)
+
+    def at(self, system: System, point: FloatArray, kkt: FloatArray, allowed: float) -> Lagrangian:
+        """`kkt` has a multiplier for each row of the system, and `allowed` is the gap that would do."""
+        weights = -kkt
+        weights[0] = 1.0
+        table, side = system.rows.table, len(self.basis)
+        shift = table.shift(point)
+        terms, errors = np.zeros(len(self.left)), np.zeros(len(self.left))
+        terms[self.row_terms] = weights @ system.rows.matrix @ shift
+        roundoff = table.shift_roundoff + (np.count_nonzero(weights) + 4) * ROUNDOFF
+        errors[self.row_terms] = roundoff * (np.abs(weights) @ abs(system.rows.matrix) @ abs(shift))
+        doubt = np.zeros(side)
+        if system.squares is None:
+            gram = np.zeros((side, side))
+        else:
+            moved = system.squares.moved(point)
+            gram = to_dense(moved.matrix.T @ moved.matrix)
+            norms, spread = moved.norms, moved.errors + (moved.matrix.shape[0] + 4) * ROUNDOFF * moved.norms
+            terms[self.square_terms] += 2 * gram[0]
+            terms[0] -= gram[0, 0]
+            errors[self.square_terms] += 2 * (norms[0] * spread + spread[0] * (norms + spread))
+            # The error of zᵀRᵀRz is at most 2(Σ norms·|z|)(Σ spread·|z|); split it by the mean inequality.
+            ratio = math.sqrt((spread[1:] @ spread[1:]) / (norms[1:] @ norms[1:])) if norms[1:].any() else 1.0
+            doubt[self.square_rows[1:]] = side * (ratio * norms[1:] ** 2 + spread[1:] ** 2 * (1 / ratio + 1))
+            gram[0] = gram[:, 0] = 0.0
+            if len(gram) < side:
+                gram, inner = np.zeros((side, side)), gram
+                gram[np.ix_(self.square_rows, self.square_rows)] = inner
+        constant = float(np.nextafter(terms[0] - errors[0], -np.inf))
+        terms[0] = errors[0] = 0.0
+        gram[self.left, self.right] += terms / 2
+        gram[self.right, self.left] += terms / 2
+        sizes = np.sqrt(np.abs(gram.diagonal()) + 1e-10 * system.size)
+        sizes[0] = math.sqrt(max(min(allowed / 100, 1e-14 * system.size), 1e-24 * system.size))
+        ratios = sizes[self.left] / sizes[self.right]
+        doubt += 0.51 * (np.bincount(self.left, errors * ratios, side) + np.bincount(self.right, errors / ratios, side))
+        if np.abs(gram.diagonal()[1:]).min(initial=np.inf) <= _NOISE * system.size and np.isfinite(system.reach).all():
+            constant = float(
+                np.nextafter(
+                    constant - self._clear_noise(gram, doubt, system.size, system.reach + np.abs(point)), -np.inf
+                )
+            )
+        return Lagrangian(constant, gram, doubt)
+
+    def _clear_noise(self, gram: FloatArray, doubt: FloatArray, size: float, reach: FloatArray) -> float:
+        """Zero the rows of products that the data do not see, and return the most that they could have been worth."""
+        noise = np.abs(gram).max(axis=1) <= _NOISE * size
+        noise[0] = False
+        sizes = mono.values(self.basis, reach)
+        errors = np.sqrt(doubt) * sizes
+        worth = 2 * sizes[noise] @ np.abs(gram[noise]) @ sizes + errors[noise] @ errors[noise]
+        worth += 4 * errors[noise].sum() * errors.sum() / len(gram)  # what a checker finds of their errors
+        gram[noise] = gram[:, noise] = doubt[noise] = 0.0
+        return 1.01 * float(worth)
