@@ -110,5 +110,8 @@ def rank_one(matrix: Parts) -> list[Any]:
     """Return A² = (Tr A) A, which for a 2 x 2 matrix says only that its determinant vanishes."""
     if len(matrix.real) == 2:
         return vanishing(symmetric_functions(matrix)[1:])
+    lengths = np.vectorize(lambda entry: len(sp.Add.make_args(entry)))(np.array(matrix)).sum(axis=0)
+    if (terms := int((lengths @ lengths).sum())) > 10 * MAX_TERMS:
+        raise TooLargeError(f"the equations of rank one have about {terms:,} terms; the limit is {10 * MAX_TERMS:,}")
     rest = matrix.complement(np.trace(matrix.real))
     return vanishing(matrix.times(rest).upper_triangle())

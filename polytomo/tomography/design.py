@@ -32,7 +32,8 @@ class Design:
         self.unknowns = tuple(dict.fromkeys(factor for factor in factors if factor.value is None))
         dimensions = [factor.dimension for factor in factors]
         if measurements is None:
-            self.effects = np.eye(prod(factor.outcomes for factor in factors))
+            self.check_size(layout.sizes[0])
+            self.effects = np.eye(layout.sizes[0])
         else:
             self.effects = np.empty((sum(map(len, measurements)), prod(dimensions) ** 2))
             for rows, povm in zip(np.split(self.effects, np.cumsum([len(m) for m in measurements])), measurements):
@@ -82,12 +83,15 @@ class Design:
     def jacobian(self, values: Values) -> Array:
         """Return the derivatives of `predict` along the tangent directions of each unknown in turn."""
         transfers = self._transfers(values)
+        step = max(1, 16 * CHUNK // prod(transfer.size for transfer in transfers))
         columns = [np.zeros((int(self.layout.seen.sum()), 0))]
         for unknown in self.unknowns:
             directions = unknown.transfer(unknown.tangent(values[unknown]))
             places = [place for place, factor in enumerate(self.factors) if factor is unknown]
-            if len(directions):
-                terms = [self._apply([*transfers[:place], directions, *transfers[place + 1 :]]) for place in places]
+            self.check_size(len(directions))
+            for start in range(0, len(directions), step):
+                some = directions[start : start + step]
+                terms = [self._apply([*transfers[:place], some, *transfers[place + 1 :]]) for place in places]
                 columns.append(np.sum(terms, axis=0).T)
         jacobian = self.with_lost(np.hstack(columns), 0)
         if self.layout.pooled:

@@ -4,6 +4,7 @@ A fit is certified only if the cost, recomputed at the final physical estimate, 
 """
 
 from dataclasses import replace
+from math import comb
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-12
 # A tenth of the gap is kept for the final correction.
 TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOLUTE_GAP}
-SEMIALGEBRAIC_SIZE = 20_000  # Past this, the paper's polynomials of high degree yield to the matrix form.
+SEMIALGEBRAIC_SIZE, AMPLITUDE_ROWS = 20_000, 210  # Past these, the paper's polynomials yield to the matrix form.
 DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
 
@@ -80,13 +81,20 @@ class Fitting:
         """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
         if formulation != "semialgebraic":
             return self._attempt(start, method, formulation, options)
-        limit = {} if {"order", "time_limit"} & set(options) else {"max_size": SEMIALGEBRAIC_SIZE}
-        fit = self._attempt(start, method, formulation, limit | options)
+        amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in start if u.rank_one)
+        rows = comb(amplitudes + 2 * len(self.design.factors), amplitudes)
+        if {"order", "time_limit", "max_size"} & set(options):
+            fit = self._attempt(start, method, formulation, options)
+        elif rows > AMPLITUDE_ROWS and not self.design.layout.pooled:
+            reason = f"Its moment matrix of {rows:,} rows is past the limit of {AMPLITUDE_ROWS}; pass max_size to try."
+            fit = self.uncertified(start, "closed_form", reason)
+        else:
+            fit = self._attempt(start, method, formulation, {"max_size": SEMIALGEBRAIC_SIZE, **options})
         if fit.status == "certified":
             return fit
         second = self._attempt(fit.estimates, method, "matrix", options)
         if second.status != "certified":
-            return fit
+            return min(fit, second, key=lambda attempt: (attempt.gap, attempt.cost))
         form = "phase-invariant matrix" if any(unknown.rank_one for unknown in start) else "matrix"
         note = f"This proof is of the {form} form, since the semialgebraic one gave none. {fit.reason}"
         return replace(second, reason=f"{second.reason} {note}")

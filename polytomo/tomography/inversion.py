@@ -14,10 +14,10 @@ import numpy as np
 import scipy.linalg
 
 from polytomo.tomography import inputs
-from polytomo.tomography.design import Design
+from polytomo.tomography.design import MAX_DESIGN_ENTRIES, Design
 from polytomo.tomography.operators import RANK_TOLERANCE, Array, rank_of, to_labelled
 from polytomo.tomography.unknowns import Unknown
-from polytomo_compiler.errors import InputError
+from polytomo_compiler.errors import InputError, TooLargeError
 
 LARGE = 1000  # Past this side, an SVD costs more than the certified fit.
 
@@ -85,7 +85,7 @@ class Inversion:
             from scipy.sparse.linalg import lsqr
 
             joint = lsqr(self._left, table[:, 0], damp=regularization**0.5, atol=1e-9, btol=1e-9, iter_lim=12)[0]
-        elif large:
+        elif large and len(self._left) >= self._left.shape[1]:
             joint = self._normal_equations(table, regularization * np.eye(self._left.shape[1]))
         else:
             (u_left, s_left, v_left), (u_right, s_right, v_right) = self._sides
@@ -116,6 +116,8 @@ class Inversion:
         side = prod(map(len, legs))
         if matrix.shape != (side, side):
             raise InputError(f"the regularization matrix must be {side} x {side}, not of shape {matrix.shape}")
+        if prod(self.shape) ** 2 > MAX_DESIGN_ENTRIES:
+            raise TooLargeError(f"a regularization matrix on {prod(self.shape):,} entries is too large; use a scalar")
         rotation = reduce(np.kron, legs)
         matrix = rotation.T @ matrix @ rotation
         axes = [(factor.outcomes, size // factor.outcomes) for factor, size in zip(self.factors, self.shape)]

@@ -56,9 +56,9 @@ def pauli_design(measurements):
 def test_inversion_follows_the_papers_formulas(large, monkeypatch):
     if large:
         monkeypatch.setattr(inversion, "LARGE", 1)
-    rng, measurements = np.random.default_rng(0), pt.random_bases(4, 3, seed=2)
+    rng, measurements = np.random.default_rng(0), pt.random_bases(4, 3, seed=2)[[0, 1, 2, 0]]
     experiment = pt.Experiment([pt.State(2), pt.State(2)], measurements=measurements)
-    table = rng.dirichlet(np.ones(4), 3)
+    table = rng.dirichlet(np.ones(4), 4)
     phi, basis = pauli_design(measurements)
     root = rng.normal(size=(16, 16))
     matrix, y = root @ root.T / 50, table.ravel()
@@ -81,6 +81,13 @@ def test_a_multiple_of_the_identity_regularizes_as_the_scalar_does(kind, side):
     counts = case.counts(100)
     joint = [case.experiment.linear_inversion(counts, regularization=d) for d in (0.2, 0.2 * np.eye(side), None)]
     assert np.allclose(joint[0], joint[1]) and not np.allclose(joint[0], joint[2], atol=1e-3)
+
+
+def test_a_large_complete_design_is_inverted_by_cholesky(monkeypatch):
+    monkeypatch.setattr(inversion, "LARGE", 1)
+    case = Case("state", "ab", [2, 3])
+    assert case.error(closed(case.experiment, case.table)) < 1e-10
+    assert case.experiment.fit(case.counts(1000)).status == "certified"
 
 
 def test_marginals_are_the_partial_traces():

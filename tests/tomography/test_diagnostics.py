@@ -144,12 +144,13 @@ def test_an_unknown_rate_is_fitted(pattern):
 def test_the_design_error_bounds_the_distance_to_exact_arithmetic():
     experiment = Case("state", "ab", [2, 3]).experiment
     model = Model(experiment.design, "matrix", {})
-    _, matrix, error = model.design_matrix()
+    monomials, matrix, error = model.design_matrix()
+    order = [monomials.index(a + b) for a in [(), (0,), (1,), (2,)] for b in [(), *((i,) for i in range(3, 11))]]
     first, second = (chart.numerators[:, 0] for chart in model.charts.values())
     denominator = np.prod([chart.denominator for chart in model.charts.values()])
     exact = np.vectorize(Fraction)
     worst = 0
-    for effect, row in zip(experiment.measurements[0], matrix):
+    for effect, row in zip(experiment.measurements[0], matrix[:, order]):
         for joint, entry in zip((np.kron(a, b) for a in first for b in second), row):
             value = np.sum(exact(effect.real) * exact(joint.real) + exact(effect.imag) * exact(joint.imag))
             worst = max(worst, abs(value / int(denominator) - Fraction(entry)))

@@ -79,6 +79,8 @@ def test_oversize_unknowns_are_refused_with_their_size():
         pt.Process(32)
     with pytest.raises(pt.TooLargeError, match="4,294,967,296"):
         pt.Experiment([pt.Process(2)] * 8, probes=[], measurements=[])
+    with pytest.raises(pt.TooLargeError, match="1,000,000 outcomes"):
+        pt.Experiment([pt.Detector(2, 1000)] * 2, probes=[np.eye(4) / 4])
 
 
 def test_kets_and_single_settings_are_accepted():
