@@ -113,7 +113,8 @@ def classics(shared):
     for entry in json.loads((shared / "problems" / "classics.json").read_text()):
         make = pt.complex_symbols if entry.get("complex") else sp.symbols
         names = dict(zip(entry["variables"], make(entry["variables"])))
-        read = sp.sympify(entry | {"name": 0, "variables": 0, "bounds": 0}, locals=names)
+        keys = ("objective", "inequalities", "equalities", "matrix_inequalities", "minimizers")
+        read = {key: sp.sympify(entry[key], locals=names) for key in keys}
         constraints = [g >= 0 for g in read["inequalities"]] + [sp.Eq(h, 0) for h in read["equalities"]]
         constraints += [pt.psd(matrix) for matrix in read["matrix_inequalities"]]
         points = [[complex(part) for part in point] for point in read["minimizers"]]

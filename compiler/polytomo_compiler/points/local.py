@@ -89,7 +89,7 @@ class _Lagrangian:
         return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
 
     def minimize(self, state: _State, precision: float, deadline: float) -> _State:
-        size, radius, damping, kicks = self.system.size, 1.0, 0.0, 0
+        size, radius, damping, kicks, previous = self.system.size, 1.0, 0.0, 0, 0.1
         for _ in range(_STEPS):
             self.steps += 1
             gradient, convex, curved = self.derivatives(state)
@@ -103,8 +103,13 @@ class _Lagrangian:
             unseen = -slope <= 1e-14 * abs(state.merit)  # the merit cannot show so small a gain
             if length <= precision or (unseen and length <= 1e-4):
                 return self.at(state.point + step)
+            if unseen:  # near a flat minimum, go on while the steps shrink
+                if not length < 0.99 * previous:
+                    break
+                state, previous = self.at(state.point + step), length
+                continue
             fraction = min(1.0, radius / length)
-            for _ in range(0 if unseen else 25):
+            for _ in range(25):
                 trial = self.at(state.point + fraction * step)
                 if (gain := trial.merit - state.merit) <= 1e-4 * fraction * slope:
                     break
@@ -112,11 +117,8 @@ class _Lagrangian:
             else:
                 break
             state, radius = trial, max(radius, 2 * fraction * length)
-            if (
-                np.abs(state.point).max() > _ESCAPED
-                or state.weights @ state.weights > (1e3 * self.penalty) ** 2 > 0
-                and gain < -1e6 * size
-            ):
+            astray = gain < -1e6 * size and np.abs(state.weights).max() > 1e3 * self.penalty
+            if astray or np.abs(state.point).max() > _ESCAPED:
                 break
         return state
 

@@ -67,7 +67,7 @@ def least_corner(matrix: FloatArray, doubt: FloatArray) -> tuple[float, FloatArr
 def shift_squares(matrix: FloatArray, basis: IntArray, amount: float) -> FloatArray:
     """Move amount·δᵢ² from the entries (1, δᵢ²) to the diagonal, and return the doubt that its rounding adds.
 
-    The polynomial stays the same, G becomes definite at a second minimizer δ, and the bound falls by about amount·‖δ‖²/4.
+    The polynomial stays the same, G becomes definite at a second minimizer δ, and the bound falls by amount·‖δ‖²/4.
     """
     linear = np.flatnonzero(mono.degrees(basis) == 1)
     squares = mono.find(mono.product(basis[linear], basis[linear]), basis)

@@ -55,24 +55,27 @@ class Harvest:
             if not self._is_attained():
                 self._descend([start])
 
-    def find_others(self) -> bool:
-        """Sample for further minimizers until they stop turning up; return whether a higher order could not help."""
+    def find_others(self, *, central: bool) -> bool:
+        """Sample for further minimizers until they stop turning up; return whether a higher order could not help.
+
+        An interior-point solution is `central`: it weighs every minimizer. Another may leave some out.
+        """
         pool, variables, barren = self.pool, self.system.variables, 0
-        if self.complete or lies_on_a_continuum(pool):
+        if (self.complete and central) or lies_on_a_continuum(pool):
             return True
         few = variables <= _MANY_VARIABLES
         for batch in range(1, _BATCHES if few else 2):
             known = len(pool.optimal())
             starts = samples(self.moments, self.plan.cliques, variables, _BATCH if few else 2, batch, 1 + barren)
-            self._descend(starts)
+            self._descend(starts if central else starts + np.random.default_rng(batch).normal(0, 0.7, starts.shape))
             pool.add_mirror_images()
             found = len(pool.optimal())
             barren = barren + 1 if found == known else 0
             # With constraints, the next order may be flat, which settles it for less.
-            patience = 4 if found < self._rank and not self.system.constraints else 1
+            patience = 4 if (found < self._rank or not central) and not self.system.constraints else 1
             if barren >= patience or found >= pool.task.options.max_minimizers:
                 break
-        return False
+        return self.complete
 
     def _atoms(self) -> list[FloatArray]:
         plan, order = self.plan, self.plan.recipe.order

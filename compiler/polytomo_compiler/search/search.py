@@ -36,6 +36,7 @@ class Search:
         self.compile_seconds = 0.0
         self._direct: DirectSearch | None = None
         self._frame: Frame | None = None
+        self._is_single = False  # one given relaxation, which a shift would change if it is term-sparse
         self._barren = 0  # certified relaxations in a row that added no minimizer
 
     def run(self) -> None:
@@ -55,6 +56,7 @@ class Search:
                 return
 
     def run_one(self, recipe: Recipe) -> None:
+        self._is_single = True
         if not self.evidence.refutation:
             self._descend_from_starts()
             self._relax(recipe)
@@ -155,7 +157,8 @@ class Search:
             self._absorb(outcome)
             if self.evidence.refutation or self._is_conclusive(outcome):
                 return
-            target = self._better_frame(frame) if moves < 2 and outcome.status != "failed" else None
+            can_move = moves < 2 and outcome.status != "failed" and not (recipe.term_steps and self._is_single)
+            target = self._better_frame(frame) if can_move else None
             if target and self._fits(recipe, target, prepared.seconds(self.options.solver)):
                 frame, moves = target, moves + 1
                 self._frame = None if recipe.term_steps or not self.pool.best else self.pool.best.tolerance.frame
@@ -175,7 +178,7 @@ class Search:
             self.evidence.refutation = refute(self.task, outcome.plan, outcome.assembly, outcome.solver)
         if self.evidence.is_certified and outcome.harvest:
             known = len(self.pool.optimal())
-            self.evidence.listed = self.evidence.listed or outcome.harvest.find_others()
+            self.evidence.listed = self.evidence.listed or outcome.harvest.find_others(central=outcome.solver != "scs")
             self._barren = self._barren + 1 if len(self.pool.optimal()) == known else 1
             if self._direct and len(self.pool.optimal()) == 1 and not self.evidence.is_unique:
                 self._direct.prove_briefly()

@@ -1,0 +1,115 @@
+"""One catalogue of known answers, against every installed solver, with every rigorous proof checked exactly."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import polytomo as pt
+from compiler.catalogue import CASES, INFEASIBLE, MOTZKIN, UNBOUNDED, classics, x, y
+from polytomo_solvers.choice import SOLVERS, refusal
+
+ROUTES = [pytest.param({}, id="auto")] + [
+    pytest.param(
+        {"solver": solver, "method": "hierarchy"},
+        id=solver,
+        marks=pytest.mark.skipif(refusal(solver) is not None, reason=str(refusal(solver))),
+    )
+    for solver in SOLVERS
+]
+
+
+def assert_points(result, expected):
+    found = np.array([list(point.values()) for point in result.minimizers])
+    assert len(found) == len(expected)
+    for point in np.array(expected):
+        assert (
+            np.isclose(found, point, rtol=1e-5, atol=1e-6 * min(1, np.abs(expected).max(initial=0) or 1))
+            .all(axis=1)
+            .any()
+        )
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", CASES)
+def test_known_optimum(name, route, capfd):
+    objective, constraints, value, points = CASES[name]
+    result = pt.minimize(objective, constraints, **route)
+    assert result.status == "certified"
+    assert result.value == pytest.approx(value, rel=1e-9, abs=1e-9)
+    assert result.lower_bound <= value + 1e-15 * max(1, abs(value))
+    assert result.gap <= 1e-6 * max(1, abs(value))
+    assert result.rigorous and pt.verify(result).valid
+    if points is None or len(points) > 1:
+        assert result.unique is False
+    else:
+        assert result.unique is not False
+    if points is not None:
+        assert_points(result, points)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", UNBOUNDED)
+def test_unbounded_problems_get_no_bound(name, route):
+    result = pt.minimize(*UNBOUNDED[name], **route)
+    assert (result.status, result.lower_bound, result.certificate) == ("no_bound", -math.inf, None)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", INFEASIBLE)
+def test_infeasibility_is_proved(name, route):
+    result = pt.minimize(x, INFEASIBLE[name], **route)
+    assert (result.status, result.minimizers, result.value) == ("infeasible", [], None)
+    assert pt.verify(result).valid
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_motzkin_has_a_point_and_no_invented_bound(route):
+    result = pt.minimize(MOTZKIN, **route)
+    assert (result.status, result.lower_bound) == ("no_bound", -math.inf)
+    assert result.value == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+@pytest.mark.parametrize("name", ["himmelblau expanded", "cubic on a cone", "tilted well", "sphere", "goldstein price"])
+def test_scaling_the_objective_keeps_the_verdict(name, factor):
+    objective, constraints, value, points = CASES[name]
+    result = pt.minimize(sp.nsimplify(factor) * objective, constraints)
+    assert result.status == "certified"
+    assert result.gap <= 1e-6 * factor * max(1, abs(value))
+    assert_points(result, points)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1, 1e9])
+def test_scaling_the_objective_does_not_close_an_open_gap(factor):
+    objective = -((x - 1) ** 2) - (x - y) ** 2 - (y - 3) ** 2
+    constraints = [(x - 1) ** 2 <= 1, (x - y) ** 2 <= 1, (y - 3) ** 2 <= 1]
+    result = pt.minimize(factor * objective, constraints, order=1, sparsity="none")
+    assert result.status == "bounded"
+    assert result.lower_bound == pytest.approx(-3 * factor, rel=1e-5)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_classics(shared, route):
+    for name, entry in classics(shared).items():
+        is_hard = name == "motzkin_form_on_ball"
+        result = pt.minimize(entry["objective"], entry["constraints"], **route, order=3 if is_hard else "auto")
+        assert result.status == ("bounded" if is_hard else "certified"), name
+        assert result.value == pytest.approx(entry["optimum"], abs=1e-8), name
+        assert result.lower_bound <= entry["optimum"] + 1e-8 and result.rigorous, name
+        if not is_hard:
+            assert_points(result, entry["points"])
+
+
+def test_plain_bounds_of_the_classics(shared):
+    for name, entry in classics(shared).items():
+        problem = pt.Problem(entry["objective"], entry["constraints"])
+        for order, bound in entry["bounds"].items():
+            result = problem.solve(order=int(order), sparsity="none")
+            assert (result.status, result.order) == ("bounded", int(order)), name
+            assert result.lower_bound == pytest.approx(bound, abs=1e-4), name
+        if entry["exact_order"]:
+            result = problem.solve(order=entry["exact_order"], sparsity="none")
+            assert result.status == "certified", name
