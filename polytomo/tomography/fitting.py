@@ -18,6 +18,7 @@ from polytomo.tomography.lifting import Lifted, needs_lifting
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description, Record
+from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import TooLargeError
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOL
 SEMIALGEBRAIC_SIZE, AMPLITUDE_ROWS = 20_000, 210  # Past these, the paper's polynomials yield to the matrix form.
 DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
+
+
+def _is_qubit_detector(unknown: Unknown) -> bool:
+    return unknown.kind == "detector" and unknown.dimension == 2 and not (unknown.rank_one or unknown.subset)
 
 
 class Fitting:
@@ -79,6 +84,14 @@ class Fitting:
 
     def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
         """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
+        if formulation == "auto" and method != "direct" and all(map(_is_qubit_detector, start)):
+            # The matrix form is safer for the direct route, where an effect can vanish; k_p makes smaller relaxations.
+            if method == "auto" and not {"order", "sparsity"} & set(options):
+                fit = self._attempt(start, "direct", formulation, options)
+                if fit.status == "certified":
+                    return fit
+                start = fit.estimates
+            formulation = "semialgebraic"
         if formulation != "semialgebraic":
             return self._attempt(start, method, formulation, options)
         amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in start if u.rank_one)

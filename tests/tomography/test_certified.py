@@ -52,7 +52,7 @@ def test_formulations_agree_on_the_boundary(kind, formulation):
 
 @pytest.mark.parametrize(("kind", "pattern"), [("state", "ab"), ("state", "aa"), ("detector", "aa"), ("process", "a")])
 def test_the_hierarchy_finds_the_direct_routes_optimum(kind, pattern):
-    case = Case(kind, pattern, [2, 2], rank=1 if kind == "state" else None)
+    case = Case(kind, pattern, [2, 2], rank=None if kind == "process" else 1)
     counts = case.counts(10**4)
     fit = check_certified(case, counts, method="hierarchy")
     assert fit.source == "hierarchy"
