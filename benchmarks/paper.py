@@ -69,7 +69,10 @@ FIGURES: dict[str, tuple[str, Any]] = {
     "detector_bounds": (
         "Identical detectors, the last 8 MUB states",
         lambda **s: detectors(
-            pt.two_qubit_mubs()[3:].reshape(8, 4, 4), INCOMPLETE, bounds=["cramer_rao", "quantum_detector"], **s
+            pt.two_qubit_mubs()[3:].reshape(8, 4, 4),
+            INCOMPLETE | {CERTIFIED: {"formulation": "semialgebraic"}},  # The quicker form for two optima.
+            bounds=["cramer_rao", "quantum_detector"],
+            **s,
         ),
     ),
     "distinct_processes": (
