@@ -161,8 +161,9 @@ def check_range(program: Program) -> Program:
     def check(polynomial: Polynomial) -> Polynomial:
         for monomial, value in polynomial.items():
             if not 1 / _HUGE < abs(value) < _HUGE:
-                term = "*".join(program.names[variable] for variable in monomial) or "1"
-                raise InputError(f"the coefficient of {term} is not between 1e-100 and 1e100; rescale the problem")
+                term = "*".join(program.names[variable] for variable in monomial)
+                what = f"the coefficient of {term}" if term else "a constant"
+                raise InputError(f"{what} is not between 1e-100 and 1e100; rescale the problem")
         return polynomial
 
     for weight, _ in program.squares:

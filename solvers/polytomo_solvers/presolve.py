@@ -75,13 +75,16 @@ class Presolved:
         self.original = original
         self.echelon = echelon(original.equalities)
         self.basis = _null_basis(self.echelon.rules, len(original.cost))
-        matrices, cost = sparse.csc_array(original.matrices @ self.basis), self.basis.T @ original.cost
-        matrices.data[np.abs(matrices.data) < 1e-14 * _row_sizes(original.matrices)[matrices.indices]] = 0
-        matrices.eliminate_zeros()
+        matrices, cost = original.matrices, original.cost
+        if self.echelon.rules:
+            sizes = abs(matrices) @ np.ones(len(cost))
+            matrices, cost = sparse.csr_array(matrices @ self.basis), self.basis.T @ cost
+            matrices.data[np.abs(matrices.data) < 1e-14 * np.repeat(sizes, np.diff(matrices.indptr))] = 0
+            matrices.eliminate_zeros()
         kept, unbounded = _independent_columns(matrices, cost, np.abs(original.cost[1:]).max(initial=0.0))
-        self.basis = self.basis[:, kept]
-        empty = sparse.csr_array((0, len(kept)))
-        self.sdp = SDP(cost[kept], sparse.csr_array(matrices[:, kept]), original.blocks, empty)
+        if len(kept) < len(cost):
+            self.basis, matrices = self.basis[:, kept], matrices[:, kept]
+        self.sdp = SDP(cost[kept], matrices, original.blocks, sparse.csr_array((0, len(kept))))
         self.unbounded = unbounded
         self.verdict = self._verdict()
 
@@ -109,7 +112,7 @@ class Presolved:
         if solution.gram is None:
             return solution
         cost = 0.0 if solution.status == "infeasible" else self.original.cost
-        multipliers = self._multipliers(cost - self.original.matrices.T @ solution.gram)
+        multipliers = self._multipliers(cost - solution.gram @ self.original.matrices)
         moments = None if solution.moments is None else self.basis @ solution.moments
         return Solution(solution.status, moments, solution.gram, multipliers, solution.message)
 
@@ -123,11 +126,9 @@ class Presolved:
         return multipliers
 
 
-def _row_sizes(matrix: sparse.csr_array) -> FloatArray:
-    return abs(matrix) @ np.ones(matrix.shape[1])
-
-
 def _null_basis(rules: dict[int, Row], count: int) -> sparse.csc_array:
+    if not rules:
+        return sparse.eye_array(count, format="csc")
     solved: dict[int, Row] = {}
     for pivot in reversed(rules):
         total: Row = {}
@@ -142,17 +143,16 @@ def _null_basis(rules: dict[int, Row], count: int) -> sparse.csc_array:
     return sparse.csc_array((values, (rows, columns)), shape=(count, count))[:, free_columns]
 
 
-def _independent_columns(matrices: sparse.csc_array, cost: FloatArray, cost_size: float) -> tuple[IntArray, bool]:
+def _independent_columns(matrices: sparse.csr_array, cost: FloatArray, cost_size: float) -> tuple[IntArray, bool]:
     """Return column 0 with independent others, and whether the cost falls along a direction that no block sees."""
-    pattern = sparse.csr_array(matrices[:, 1:])
-    alone = pattern.indices[pattern.indptr[:-1][np.diff(pattern.indptr) == 1]]
-    doubtful = np.setdiff1d(np.arange(pattern.shape[1]), alone) + 1
-    idle = doubtful[np.diff(matrices.indptr)[doubtful] == 0]
-    slopes = cost[idle]
-    doubtful = np.setdiff1d(doubtful, idle)
-    rows = np.unique(matrices[:, doubtful].indices)
+    columns, row = matrices.indices, np.repeat(np.arange(matrices.shape[0]), np.diff(matrices.indptr))
+    columns, row = columns[columns > 0], row[columns > 0]
+    present = np.bincount(columns, minlength=len(cost)) > 0
+    alone = np.bincount(columns[np.bincount(row, minlength=1)[row] == 1], minlength=len(cost)) > 0
+    idle, doubtful = np.flatnonzero(~present)[1:], np.flatnonzero(present & ~alone)
+    slopes, rows = cost[idle], np.unique(row[~alone[columns]])
     if 0 < len(rows) * len(doubtful) <= _DENSE_LIMIT:
-        triangle, order = linalg.qr(matrices[:, doubtful][rows].toarray(), mode="r", pivoting=True)
+        triangle, order = linalg.qr(matrices[rows][:, doubtful].toarray(), mode="r", pivoting=True)
         rank = int(np.sum(np.abs(triangle.diagonal()) > _CANCELLED * abs(triangle[0, 0])))
         combination = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
         dependent = doubtful[order[rank:]]

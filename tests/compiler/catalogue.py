@@ -60,6 +60,9 @@ CASES = {
     "well in large units": Case(WELL.subs(x, x / 10**5), [], WELL_VALUE, [(WELL_POINT * 1e5,)]),
     "well on a large constant": Case(WELL + 10**9, [], WELL_VALUE + 1e9, [(WELL_POINT,)]),
     "well beside a stiff variable": Case(WELL + 10**9 * y**2, [], WELL_VALUE, [(WELL_POINT, 0)]),
+    "near tie": Case((x**2 - 1) ** 2 + x / 10**9 + 1, [], 1 - 1e-9, [(-1,)]),
+    "lexicographic": Case(10**9 * x + y, [sp.Eq(x**2, 1), sp.Eq(y**2, 1)], -(10**9) - 1, [(-1, -1)]),
+    "nearly parallel equalities": Case(y, [sp.Eq(x + y, 1), sp.Eq(x + y + y / 10**14, 1), y**2 <= 100], 0, [(1, 0)]),
     "linear program": Case(x - y, [2 * y - x >= 1, 3 * x - 5 * y >= 1, x >= 0, y >= 0], 3, [(7, 4)]),
     "tilted square": Case(
         -(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]
@@ -90,6 +93,7 @@ UNBOUNDED = {
     "faint slope along a valley": (x**2 - 2 * x * y + y**2 + 1e-8 * x + 1, []),
     "faint slope beside squares": ((x - y) ** 2 + 1e-9 * x + 1, []),
     "faint quartic": (x**2 + y**4 - 1e-15 * x**4 + 1, []),
+    "faint cubic on a curved valley": (sp.expand((y - x**2) ** 2 + (x - 1) ** 2) - x**3 / 10**15 + 1, []),
     "parabola": (y**2 - x, [x <= y**4]),
 }
 

@@ -113,3 +113,20 @@ def test_plain_bounds_of_the_classics(shared):
         if entry["exact_order"]:
             result = problem.solve(order=entry["exact_order"], sparsity="none")
             assert result.status == "certified", name
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "value"),
+    [
+        (-x, [y <= (1 - x) ** 3, y >= 0, x >= 0], -1),
+        (y, [x**2 + y**2 <= 1, (x - 2) ** 2 + y**2 <= 1], 0),
+        (x, [y**2 <= x**3], 0),
+        (sp.expand(x**2 * (x - 10**4) ** 2) - x**2 / 10**6 + 1, [], -99),
+    ],
+    ids=["cusp", "touching discs", "semicubical parabola", "wells far apart"],
+)
+def test_ill_posed_problems_get_an_honest_bracket(objective, constraints, value):
+    result = pt.minimize(objective, constraints, order=2)
+    assert result.lower_bound <= value and result.value >= value - 1e-9
+    assert result.value == pytest.approx(value, abs=1e-5) and len(result.minimizers) == 1
+    assert result.status != "certified" or result.gap <= 1e-6 * max(1, abs(value))

@@ -76,3 +76,9 @@ def variables_of(monomials: Iterable[Monomial]) -> set[int]:
 
 def largest_coefficient(polynomial: Polynomial) -> fmpq:
     return max(map(abs, polynomial.values()), default=ZERO)
+
+
+def looks_rounded(number: fmpq) -> bool:
+    """Whether this is a binary fraction with many digits, as a float such as 0.1 is."""
+    denominator = int(number.q)
+    return denominator > 2**30 and denominator.bit_count() == 1

@@ -16,6 +16,7 @@ from polytomo_solvers.sdp import FloatArray
 
 DISTANCE = 1e-12  # in units of the variables' scale, or of 1 if that is less
 _RELATIVE_DISTANCE = 1e-14
+_JOINT_DISTANCE = 1e-9
 _STEPS = 80
 
 
@@ -68,32 +69,38 @@ class Feasibility:
         )
         return miss, stack, worst
 
+    def is_exact(self, point: FloatArray) -> bool:
+        """Whether no constraint is violated at all."""
+        return not self.entries or not self._shortfall(point)[0].any()
+
     def settle(self, point: FloatArray) -> FloatArray | None:
         """Return `point` or a feasible point near it, by least-norm Gauss-Newton steps; or None."""
         if not np.abs(point).max(initial=0.0) < 1e30:
             return None
         if not self.entries or self._is_interior(point):
             return point
-        lengths = []
+        lengths, passable = [], None
         for _ in range(_STEPS):
             with np.errstate(all="ignore"):
                 miss, gradients, worst = self._shortfall(point)
-            if worst <= 1:
-                return point
+            passable = point if worst <= 1 else passable
+            if worst <= 1 and (len(miss) == 1 or not miss.any()):
+                break
             scaled = gradients * self.units
             norms = np.sqrt((scaled * scaled).sum(axis=1))
             if not np.isfinite(worst) or not norms[miss != 0].all():
-                return None
+                break
             weights = 1 / np.where(norms > 0, norms, 1.0)
             system, right = scaled * weights[:, None], -miss * weights
             if sparse.issparse(system):
                 step = lsqr(system, right, atol=1e-12, btol=1e-12, iter_lim=1000)[0]
             else:
-                step = np.linalg.lstsq(system, right, rcond=1e-9)[0]
-            lengths.append(np.abs(right).max())
-            if len(lengths) > 6 and not lengths[-1] < 0.5 * lengths[-7]:
-                return None
+                step = np.linalg.lstsq(system, right, rcond=1e-12 if worst <= 1 else 1e-9)[0]
+            lengths.append(np.abs(step).max())
+            # Nearly parallel constraints can each be close while the points that satisfy them all are not.
+            if worst <= 1 and np.all(np.abs(step) <= _JOINT_DISTANCE * (1 + np.abs(point) / self.units)):
+                break
             point = point + step * self.units
-            if not np.abs(point).max() < 1e30:
-                return None
-        return None
+            if (len(lengths) > 6 and not lengths[-1] < 0.5 * lengths[-7]) or not np.abs(point).max() < 1e30:
+                break
+        return passable

@@ -21,10 +21,8 @@ def mean_and_spread(moments: Moments, variables: int) -> tuple[FloatArray, Float
     return mean, np.sqrt(np.clip(variance, 0.0, 1e6))
 
 
-def samples(
-    moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int, width: float = 1.0
-) -> FloatArray:
-    """Return `count` points. Every other one keeps only its signs, and lies `width` deviations from the mean."""
+def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int) -> FloatArray:
+    """Return `count` points. Every other one keeps only its signs, and lies one deviation from the mean."""
     random = np.random.default_rng(seed)
     mean, spread = mean_and_spread(moments, variables)
     normals, seen = np.zeros((count, variables)), np.zeros(variables, dtype=bool)
@@ -42,4 +40,4 @@ def samples(
         normals[:, members[~old]] = np.clip(free[:, ~old], -4, 4)
         seen[members] = True
     normals[::2] = np.sign(normals[::2])
-    return mean + width * spread * normals
+    return mean + spread * normals

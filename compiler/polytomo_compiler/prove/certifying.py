@@ -17,7 +17,9 @@ _CUTS = (1e-7, 1e-4)
 
 
 class Certifier:
-    def __init__(self, assembly: Assembly, solution: Solution, deadline: float) -> None:
+    def __init__(self, assembly: Assembly, solution: Solution, deadline: float, *, precise: bool = False) -> None:
+        """Be `precise` where the bound is wanted for its own sake, whether or not it closes the gap."""
+        self.precise = precise
         assert solution.gram is not None and solution.multipliers is not None
         self.assembly, self.bounder = assembly, Bounder(assembly)
         self.polisher = Polisher(self.bounder, deadline)
@@ -36,6 +38,10 @@ class Certifier:
         doubt = abs(self.primal - self.dual) + _ACCURACY * max(1.0, abs(self.dual))
         if _best(proofs) < value - allowed and self._inward(value) - slack < max(self.primal, self.dual) + 10 * doubt:
             proofs += self._polished(self._inward(value) - slack / 2, slack / 2, seen, value - allowed)
+        if self.precise and _best(proofs) > -math.inf:
+            doubt = min(
+                doubt, abs(self.primal - self.dual) + _ACCURACY * abs(self.dual + self.assembly.sdp.cost[0]) + 1e-9
+            )
         if _best(proofs) < value - allowed and self._inward(_best(proofs)) < self.dual - doubt:
             aim = min(self.primal, self.dual, self._inward(value)) - doubt / 4
             enough = (aim - doubt + self.assembly.sdp.cost[0]) * self.assembly.size

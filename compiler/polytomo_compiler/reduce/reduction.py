@@ -25,8 +25,13 @@ class Reduction:
         self.original_ranges = np.tile([-np.inf, np.inf], (count, 1)) if ranges is None else ranges
         self.gauges = find_gauges(original)
         linear = [c for c in original.constraints if eliminate and c.kind == "equality" and c.degree == 1]
+        has_floats = bool(linear) and any(
+            exact.looks_rounded(v) for c in original.constraints for e in c.entries for v in e.values()
+        )
         zeros: list[Polynomial] = [{(gauge.zero,): ONE} for gauge in self.gauges]
-        rules, used = solve_linear(zeros + [c.entries[0] for c in linear], below=count - original.auxiliary)
+        rules, used = solve_linear(
+            zeros + [c.entries[0] for c in linear], exactly=not has_floats, below=count - original.auxiliary
+        )
         self.eliminated = {
             variable: linear[row - len(zeros)].origin["constraint"]
             for variable, row in used.items()
@@ -40,7 +45,7 @@ class Reduction:
         program = original.substituted(self.images, tuple(original.names[v] for v in self.free)) if rules else original
         sizes = (
             {variable: {m: abs(value) for m, value in image.items()} for variable, image in self.images.items()}
-            if rules
+            if has_floats
             else {}
         )
         pairs = zip(original.constraints, program.constraints)

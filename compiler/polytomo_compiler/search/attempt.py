@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polytomo_compiler.algebra import exact
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.planning import Plan
 from polytomo_compiler.plan.pruning import needed_rows
 from polytomo_compiler.points.moments import Moments
 from polytomo_compiler.prove.certifying import Certifier
 from polytomo_compiler.prove.proof import Proof
+from polytomo_compiler.reduce.frames import shape_polynomials
 from polytomo_compiler.search.harvest import Harvest, lies_on_a_continuum
 from polytomo_compiler.search.pool import Pool
 from polytomo_compiler.search.record import holds_exactly
@@ -20,6 +22,8 @@ from polytomo_compiler.system import System
 from polytomo_solvers.choice import ranked_solvers
 from polytomo_solvers.sdp import Solution
 from polytomo_solvers.solve import solve
+
+_FINE = 10**11
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +89,7 @@ def attempt(task: Task, pool: Pool, plan: Plan, assembly: Assembly, solver: str,
     best = pool.best
     seen = np.abs([system.frame.inward(c.free) for c in pool.optimal()] or np.zeros((1, system.variables))).max(axis=0)
     with np.errstate(all="ignore"):
-        certifier = Certifier(pruned, solution, task.deadline)
+        certifier = Certifier(pruned, solution, task.deadline, precise=task.options.order != "auto")
         proof = certifier.bound(best.value if best else math.inf, best.tolerance.allowed if best else 0.0, 1.5 * seen)
     if proof and not proof.rigorous:
         proof = _cross_examined(task, pool, system, proof)
@@ -97,16 +101,29 @@ def _cross_examined(task: Task, pool: Pool, system: System, proof: Proof) -> Pro
     """Settle a proof that holds only to rounding, in exact arithmetic if that can be done.
 
     Otherwise the danger is a slope too faint to tell from rounding, along a valley that runs to infinity.
-    So drop the proof if the minimum is not isolated, and descend from far away: a lower point overrules it.
+    So drop the proof if the problem has such fine detail or the minimum is not isolated, and descend from far away:
+    a lower point overrules it.
     """
     if holds_exactly(task, proof, infeasible=False):
         return replace(proof, rigorous=True)
-    if pool.best is None or lies_on_a_continuum(pool):
+    if pool.best is None or _has_fine_detail(task) or lies_on_a_continuum(pool):
         return None
     direction = np.random.default_rng(0).normal(size=system.variables)
     for radius in (30.0, -30.0, 1e4, -1e4) if system.variables <= 50 else (30.0,):
         pool.descend(system, np.where(np.isinf(system.reach), radius * direction, 0.0))
     return proof
+
+
+def _has_fine_detail(task: Task) -> bool:
+    """Whether some coefficient is tiny beside the others, or is a fraction with more digits than floats resolve."""
+    for polynomial in shape_polynomials(task.compiled.frame.apply(task.compiled.reduction.program)):
+        least = exact.largest_coefficient(polynomial) / _FINE
+        if any(
+            abs(v) < least or (min(abs(v.p), v.q) > _FINE and exact.rational(exact.rounded(v)) != v)
+            for v in polynomial.values()
+        ):
+            return True
+    return False
 
 
 def refute(task: Task, plan: Plan, assembly: Assembly, solver: str) -> Proof | None:

@@ -15,6 +15,7 @@ from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
+_KNOWN = 2e-4
 _BATCH = 6
 _BATCHES = 12
 _MANY_VARIABLES = 200
@@ -34,22 +35,24 @@ class Harvest:
         return best is not None and best.value <= self.estimate + 1e-5 * (abs(self.estimate) + self.system.size)
 
     def _descend(self, starts: Iterable[FloatArray]) -> None:
+        pool = self.pool
         for start in starts:
-            if self.pool.task.seconds_left > 0 or self.pool.best is None:
-                self.pool.descend(self.system, start)
+            if pool.best is None or (pool.task.seconds_left > 0 and not pool.knows(self.system, start, _KNOWN)):
+                pool.descend(self.system, start)
 
     def find_best(self) -> None:
         """Descend from the atoms if the moments are flat, and else from a few guesses."""
         mean, spread = mean_and_spread(self.moments, self.system.variables)
         if spread.max(initial=0.0) < _SHARP:
-            best = self.pool.best
-            if best is None or np.abs(self.system.frame.inward(best.free) - mean).max(initial=0.0) > _SHARP:
-                self._descend([mean])
+            self._descend([mean])
             if self._is_attained():
                 self.complete = True
                 return
         if atoms := self._atoms():
-            self._descend(atoms)
+            for atom in atoms:
+                self._descend([atom])
+                if len(atoms) > 2 and self._is_attained():
+                    self.pool.add_mirror_images()
             self.complete = not self._rank and self._is_attained() and len(self.pool.optimal()) >= len(atoms)
         for start in [mean, *samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else 3, 0)]:
             if not self._is_attained():
@@ -61,18 +64,25 @@ class Harvest:
         An interior-point solution is `central`: it weighs every minimizer. Another may leave some out.
         """
         pool, variables, barren = self.pool, self.system.variables, 0
-        if (self.complete and central) or lies_on_a_continuum(pool):
+        # At a high degree, the moments are too ill-conditioned to show every atom.
+        doubtful = not central or (
+            self.plan.recipe.order > 3 and len(pool.optimal()) > 1 and not self.system.constraints
+        )
+        if (self.complete and not doubtful) or lies_on_a_continuum(pool):
             return True
         few = variables <= _MANY_VARIABLES
         for batch in range(1, _BATCHES if few else 2):
             known = len(pool.optimal())
-            starts = samples(self.moments, self.plan.cliques, variables, _BATCH if few else 2, batch, 1 + barren)
-            self._descend(starts if central else starts + np.random.default_rng(batch).normal(0, 0.7, starts.shape))
+            if few and (barren or not central):
+                reach = 0.5 + 1.3 * np.abs([self.system.frame.inward(c.free) for c in pool.optimal()]).max(axis=0)
+                self._descend(reach * np.random.default_rng(batch).uniform(-1, 1, (_BATCH, variables)))
+            else:
+                self._descend(samples(self.moments, self.plan.cliques, variables, _BATCH if few else 2, batch))
             pool.add_mirror_images()
             found = len(pool.optimal())
             barren = barren + 1 if found == known else 0
             # With constraints, the next order may be flat, which settles it for less.
-            patience = 4 if (found < self._rank or not central) and not self.system.constraints else 1
+            patience = 4 if (found < self._rank or doubtful) and not self.system.constraints else 1
             if barren >= patience or found >= pool.task.options.max_minimizers:
                 break
         return self.complete

@@ -15,6 +15,7 @@ from polytomo_solvers.sdp import FloatArray
 
 RESOLUTION = 1e-4  # points closer than this, in the variables' units, are one point
 _TIE = 1e-2  # of the allowed gap
+_CONSTRAINED_TIE, _FREE_TIE = 2e-11, 5e-15  # of the objective's size
 
 
 @dataclass(eq=False)
@@ -51,15 +52,27 @@ class Pool:
         if len(self.candidates) < 2:
             return list(self.candidates)
         best = self.candidates[0]
-        close = best.value + _TIE * best.tolerance.allowed
+        tie = _TIE * best.tolerance.allowed
+        if self.task.data is None:  # values are exact, and off only by what the points are
+            accuracy = _CONSTRAINED_TIE if best.system.constraints else _FREE_TIE
+            tie = min(tie, accuracy * max(best.system.size, abs(best.value)))
+        close = best.value + tie
         return [candidate for candidate in self.candidates if candidate.value <= close]
 
     def descend(self, system: System, start: FloatArray) -> None:
         """Refine `start`, which is in the frame of `system`, and keep the result if it is feasible."""
         stationary = refine(system, start, deadline=self.task.deadline)
         reached = self.compiled.reduction.restore(system.frame.outward(stationary.point))
-        if candidate := self._candidate(reached, system, stationary):
+        candidate = self._candidate(reached, system, stationary)
+        # At a cusp the descent cannot end feasible, but the cusp is often at round numbers.
+        for point in () if candidate else (np.round(reached, 2), self.compiled.reduction.restore(system.frame.center)):
+            candidate = candidate or self._candidate(point, system, None)
+        if candidate:
             self._insert(self._tidied(candidate))
+
+    def knows(self, system: System, point: FloatArray, distance: float) -> bool:
+        """Whether an optimal point lies within `distance` of `point`, in the frame of `system`."""
+        return any(np.abs(system.frame.inward(c.free) - point).max(initial=0.0) <= distance for c in self.optimal())
 
     def add_mirror_images(self) -> None:
         if self.task.data is not None:
@@ -90,17 +103,19 @@ class Pool:
             self.best and candidate.value > self.best.value + 1e-6 * (abs(self.best.value) + candidate.system.size)
         ):
             return candidate
-        point, units = candidate.point, self.compiled.units
+        point, units, feasibility = candidate.point, self.compiled.units, self.compiled.feasibility
         for digits, reach in ((1, 2e-3), (6, 1e-11)):
             round_point = np.round(point / units, digits) * units
             tidy = np.where(np.abs(round_point - point) <= reach * units, round_point, point)
             if np.array_equal(tidy, point):
                 break
             other = self._candidate(tidy, candidate.system, candidate.stationary)
-            by_rounding = np.abs(tidy - point).max() <= 1e-11 and bool(candidate.system.constraints)
-            if other and (
-                other.exact_value <= candidate.exact_value
-                or (by_rounding and other.value - candidate.value <= 1e-11 * abs(candidate.value))
+            if other is None:
+                continue
+            # A point that is feasible only to rounding may be lower than any that is feasible exactly.
+            is_near = np.abs((tidy - point) / units).max() <= 1e-5 and bool(candidate.system.constraints)
+            if other.exact_value <= candidate.exact_value or (
+                is_near and feasibility.is_exact(other.point) and not feasibility.is_exact(point)
             ):
                 return other
         return candidate
@@ -118,7 +133,10 @@ class Pool:
     def _insert(self, new: Candidate) -> None:
         place, distance = self._nearest(new.point)
         if distance <= 1 or (place >= 0 and self._share_a_basin(new, self.candidates[place])):
-            if self.candidates[place].exact_value <= new.exact_value:
+            old, is_exact = self.candidates[place], self.compiled.feasibility.is_exact
+            lower, higher = (old, new) if old.exact_value <= new.exact_value else (new, old)
+            cheats = higher.value - lower.value > _CONSTRAINED_TIE * lower.system.size and distance <= 0.1
+            if (higher if cheats and is_exact(higher.point) and not is_exact(lower.point) else lower) is old:
                 return
             del self.candidates[place]
         self.candidates.append(new)

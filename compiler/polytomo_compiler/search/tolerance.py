@@ -53,7 +53,12 @@ class Tolerance:
             return max(min(relative, options.tolerance * float(sizes.sum())), rounding)
         largest = task.system(self.frame).size
         smallest = float((sizes * mono.values(monomials, self.frame.scale / first.frame.scale)).min())
-        floor = options.tolerance * min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * largest)
-        return max(
-            relative, floor if abs(self.value) <= _NEAR_ZERO * floor else _ROUNDING * options.tolerance * largest
+        # Far-apart wells make the frame wide and its coefficients huge, so the user's own coefficients are a cap.
+        written = max(
+            float((sizes / mono.values(monomials, first.frame.scale)).max()),
+            abs(first.value(first.frame.inward(0 * self.point))),
         )
+        floor = min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * min(largest, written))
+        if abs(self.value) > options.tolerance * min(_NEAR_ZERO * floor, _FLOOR_RANGE[1] * written):
+            floor = _ROUNDING * min(largest, written)
+        return max(relative, options.tolerance * floor)
