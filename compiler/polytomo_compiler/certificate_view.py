@@ -27,7 +27,8 @@ class CertificateTerm:
 
 class View:
     def __init__(self, data: dict[str, Any]) -> None:
-        self._proof = proof = reading.read(data)
+        proof = reading.read(data)
+        self._proof = proof = bound.under_cut(proof, proof.objective) if proof.objective else proof
         uses = Counter(proof.variables)
         self.symbols = tuple(sp.Symbol(name) if uses[name] == 1 else sp.Dummy(name) for name in proof.variables)
         self._u = [

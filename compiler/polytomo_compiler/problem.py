@@ -19,12 +19,11 @@ from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planning import MAX_SIZE, lowest_order
 from polytomo_compiler.plan.term_sparsity import CLOSURES
 from polytomo_compiler.reading import Variables
-from polytomo_compiler.reduce.alignment import aligned
 from polytomo_compiler.relaxation import Relaxation
 from polytomo_compiler.result import Result
 from polytomo_compiler.search.ladder import first_recipe
 from polytomo_compiler.search.planner import Planner
-from polytomo_compiler.search.search import Search
+from polytomo_compiler.search.strategy import search_for
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.verdict import conclude
 from polytomo_compiler.workbench import sweeping
@@ -73,13 +72,13 @@ class Problem:
 
     def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
         """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
-        task, variables = self._task(values, Options.of(options)), self._variables
-        is_plain = task.data is None and task.cliques is None and task.groups is None
-        if is_plain and (program := aligned(task.compiled.reduction.original)).auxiliary:
-            variables = variables.with_auxiliary(program.names[-program.auxiliary :])
-            task = task.recompiled(program)
-        search = Search(task)
-        search.run()
+        search = search_for(self._task(values, Options.of(options)))
+        program = search.task.compiled.reduction.original
+        variables = (
+            self._variables.with_auxiliary(program.names[-program.auxiliary :])
+            if program.auxiliary
+            else self._variables
+        )
         return conclude(search, variables, maximize=self.maximize)
 
     def relax(

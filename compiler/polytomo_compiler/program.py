@@ -50,6 +50,7 @@ class Program:
     constraints: tuple[Constraint, ...]
     complex_pairs: tuple[tuple[int, int], ...] = ()  # the real and imaginary part of each complex variable
     auxiliary: int = 0  # how many of the last variables were added as coordinates, and are to stay
+    cut: fmpq | None = None  # if set, the last constraint is objective ≤ cut, and is not the user's
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(

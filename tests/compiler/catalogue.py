@@ -11,6 +11,7 @@ x, y, z, u = sp.symbols("x y z u")
 p = sp.Symbol("p", nonnegative=True)
 v, w = pt.complex_symbols("v w")
 HALF = sp.Rational(1, 2)
+GOLDEN = (1 + 5**0.5) / 2
 ROOT = 0.5**0.5
 
 HIMMELBLAU = (x**2 + y - 11) ** 2 + (x + y**2 - 7) ** 2
@@ -63,6 +64,17 @@ CASES = {
     "near tie": Case((x**2 - 1) ** 2 + x / 10**9 + 1, [], 1 - 1e-9, [(-1,)]),
     "lexicographic": Case(10**9 * x + y, [sp.Eq(x**2, 1), sp.Eq(y**2, 1)], -(10**9) - 1, [(-1, -1)]),
     "nearly parallel equalities": Case(y, [sp.Eq(x + y, 1), sp.Eq(x + y + y / 10**14, 1), y**2 <= 100], 0, [(1, 0)]),
+    "means": Case(x + y, [x * y >= 1, x >= 0, y >= 0], 2, [(1, 1)]),
+    "three means": Case(x + y + z, [sp.Eq(x * y * z, 1), x >= 0, y >= 0, z >= 0], 3, [(1, 1, 1)]),
+    "powell singular": Case(
+        sp.expand((x + 10 * y) ** 2 + 5 * (z - u) ** 2 + (y - 2 * z) ** 4 + 10 * (x - u) ** 4), [], 0, [(0,) * 4]
+    ),
+    "outside two hyperbolas": Case(
+        x**2 + y**2,
+        [x**2 >= 1, y**2 - x * y >= 1, y**2 + x * y >= 1],
+        1 + GOLDEN**2,
+        [(s, t * GOLDEN) for s in (1, -1) for t in (1, -1)],
+    ),
     "linear program": Case(x - y, [2 * y - x >= 1, 3 * x - 5 * y >= 1, x >= 0, y >= 0], 3, [(7, 4)]),
     "tilted square": Case(
         -(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]

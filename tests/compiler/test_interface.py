@@ -128,3 +128,14 @@ def test_results_are_frozen_printable_and_picklable():
     assert "certified" in repr(result) and "x = 3, y = 2" in result._repr_html_()
     copy = pickle.loads(pickle.dumps(result))
     assert copy == result and pt.verify(copy).valid
+
+
+def test_a_cut_below_the_bound_proves_nothing():
+    data = pt.minimize(x + y, [x * y >= 1, x >= 0, y >= 0]).certificate.data
+    assert data["cut"] > 2 and len(data["problem"]["constraints"]) == 3
+    assert pt.verify(pt.Certificate(data)).valid
+    # No feasible point is below 1, so under that cut any bound would hold.
+    for claim in ({"bound": 5}, {"claim": "infeasible"}):
+        assert not pt.verify(pt.Certificate(data | {"cut": 1, "points": [], "value": None} | claim)).valid
+    identity = pt.Certificate(data).identity()
+    assert sp.expand(identity.lhs - identity.rhs) == 0

@@ -1,12 +1,15 @@
 """The proof of a certificate's claim: f >= bound on the feasible set, or that this set is empty."""
 
+from dataclasses import replace
+
 from polytomo_compiler.checker import coordinates, identity, ranges, repair
 from polytomo_compiler.checker.algebra import Polynomial, combine, sum_of_squares
-from polytomo_compiler.checker.proof import Objective, Proof, Unproved
+from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
 
 
 def prove(proof: Proof, objective: Objective) -> None:
     """Return if the claim is true, and raise `Unproved` if the certificate does not show it."""
+    proof = under_cut(proof, objective)
     if proof.claim == "infeasible":
         if ranges.is_empty(proof.constraints, len(proof.variables)):
             return
@@ -24,6 +27,16 @@ def prove(proof: Proof, objective: Objective) -> None:
     reason = identity.flaw(stated)
     if reason and all(proposal is stated or identity.flaw(proposal) for proposal in repair.proposals(stated)):
         raise Unproved(f"no exact proof could be had: {reason}")
+
+
+def under_cut(proof: Proof, objective: Objective) -> Proof:
+    """Add f <= cut to the constraints. The points that this leaves out are above the bound anyway."""
+    if proof.cut is None:
+        return proof
+    if proof.claim != "bound" or proof.cut < proof.bound:
+        raise Unproved("a cut on the objective serves only a bound that is no higher than the cut")
+    below = combine([(1, {(): proof.cut}), (-1, objective.polynomial), (-1, sum_of_squares(objective.squares))])
+    return replace(proof, constraints=[*proof.constraints, Constraint("inequality", [[below]])], cut=None)
 
 
 def target(proof: Proof, objective: Objective) -> Polynomial:

@@ -72,6 +72,7 @@ class Proof:
     drop_squares: bool
     terms: list[Term]
     multipliers: list[tuple[int, Polynomial]]
+    cut: fmpq | None
 
     def constraint(self, index: int, *kinds: str) -> list[list[Polynomial]]:
         """Return the matrix of a constraint that the proof uses as one of `kinds`."""

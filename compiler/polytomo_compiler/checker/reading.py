@@ -55,6 +55,7 @@ def read(data: Any) -> Proof:
         objective=None if "experiment" in root else _objective(problem["objective"], n),
         constraints=[read_constraint(item, n) for item in problem["constraints"].items()],
         bound=root["bound"].number(),
+        cut=root["cut"].optional_number() if "cut" in root else None,
         value=root["value"].optional_number(),
         points=[point.numbers(n) for point in root["points"].items()],
         gauge=[_gauge(item, n) for item in root["gauge"].items()],

@@ -1,8 +1,9 @@
 """New variables along the valleys of an unconstrained objective.
 
-If the leading form has a linear factor ℓ, it vanishes where ℓ does, and every Gram matrix in the monomials of x is
-singular: no proof in that basis has room for rounding. With ℓ as a variable the singular directions are monomials,
-which pruning removes exactly. The new variables come last, each defined by an equality.
+If the leading form has a linear factor, or depends on only a few linear forms, it vanishes along whole subspaces.
+Every Gram matrix in the monomials of x is then singular, and no proof in that basis has room for rounding. With those
+forms as variables the singular directions are monomials, which pruning removes exactly. The new variables come
+last, each defined by an equality.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from dataclasses import replace
 from flint import fmpq, fmpq_mpoly_ctx
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.program import Constraint, Program
 from polytomo_compiler.reduce.elimination import solve_linear
 
@@ -28,6 +29,12 @@ def aligned(program: Program) -> Program:
         for factor, _ in factors
         if factor.total_degree() == 1
     ]
+    slopes: dict[Monomial, Polynomial] = {}
+    for monomial, value in program.objective.items():
+        for place in range(degree) if len(monomial) == degree else ():
+            exact.add_to(slopes.setdefault(monomial[:place] + monomial[place + 1 :], {}), {(monomial[place],): value})
+    rules = solve_linear(list(slopes.values()), exactly=True)[0]
+    forms += [exact.add_to({(pivot,): exact.ONE}, rule, -exact.ONE) for pivot, rule in rules.items()]
     if all(len(form) == 1 for form in forms):
         return program
     forms = [forms[number] for number in solve_linear(forms, exactly=True)[1].values()]

@@ -68,7 +68,8 @@ def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
     lengths = np.array([len(polynomial) for polynomial in polynomials])
     logs = np.array([float(v.p.bit_length() - v.q.bit_length()) for p in polynomials for v in p.values()])
     owner = np.repeat(np.arange(len(polynomials)), lengths)
-    if np.abs(logs - (np.bincount(owner, logs) / lengths)[owner]).max() <= 3:
+    starts = np.cumsum(lengths) - lengths
+    if np.max(np.maximum.reduceat(logs, starts) - np.minimum.reduceat(logs, starts)) <= 4:
         return np.ones(count)
     monomials = mono.to_array([monomial for polynomial in polynomials for monomial in polynomial])
     rows, places = np.nonzero(monomials >= 0)

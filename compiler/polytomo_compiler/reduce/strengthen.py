@@ -10,15 +10,14 @@ from polytomo_compiler.program import Constraint, Program
 from polytomo_compiler.reduce.frames import Frame, half_widths, power_of_two
 from polytomo_solvers.sdp import FloatArray
 
-_MAX_PRODUCTS = 45
+_MAX_LINEAR, _MAX_BOXED = 10, 6  # linear inequalities to multiply in pairs: without ranges, and with them
 
 
 def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, free: list[int]) -> list[Constraint]:
     """Return them in the variables of `frame`, in which `program` is written too.
 
     Each range gives (high − x)(x − low) ≥ 0 unless a ball or a sphere already holds x. Ranges that come from a
-    matrix inequality are summed into one ball. Where a variable of the linear inequalities has no range,
-    they are multiplied in pairs, if they are few.
+    matrix inequality are summed into one ball. Linear inequalities are multiplied in pairs, if they are few.
     """
     linear = [c for c in program.constraints if c.kind == "inequality" and c.degree == 1]
     held = {
@@ -35,11 +34,12 @@ def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, fr
     is_linear = (
         not program.squares and max(exact.degree(program.objective), *(c.degree for c in program.constraints), 0) <= 1
     )
-    if not is_linear and any(
-        np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables
-    ):
-        pairs = list(combinations(linear, 2)) if len(linear) * (len(linear) - 1) <= 2 * _MAX_PRODUCTS else []
+    is_open = any(np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables)
+    if not is_linear:
+        pairs = list(combinations(linear, 2)) if len(linear) <= (_MAX_LINEAR if is_open else _MAX_BOXED) else []
         for first, second in pairs:
+            if len(first.variables | second.variables) == 1:
+                continue  # a range has that product
             origin = {"product": [first.origin["constraint"], second.origin["constraint"]]}
             result.append(Constraint("inequality", (exact.multiply(first.entries[0], second.entries[0]),), origin))
     return result

@@ -66,9 +66,12 @@ class Record:
                 "variables": list(program.names),
                 "sense": "maximize" if self.maximize else "minimize",
                 **({"objective": self._objective()} if objective else {}),
-                "constraints": [_constraint(constraint) for constraint in program.constraints],
+                "constraints": [
+                    _constraint(constraint) for constraint in program.constraints[: None if program.cut is None else -1]
+                ],
             },
             "bound": proof.bound,
+            "cut": None if program.cut is None else _number(program.cut),
             "value": self.value,
             "points": [point.tolist() for point in self.points],
             "gauge": [{"rotate": [list(part) for part in g.rotate], "zero": g.zero} for g in reduction.gauges],

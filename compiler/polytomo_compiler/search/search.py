@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +27,7 @@ _LISTING_BUDGET = (1.0, 0.15)  # the first and later ones, once the minimum is c
 
 _WORTH_PERSISTING = 0.1  # past this, more descents and a long Gram search are cheap beside the relaxation
 _MANY_VARIABLES = 300
+_RADII = (1.5, 1.5, 4.0, 4.0, 20.0, 100.0)  # of random starts, where the moments give no point
 
 
 class Search:
@@ -34,12 +37,19 @@ class Search:
         self.attempts: list[Attempt] = []
         self.obstacle = ""
         self.compile_seconds = 0.0
+        self._steps = self._orders()
         self._direct: DirectSearch | None = None
         self._frame: Frame | None = None
         self._is_single = False  # one given relaxation, which a shift would change if it is term-sparse
         self._barren = 0  # certified relaxations in a row that added no minimizer
 
-    def run(self) -> None:
+    def run(self, orders: int | None = None) -> None:
+        """Go on to the end, or for at most `orders` more orders."""
+        for _ in islice(self._steps, orders):
+            pass
+
+    def _orders(self) -> Iterator[None]:
+        """Do the search, and pause after each order that leaves it unfinished."""
         options, fixed = self.options, self.task.order()
         if self.evidence.refutation:
             return
@@ -54,6 +64,7 @@ class Search:
         for order in [fixed] if fixed else range(least, least + 1 + (EXTRA_ORDERS if self.system.constraints else 0)):
             if not self._climb(order):
                 return
+            yield
 
     def run_one(self, recipe: Recipe) -> None:
         self._is_single = True
@@ -171,9 +182,13 @@ class Search:
         self.attempts.append(outcome)
         if outcome.proof:
             self.evidence.proofs.append(outcome.proof)
-        if not self.pool.best and outcome.moments is None:
-            for start in np.random.default_rng(len(self.attempts)).uniform(-1.5, 1.5, (4, self.system.variables)):
-                self.pool.descend(self.task.system(outcome.assembly.system.frame), start)
+        if not self.pool.best and outcome.status != "infeasible" or outcome.status in ("unbounded", "failed"):
+            system, random = self.task.system(outcome.assembly.system.frame), np.random.default_rng(len(self.attempts))
+            for radius in _RADII if system.variables <= _MANY_VARIABLES else _RADII[:1]:
+                if self.task.seconds_left > 0 and not (self.pool.best and system.constraints):
+                    self.pool.descend(
+                        system, np.minimum(radius, system.reach) * random.uniform(-1, 1, system.variables)
+                    )
         if self.system.constraints and (outcome.status == "infeasible" or not (self.pool.best or outcome.proof)):
             self.evidence.refutation = refute(self.task, outcome.plan, outcome.assembly, outcome.solver)
         if self.evidence.is_certified and outcome.harvest:

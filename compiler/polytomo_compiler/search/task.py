@@ -3,18 +3,14 @@
 import math
 import sys
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.compiled import Compiled
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.options import Options
 from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planning import Recipe, lowest_order
-from polytomo_compiler.program import Program
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.planner import Prepared
 from polytomo_compiler.system import System
@@ -34,7 +30,7 @@ class Task:
     cliques: tuple[Clique, ...] | None
     groups: tuple[Clique, ...] | None
     started: float = field(default_factory=time.monotonic)
-    _systems: dict[tuple[Frame, bool], System] = field(default_factory=dict)
+    _systems: dict[tuple[Frame, bool], System] = field(default_factory=dict, init=False)
 
     @property
     def deadline(self) -> float:
@@ -43,18 +39,6 @@ class Task:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
-
-    def recompiled(self, program: Program) -> "Task":
-        """Return this task for the same program with auxiliary variables, each defined as form(x) − v = 0."""
-        compiled = Compiled(program, self.compiled.planner)
-        forms = Polynomials.from_exact(
-            [constraint.entries[0] for constraint in program.constraints], len(program.names)
-        )
-        points = [np.append(start, np.zeros(program.auxiliary)) for start in self.starts]
-        starts = [
-            np.append(start, forms.values(point))[compiled.reduction.free] for start, point in zip(self.starts, points)
-        ]
-        return replace(self, compiled=compiled, starts=starts, _systems={})
 
     def order(self) -> int | None:
         """Return the order that was asked for, if one was."""

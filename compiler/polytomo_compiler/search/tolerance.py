@@ -18,7 +18,7 @@ ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the 
 
 # The floor is the tolerance times the smallest coefficient, kept between these multiples of the tolerance times
 # the largest coefficient of the Taylor expansion at the point.
-_FLOOR_RANGE = (1e-5, 1e-1)
+_FLOOR_RANGE = (1e-5, 5e-3)
 _NEAR_ZERO = 100  # the floor applies to values within this multiple of it
 _ROUNDING = 1e-7  # and to the others only this multiple, which at the default tolerance is rounding error
 
