@@ -15,6 +15,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# make bench BENCH="--only detectors" runs a part.
+bench: $(VENV)/installed .venv-peers/installed
+	$(BIN)/python benchmarks/speed.py $(BENCH)
+
+.venv-peers/installed: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 

@@ -1,0 +1,181 @@
+"""What is measured. Each section returns its table's header, its rows, and its rows of the table of targets."""
+
+from dataclasses import replace
+
+from speed_problems import classics
+from speed_report import COMPARISON, Ratio, cell, compared, cost, duration, figure, mean, ratio, speedup, target, within
+from speed_runner import CHECK_LIMIT, HERE, PEERS, Timing, command_seconds
+
+# A peer's seconds on one problem, chosen so that the whole run takes minutes.
+DETECTOR_LIMIT, CLASSIC_LIMIT, QUARTIC_LIMIT, SPARSE_LIMIT = 15, 5, 10, 3
+PHOTON_PAIRS = HERE.parents[1] / "shared/data/photon_pairs/counts.csv"
+EITHER = ("certified", "bounded")
+
+# Each peer's settings, the best first.
+CVXOPT, CLARABEL, SCS = ({"solver": name} for name in ("CVXOPT", "CLARABEL", "SCS"))
+SMALL = {
+    "irene": [CVXOPT],
+    "ncpol2sdpa": [CLARABEL, CVXOPT, SCS],
+    "sum_of_squares": [CVXOPT, CVXOPT | {"newton": True}, CVXOPT | {"products": True}],
+}
+DENSE = {"irene": [CVXOPT], "ncpol2sdpa": [SCS, CVXOPT], "sum_of_squares": [CVXOPT]}
+FITS = DENSE | {"ncpol2sdpa": [CVXOPT, CLARABEL]}  # SCS misses a small cost by 5%.
+SPARSE = {
+    "irene": [CVXOPT],
+    "ncpol2sdpa": [CLARABEL | {"chordal": True}, SCS | {"chordal": True}],
+    "sum_of_squares": [CVXOPT | {"newton": True}],
+}
+
+# The minimum with no constraint, and the best values known with balls at n = 40 and 100, from local search.
+FAMILIES = {
+    "Rosenbrock": ("rosenbrock", 1, {40: 38.0514, 100: 97.4452}),
+    "Broyden tridiagonal": ("broyden_tridiagonal", 0, {40: 31.2335, 100: 79.8335}),
+    "chained Wood": ("chained_wood", 1, {40: 574.5117, 100: 1485.7587}),
+}
+
+
+def leeway(value):
+    """How far an answer may lie from the optimum. It is wide, so that peers may keep their solvers' fast defaults."""
+    return 1e-3 * max(1, abs(value or 0))
+
+
+def peers(runner, settings, problem, expected, tolerance, limit, smaller=None):
+    """Time each peer, except those that were stopped on the `smaller` problem of the same family."""
+    return [
+        replace(before, skipped=True, build=None, setting="")
+        if before.over
+        else runner.peer(name, settings[name], problem, expected, tolerance, limit)
+        for name, before in zip(PEERS, smaller or [Timing()] * len(PEERS))
+    ]
+
+
+def detectors(runner):
+    rows, targets = [], []
+    for probes in (20, 4):
+        first = runner.ours("first_fit", probes=probes)
+        expected = first.value
+        tolerance = 0.01 * (expected or 0)
+        new = runner.ours("repeated_fit", probes=probes)
+        hierarchy = runner.ours("first_fit", probes=probes, method="hierarchy")
+        floor = runner.ours("scipy_fit", check=0, probes=probes).judge(expected, tolerance)
+        others = peers(runner, FITS, ["detector", probes], expected, tolerance, DETECTOR_LIMIT)
+        for name, ours, wanted in [("first fit", first, 20), ("new counts", new, 1000), ("hierarchy", hierarchy, 10)]:
+            row = compared(f"{probes} probes, {name}", ours.judge(expected, tolerance), others)
+            rows.append(row if ours is first else [*row[:2], *["as above"] * len(PEERS), row[-1]])
+            targets.append(speedup(f"Certified detector fit, {row[0]}", wanted, row[-1]))
+        solves = [duration(peer.seconds - peer.build) if peer.right else "" for peer in others]
+        reused = ratio(new, [peer for peer in others if peer.right], lambda peer: peer.seconds - peer.build)
+        rows.append([f"{probes} probes, new counts, against the peers' solve alone", cost(new), *solves, reused])
+        rows.append([f"{probes} probes, new counts, SciPy with no proof", f"SciPy: {cell(floor)}", *[""] * 4])
+        factor = new.seconds / floor.seconds if new.right and floor.right else None
+        work = f"Certified fit against SciPy's uncertified one, {probes} probes"
+        targets.append(target(work, "at most 3× its time", Ratio(factor, reason="no answer"), factor and factor <= 3))
+        if probes == 20:
+            rows.append(building(runner, "sympy to SDP, 8 variables, order 2", ["detector", probes], others))
+            targets.append(speedup(rows[-1][0], 50, rows[-1][-1]))
+    return COMPARISON, rows, targets
+
+
+def building(runner, name, problem, others):
+    """The way to the SDP alone. For the peers it is the first part of the runs in `others`."""
+    ours = runner.ours("build", check=0, problem=problem).judge(45, 0)  # The rows of the moment matrix.
+    built = [Timing(seconds=peer.build, right=True) if peer.build else peer for peer in others]
+    cells = [duration(peer.seconds) if peer.right else cost(peer) for peer in built]
+    return [name, cost(ours), *cells, ratio(ours, built)]
+
+
+def small_problems(runner):
+    rows = []
+    for name, stated in classics().items():
+        problem, tolerance = ["classic", name], leeway(stated.optimum)
+        statuses = EITHER if name.startswith("Motzkin") else EITHER[:1]
+        ours = runner.ours("minimize", problem=problem).judge(stated.optimum, tolerance, statuses)
+        rows.append(compared(name, ours, peers(runner, SMALL, problem, stated.optimum, tolerance, CLASSIC_LIMIT)))
+    return rows
+
+
+def quartics(runner):
+    rows, others = [], None
+    for n in range(6, 15, 2):
+        problem = ["family", "dense_quartic", n, True]
+        ours = runner.ours("minimize", problem=problem)
+        others = peers(runner, DENSE, problem, ours.value, leeway(ours.value), QUARTIC_LIMIT, others)
+        rows.append(compared(f"quartic on the ball, n = {n}", ours.judge(ours.value, leeway(ours.value)), others))
+    return rows
+
+
+def dense(runner):
+    rows = small_problems(runner) + quartics(runner)
+    name, *_, least = min(rows, key=lambda row: float("inf") if row[-1].value is None else row[-1].value)
+    overall = mean([row[-1] for row in rows])
+    slower = "none" if overall.value and least.value >= 1 else f"{sum((row[-1].value or 1) < 1 for row in rows)}"
+    targets = [
+        speedup("Classics and dense quartics, geometric mean", 5, overall),
+        target("The same, slower on", "none", f"{slower}; the least is {least} ({name})", slower == "none"),
+    ]
+    return COMPARISON, rows, targets
+
+
+def sparse(runner):
+    rows, targets = [], []
+    for title, (name, minimum, _) in FAMILIES.items():
+        others, ours = None, {}
+        for n in (20, 100, 1000, 10_000):
+            problem = ["family", name, n]
+            check = CHECK_LIMIT if n <= 1000 else 0
+            ours[n] = runner.ours("minimize", check=check, problem=problem).judge(minimum, leeway(minimum))
+            others = peers(runner, SPARSE, problem, minimum, leeway(minimum), SPARSE_LIMIT, others)
+            rows.append(compared(f"{title}, n = {n:,}", ours[n], others))
+        small, large = ours[1000], ours[10_000]
+        targets.append(within(f"{title}, n = 1,000, certified", small, 5))
+        measured, met = "no accepted answer", False
+        if small.right and large.right:
+            factors = large.seconds / small.seconds, large.memory / small.memory
+            measured, met = "{}× the time, {}× the memory".format(*map(figure, factors)), max(factors) <= 15
+        targets.append(target(f"{title}, n = 10,000 against 1,000", "at most 15×", measured, met))
+    problem = ["family", "broyden_banded", 20]
+    banded = runner.ours("minimize", problem=problem).judge(0, leeway(0))
+    rows.append(compared("Broyden banded, n = 20", banded, peers(runner, SPARSE, problem, 0, leeway(0), SPARSE_LIMIT)))
+    targets.append(target(rows[-1][0], "certified", cost(banded), banded.right))
+    return COMPARISON, rows, targets
+
+
+def balls(runner):
+    rows, targets = [], []
+    for title, (name, _, best) in FAMILIES.items():
+        timings = {n: runner.ours("minimize", limit=60, problem=["family", name, n, True]) for n in (*best, 1000)}
+        matched = [timings[n].judge(value, 1e-4 * value, EITHER).right for n, value in best.items()]
+        large = timings[1000]
+        large.judge(large.value, 1e-3 * abs(large.value or 0), EITHER)
+        rows.append([title, *map(cell, timings.values())])
+        work = f"{title} with balls, n = "
+        targets.append(target(work + "40 and 100", "best known values to 1e-4", f"{sum(matched)} of 2", all(matched)))
+        targets.append(within(work + "1,000, gap within 0.1%", large, 60))
+    return ["With one unit ball for each 20 variables", "n = 40", "n = 100", "n = 1,000"], rows, targets
+
+
+def reach(runner):
+    states = runner.ours("three_qubit_states", check=0)
+    states.judge(states.value, 1e-4 * (states.value or 0))
+    refusal = runner.once("build", 5, problem=["family", "rosenbrock", 60], order=4)
+    refusal.right = refusal.failure == "TooLargeError"
+    rows = [
+        ["Two distinct 3-qubit states (126 variables), certified", cell(states)],
+        ["Refusal of a dense relaxation in 60 variables at order 4", cell(refusal)],
+    ]
+    targets = [within(rows[0][0], states, 10, 2048), within(rows[1][0], refusal, 2, 500)]
+    fit = ["fit", PHOTON_PAIRS, "--by", "x_deg"]
+    for work, arguments, wanted in [
+        ("`polytomo --help`", ["--help"], 0.3),
+        ("`polytomo fit`, 18 photon pairs", fit, 2),
+    ]:
+        if arguments is fit and not PHOTON_PAIRS.exists():
+            targets.append([work, duration(wanted), "the data are absent", "not run"])
+            continue
+        seconds = command_seconds(*arguments)
+        rows.append([f"{work}, whole process", duration(seconds) if seconds else "failed"])
+        targets.append(target(rows[-1][0], duration(wanted), rows[-1][1], seconds and seconds <= wanted))
+    return ["Work", "polytomo"], rows, targets
+
+
+SECTIONS = {section.__name__: section for section in (detectors, dense, sparse, balls, reach)}
