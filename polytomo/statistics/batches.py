@@ -11,11 +11,18 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from polytomo_compiler.errors import InputError
 from polytomo_compiler.workers import completed
 
 BATCH = 10
+MAX_TRIALS = 5 * 10**6
 
 _kept = threading.local()
+
+
+def check_trials(count: int) -> None:
+    if count > MAX_TRIALS:
+        raise InputError(f"that makes {count:,} fits, and the limit is {MAX_TRIALS:,}; ask for fewer repeats")
 
 
 def _run_batch(trial: Callable[[Any, Any], Any], token: str, setup: Any, keys: Sequence[Any]) -> list[Any]:

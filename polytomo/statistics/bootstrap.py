@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polytomo.statistics.batches import run_trials
+from polytomo.statistics.batches import check_trials, run_trials
 from polytomo.statistics.linearization import cautious
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
@@ -30,6 +30,7 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
 
 def resample(fit: Fit, count: int, seed: int, workers: Any, progress: bool) -> tuple[dict[Any, Any], int]:
     """Return all resamples of each unknown and symbol, and how many of the fits were certified."""
+    check_trials(count)
     seeds = [(seed, number) for number in range(count)]
     finished = {}
     for batch in run_trials(refit, replace(fit, certificate=None), seeds, workers, progress):

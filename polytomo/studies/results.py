@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from polytomo.lab.saving import check_output_path, write_table
 from polytomo.lab.text import FilePath, naming, read_json
+from polytomo.statistics.batches import check_trials
 from polytomo.studies.curves import Curve, Point, Trial, summarize
 from polytomo.studies.plan import BOUND_TITLES, UNITS, Key
 from polytomo.studies.plots import study_figure
@@ -38,6 +39,9 @@ class Study:
     bounds: dict[str, tuple[float, ...]]
     fingerprints: dict[str, str]
     trials: dict[Key, Trial] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_trials(len(self.estimators) * len(self.n) * self.repeats)
 
     def planned(self) -> list[Key]:
         return [(name, n, repeat) for name in self.estimators for n in self.n for repeat in range(self.repeats)]

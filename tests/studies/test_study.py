@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import polytomo as pt
+from polytomo.cli.main import main
 from tomography import oracle
 
 STATE = pt.State(2)
 PAULI = pt.Experiment([STATE], measurements=pt.pauli_bases())
 PAIR = pt.Experiment([STATE, STATE], measurements=[pt.two_copy_povm()])
 TRUTH = {STATE: oracle.qubit([0.4, -0.2, 0.4])}
+EXAMPLE = str(Path(__file__).parents[2] / "examples" / "study.toml")
 FIXTURE = Path(__file__).parent / "fixtures" / "simulated_study.json"
 
 
@@ -65,7 +67,7 @@ def test_the_result_depends_on_the_seed_and_not_on_the_workers():
     assert here["uniform"].certified_share == 1
 
 
-def test_a_dask_cluster_gives_the_same_result():
+def test_a_dask_cluster_gives_the_same_result(capsys):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     http = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
@@ -73,6 +75,10 @@ def test_a_dask_cluster_gives_the_same_result():
         with distributed.get_task_stream(client) as stream:
             there = small(workers=client)
         assert stream.data
+        assert main(["study", EXAMPLE, "--repeats", "2", "--scheduler", cluster.scheduler_address]) == 0
+        on_cluster = capsys.readouterr().out
+    assert main(["study", EXAMPLE, "--repeats", "2", "--workers", "1"]) == 0
+    assert capsys.readouterr().out == on_cluster
     assert there.curves == small().curves
 
 
@@ -192,6 +198,7 @@ def test_table_and_progress_bar(tmp_path, capsys):
         ({"n": [float("nan")]}, "each N"),
         ({"n": []}, "empty"),
         ({"repeats": 1}, "repeats"),
+        ({"repeats": 10**12}, "the limit"),
         ({"unit": "pairs"}, "'copies'"),
         ({"workers": 0}, "workers"),
         ({"estimators": ["sos"]}, "'uniform'"),
