@@ -116,3 +116,10 @@ def warm_up(watch, task):
     else:
         experiment = pt.Experiment([state := pt.State(3)], measurements=pt.random_bases(3, 4))
         experiment.fit(experiment.simulate({state: state.random(0)}, shots=1000))
+
+
+def load(watch, _):
+    """Import the compiler, tomography and every solver."""
+    for solver in ("cvxopt", "clarabel", "scs"):
+        minimize(watch, ["warm-up"], method="hierarchy", solver=solver)
+    warm_up(watch, "first_fit")

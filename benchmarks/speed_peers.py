@@ -6,6 +6,8 @@ A peer is told the order at which it is exact, and is not asked for minimizers o
 import sympy as sp
 from speed_problems import statement
 
+OTHER_SOLVERS = {"ncpol2sdpa": ("CLARABEL", "SCS"), "sum_of_squares": ("QICS",)}
+
 
 def irene(watch, problem, solver):
     from Irene import SDPRelaxations
@@ -70,3 +72,9 @@ def sum_of_squares(watch, problem, solver, newton=False, products=False):
 
 def warm_up(watch, task):
     globals()[task](watch, ["warm-up"], "CVXOPT")
+
+
+def load(watch, task):
+    """Import every solver that the peer may be given."""
+    for solver in ["CVXOPT", *OTHER_SOLVERS.get(task, ())]:
+        globals()[task](watch, ["warm-up"], solver)

@@ -62,7 +62,7 @@ def classics():
         "Floudas 4.10": Statement(-x - y, 4, [*humps, x, 3 - x, y, 4 - y], optimum=-5.50801327),
         "Floudas 4.10, quadratic box": Statement(-x - y, 3, [*humps, x * (3 - x), y * (4 - y)], optimum=-5.50801327),
         "matrix inequality, norm": Statement(-(x**2) - y**2, 2, matrix=matrix, optimum=-4),
-        "matrix inequality, bilinear": Statement(x * y, 3, matrix=matrix, optimum=-1.89263043),
+        "matrix inequality, bilinear": Statement(x * y, 2, matrix=matrix, optimum=-1.89263043),
         "Josz-Molzahn": Statement(josz, 2, [z], ellipse, optimum=0.4281746445),
         "Lasserre's cubic": Statement(x**3 + y**3 - (x - y) ** 2, 2, [x, y, x + y - 1], optimum=0),
         "max-cut of K5": Statement(cut, 3, zero=[spin**2 - 1 for spin in spins], optimum=-6),

@@ -103,14 +103,13 @@ class Runner:
         best, setting = min(trials, key=lambda pair: pair[0].seconds if pair[0].right else float("inf"))
         return self.sampled(best, task, limit, problem=problem, **setting) if best.right else best
 
-
-def command_seconds(*arguments):
-    """The median time of the whole `polytomo` process, or None if it fails."""
-    seconds = []
-    for _ in range(SAMPLES):
-        started = time.perf_counter()
-        command = [Path(sys.executable).with_name("polytomo"), *arguments]
-        if subprocess.run(command, env=ENVIRONMENT, capture_output=True, timeout=60).returncode:
-            return None
-        seconds.append(time.perf_counter() - started)
-    return median(seconds)
+    def command(self, *arguments):
+        """The median time of the whole `polytomo` process, or None if it fails."""
+        clock = (lambda: os.times().children_user + os.times().children_system) if self.cpu_time else time.perf_counter
+        command, seconds = [Path(sys.executable).with_name("polytomo"), *arguments], []
+        for _ in range(SAMPLES):
+            started = clock()
+            if subprocess.run(command, env=ENVIRONMENT, capture_output=True).returncode:
+                return None
+            seconds.append(clock() - started)
+        return median(seconds)

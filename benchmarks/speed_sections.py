@@ -3,20 +3,36 @@
 from dataclasses import replace
 
 from speed_problems import classics
-from speed_report import COMPARISON, Ratio, cell, compared, cost, duration, figure, mean, ratio, speedup, target, within
-from speed_runner import CHECK_LIMIT, HERE, PEERS, Timing, command_seconds
+from speed_report import (
+    COMPARISON,
+    UNANSWERED,
+    Ratio,
+    cell,
+    compared,
+    cost,
+    duration,
+    figure,
+    mean,
+    ratio,
+    speedup,
+    target,
+    within,
+)
+from speed_runner import CHECK_LIMIT, HERE, PEERS, Timing
 
 # A peer's seconds on one problem, chosen so that the whole run takes minutes.
 DETECTOR_LIMIT, CLASSIC_LIMIT, QUARTIC_LIMIT, SPARSE_LIMIT = 15, 5, 10, 3
 PHOTON_PAIRS = HERE.parents[1] / "shared/data/photon_pairs/counts.csv"
 EITHER = ("certified", "bounded")
 
-# Each peer's settings, the best first.
+# Each peer's settings, the best first. Those left out gained nothing: Irene with Clarabel or SCS, and SumOfSquares.py
+# with its Newton polytope, dualized, or with QICS on large problems. SumOfSquares.py refuses a problem
+# whose polynomials all have odd degree, unless it may use products of the constraints.
 CVXOPT, CLARABEL, SCS = ({"solver": name} for name in ("CVXOPT", "CLARABEL", "SCS"))
 SMALL = {
     "irene": [CVXOPT],
-    "ncpol2sdpa": [CLARABEL, CVXOPT, SCS],
-    "sum_of_squares": [CVXOPT, CVXOPT | {"newton": True}, CVXOPT | {"products": True}],
+    "ncpol2sdpa": [CVXOPT, CLARABEL, SCS],
+    "sum_of_squares": [CVXOPT, {"solver": "QICS"}, CVXOPT | {"products": True}],
 }
 DENSE = {"irene": [CVXOPT], "ncpol2sdpa": [SCS, CVXOPT], "sum_of_squares": [CVXOPT]}
 FITS = DENSE | {"ncpol2sdpa": [CVXOPT, CLARABEL]}  # SCS misses a small cost by 5%.
@@ -106,12 +122,12 @@ def quartics(runner):
 
 def dense(runner):
     rows = small_problems(runner) + quartics(runner)
-    name, *_, least = min(rows, key=lambda row: float("inf") if row[-1].value is None else row[-1].value)
+    least = min((row[-1] for row in rows), key=lambda each: each.value or float("inf"))
     overall = mean([row[-1] for row in rows])
-    slower = "none" if overall.value and least.value >= 1 else f"{sum((row[-1].value or 1) < 1 for row in rows)}"
+    slower = [row[0] for row in rows if row[-1] == UNANSWERED or (row[-1].value or 1) < 1]
     targets = [
         speedup("Classics and dense quartics, geometric mean", 5, overall),
-        target("The same, slower on", "none", f"{slower}; the least is {least} ({name})", slower == "none"),
+        target("The same, slower on", "none", f"{'; '.join(slower) or 'none'} (least ratio {least})", not slower),
     ]
     return COMPARISON, rows, targets
 
@@ -143,9 +159,9 @@ def sparse(runner):
 def balls(runner):
     rows, targets = [], []
     for title, (name, _, best) in FAMILIES.items():
-        timings = {n: runner.ours("minimize", limit=60, problem=["family", name, n, True]) for n in (*best, 1000)}
+        timings = {n: runner.ours("minimize", problem=["family", name, n, True]) for n in best}
         matched = [timings[n].judge(value, 1e-4 * value, EITHER).right for n, value in best.items()]
-        large = timings[1000]
+        large = timings[1000] = runner.ours("minimize", 60, check=0, problem=["family", name, 1000, True])
         large.judge(large.value, 1e-3 * abs(large.value or 0), EITHER)
         rows.append([title, *map(cell, timings.values())])
         work = f"{title} with balls, n = "
@@ -161,7 +177,10 @@ def reach(runner):
     refusal.right = refusal.failure == "TooLargeError"
     rows = [
         ["Two distinct 3-qubit states (126 variables), certified", cell(states)],
-        ["Refusal of a dense relaxation in 60 variables at order 4", cell(refusal)],
+        [
+            "Refusal of a dense relaxation in 60 variables at order 4",
+            f"{cost(refusal)}<br>{refusal.failure or 'not refused'}",
+        ],
     ]
     targets = [within(rows[0][0], states, 10, 2048), within(rows[1][0], refusal, 2, 500)]
     fit = ["fit", PHOTON_PAIRS, "--by", "x_deg"]
@@ -172,7 +191,7 @@ def reach(runner):
         if arguments is fit and not PHOTON_PAIRS.exists():
             targets.append([work, duration(wanted), "the data are absent", "not run"])
             continue
-        seconds = command_seconds(*arguments)
+        seconds = runner.command(*arguments)
         rows.append([f"{work}, whole process", duration(seconds) if seconds else "failed"])
         targets.append(target(rows[-1][0], duration(wanted), rows[-1][1], seconds and seconds <= wanted))
     return ["Work", "polytomo"], rows, targets

@@ -70,7 +70,7 @@ def measure(tool, silent, task, limit, cpu_time, **job):
         watch = Watch(os.fdopen(writing, "w"), limit, cpu_time)
         try:
             resource.setrlimit(resource.RLIMIT_AS, (MEMORY_LIMIT, resource.getrlimit(resource.RLIMIT_AS)[1]))
-            tool.warm_up(silent, task)  # Again here: after a fork, the first write to each page copies it.
+            tool.warm_up(silent, task)  # After a fork, the first write to each page copies it.
             getattr(tool, task)(watch, **job)
         except Exception as error:
             watch.note(failure=type(error).__name__, message=str(error)[:200])
@@ -91,7 +91,7 @@ def serve(module, task):
         for stream in (1, 2):  # The solvers' own output.
             os.dup2(nowhere.fileno(), stream)
         tool, silent = importlib.import_module(module), Watch(nowhere, 0)
-        tool.warm_up(silent, task)
+        tool.load(silent, task)
         for line in sys.stdin:
             gc.freeze()
             notes = measure(tool, silent, **json.loads(line))
