@@ -11,7 +11,7 @@ from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_DEGREE = 200
-_MAX_PRODUCTS = 20_000_000
+_MAX_PRODUCTS = 5_000_000
 _DIGITS = 50  # to which constants such as √2 are rounded
 _TRACE_OF_ROUNDING = fmpq(1, 10**40)
 
@@ -23,11 +23,16 @@ class Complex(NamedTuple):
     imaginary: Polynomial
 
 
-def times(left: Complex, right: Complex) -> Complex:
-    if sum(map(len, left)) * sum(map(len, right)) > _MAX_PRODUCTS:
+def require_affordable(products: float) -> None:
+    if products > _MAX_PRODUCTS:
         raise TooLargeError(
-            "a product in the problem has too many terms to multiply out; name its factors as variables"
+            f"multiplying the problem out takes {products:,.0f} products of terms, past the limit of "
+            f"{_MAX_PRODUCTS:,}; give its long factors variables of their own"
         )
+
+
+def times(left: Complex, right: Complex) -> Complex:
+    require_affordable(sum(map(len, left)) * sum(map(len, right)))
     real = exact.multiply(left.real, right.real)
     if not left.imaginary and not right.imaginary:
         return Complex(real, {})

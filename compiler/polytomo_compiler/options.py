@@ -1,7 +1,7 @@
 """The options of a solve, checked once."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -50,6 +50,8 @@ class Options:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
                 raise InputError(f"{name} must be a number that is not negative, not {value!r}")
+        if isinstance(self.starts, Mapping) or not isinstance(self.starts, Iterable):
+            raise InputError(f"starts must be a list of points, such as [{{x: 1, y: 2}}], not {self.starts!r}")
         if not self.tolerance < 1 or self.absolute_tolerance == math.inf:
             raise InputError("so wide a tolerance would certify any point; tolerance is relative, and below 1")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):

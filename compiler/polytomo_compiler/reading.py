@@ -13,7 +13,7 @@ from flint import fmpq
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import Complex, ExpressionReader, shorten, times, whole_number
+from polytomo_compiler.expressions import Complex, ExpressionReader, require_affordable, shorten, times, whole_number
 from polytomo_compiler.program import Constraint, Program
 from polytomo_compiler.symbols import MatrixInequality
 from polytomo_solvers.sdp import FloatArray
@@ -195,6 +195,7 @@ def _read_objective(
         raise InputError(f"the objective is not real because of {shorten(sp.Add(*culprits))}; take re(…) or Abs(…)**2")
     if exact.degree(real) <= 1:
         return real, tuple(squares)
+    require_affordable(max((len(root) for _, root in squares), default=0) ** 2)
     return reader.cleaned(Program((), real, tuple(squares), ()).expanded_objective()), ()
 
 

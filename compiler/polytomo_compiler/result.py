@@ -22,7 +22,8 @@ class Result:
         the gap is open; "infeasible" if no point is feasible; "no_bound" otherwise.
     value: the objective at the best feasible point found, or None.
     minimizers: those best points, as {symbol: number}; when maximizing they are the maximizers.
-    unique: True if proved, False if two optima were found, else None.
+    unique: True if every optimum is proved to lie within 1e-4 of this one (less for small variables),
+        False if two optima were found, else None.
     rigorous: whether the bound is proved in spite of rounding.
     source: "direct" or "hierarchy" for the route that proved the bound, else "local" if there is a point.
     details: the last relaxation that was solved, with its moments and ranks.

@@ -1,5 +1,6 @@
 """A reduced problem in one frame, in floating point: the input of the relaxations and of the local solver."""
 
+import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -45,6 +46,7 @@ class System:
             for entry in constraint.entries
         ]
         self.rows = Polynomials.from_exact([program.objective, *entries], self.variables)
+        self.matrix_batches = self._matrix_batches()
         self.squares: Squares | None = None
         if program.squares:
             residuals = Polynomials.from_exact([residual for _, residual in program.squares], self.variables)
@@ -75,7 +77,7 @@ class System:
         """A power of two near the objective's largest coefficient, its constant aside."""
         norms = np.zeros(1) if self.squares is None else self.squares.norms
         steepest = float(norms[1:].max(initial=0.0))
-        return float(power_of_two(max(self._polynomial_size, steepest * max(steepest, norms[0])) or 1.0))
+        return 2.0 ** round(math.log2(max(self._polynomial_size, steepest * max(steepest, norms[0])) or 1.0))
 
     @cached_property
     def terms(self) -> sparse.csr_array:
@@ -102,8 +104,7 @@ class System:
         residuals = np.zeros(0) if self.squares is None else self.squares.values(point)
         return float(self.rows.values(point)[0] + residuals @ residuals)
 
-    @cached_property
-    def matrix_batches(self) -> list[IntArray]:
+    def _matrix_batches(self) -> list[IntArray]:
         """The rows of the matrix inequalities, as one (count, side, side) array per side."""
         sides = np.array([constraint.side if constraint.kind == "psd" else 0 for constraint in self.constraints])
         return [

@@ -30,7 +30,10 @@ def conclude(search: Search, variables: Variables, *, maximize: bool) -> Result:
     status: Status = "infeasible" if infeasible else "certified" if certified else "bounded" if proof else "no_bound"
     value = best.value if best else math.inf
     bound = math.inf if infeasible else min(proof.bound, value) if proof else -math.inf
-    points.sort(key=lambda point: np.round(point.point / task.compiled.units, 6).tolist())
+    if task.data is None:
+        points.sort(key=lambda point: np.round(point.point / task.compiled.units, 6).tolist())
+    else:  # among equal fits, the one reached from the caller's start comes first
+        points.sort(key=lambda point: point.found)
     listed = [point.point for point in points]
     record = (
         Record(reduction, task.data, proof, infeasible, maximize, value if best else None, listed) if proof else None
@@ -124,7 +127,7 @@ def _obstacle(search: Search) -> str:
     order = last.plan.recipe.order
     if last.status == "failed":
         return f"{last.solver} failed on the relaxation of order {order} ({last.message}); try another solver"
-    if last.status == "infeasible":
+    if last.status == "infeasible" and not search.pool.best:
         return "the constraints look infeasible, but that could not be proved; bound the variables"
     if last.status == "unbounded" or (last.proof is None and np.isinf(search.system.reach).any()):
         return (

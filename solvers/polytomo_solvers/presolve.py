@@ -4,11 +4,13 @@ Sparse Gaussian elimination writes the solutions of E y = 0 as y = N t. Redundan
 """
 
 import heapq
+import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsqr, splu
 
 from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
 
@@ -28,12 +30,13 @@ class Echelon:
     contradiction: int | None  # a row that reduces to y₀ = 0
 
 
-def echelon(matrix: sparse.csr_array) -> Echelon:
+def echelon(matrix: sparse.csr_array, deadline: float = math.inf) -> Echelon:
     rules: dict[int, Row] = {}
     age: dict[int, int] = {}
     rows, contradiction = [], None
     columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     for index, (start, end) in enumerate(zip(starts, starts[1:])):
+        _heed(deadline)
         row = _substitute(dict(zip(columns[start:end], values[start:end])), rules, age)
         largest = max((abs(value) for column, value in row.items() if column), default=0.0)
         if not largest:
@@ -45,6 +48,11 @@ def echelon(matrix: sparse.csr_array) -> Echelon:
         rules[pivot] = {column: value / divisor for column, value in row.items()}
         rows.append(index)
     return Echelon(rules, rows, contradiction)
+
+
+def _heed(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise TimeoutError
 
 
 def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
@@ -71,10 +79,10 @@ def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
 class Presolved:
     """An SDP without equalities, and the way back. `verdict` is set where no solver is needed."""
 
-    def __init__(self, original: SDP) -> None:
+    def __init__(self, original: SDP, deadline: float = math.inf) -> None:
         self.original = original
-        self.echelon = echelon(original.equalities)
-        self.basis = _null_basis(self.echelon.rules, len(original.cost))
+        self.echelon = echelon(original.equalities, deadline)
+        self.basis = _null_basis(self.echelon.rules, len(original.cost), deadline)
         matrices, cost = original.matrices, original.cost
         if self.echelon.rules:
             sizes = abs(matrices) @ np.ones(len(cost))
@@ -122,15 +130,19 @@ class Presolved:
         if self.echelon.rows:
             pivots = list(self.echelon.rules)
             square = self.original.equalities[self.echelon.rows][:, pivots]
-            multipliers[self.echelon.rows] = splu(sparse.csc_array(square.T)).solve(target[pivots])
+            try:
+                multipliers[self.echelon.rows] = splu(sparse.csc_array(square.T)).solve(target[pivots])
+            except RuntimeError:  # rounding made a redundant row look like a new one
+                multipliers[self.echelon.rows] = lsqr(square.T, target[pivots], atol=1e-14, btol=1e-14)[0]
         return multipliers
 
 
-def _null_basis(rules: dict[int, Row], count: int) -> sparse.csc_array:
+def _null_basis(rules: dict[int, Row], count: int, deadline: float) -> sparse.csc_array:
     if not rules:
         return sparse.eye_array(count, format="csc")
     solved: dict[int, Row] = {}
     for pivot in reversed(rules):
+        _heed(deadline)
         total: Row = {}
         for column, factor in rules[pivot].items():
             for free, value in solved.get(column, {column: 1.0}).items():

@@ -18,6 +18,7 @@ from polytomo_solvers.sdp import SDP, Solution
 
 _LONG = 8.0  # predicted seconds past which starting a process costs little
 _HEARTBEAT = 5.0
+_LATE = Solution("failed", message="the time limit was reached")
 _WORKER = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from polytomo_solvers.solve import serve; serve()"
 )
@@ -28,9 +29,13 @@ def solve(sdp: SDP, solver: str, *, seconds: float = math.inf, waiting: Callable
 
     A long solve runs in a process of its own: compiled solvers heed neither Ctrl-C nor a deadline within a step.
     """
-    if seconds <= 0:
-        return Solution("failed", message="the time limit was reached")
-    presolved = Presolved(sdp)
+    deadline = time.monotonic() + seconds
+    try:
+        presolved = Presolved(sdp, deadline)
+    except TimeoutError:
+        return _LATE
+    if (seconds := deadline - time.monotonic()) <= 0:
+        return _LATE
     if presolved.verdict is not None:
         return presolved.verdict
     reduced = presolved.sdp
@@ -82,7 +87,7 @@ def _run_apart(sdp: SDP, solver: str, seconds: float, waiting: Callable[[], None
             return Solution("failed", message="its process could not start")
         finally:
             worker.kill()
-    return Solution("failed", message="the time limit was reached")
+    return _LATE
 
 
 def serve() -> None:

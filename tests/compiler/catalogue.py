@@ -58,6 +58,7 @@ CASES = {
     "well in a loose box": Case(WELL, [x >= -1e6, x <= 1e6], WELL_VALUE, [(WELL_POINT,)]),
     "well far away": Case(sp.expand(WELL.subs(x, x - 1000)), [], WELL_VALUE, [(1000 + WELL_POINT,)]),
     "well in small units": Case(WELL.subs(x, 10**5 * x), [], WELL_VALUE, [(WELL_POINT / 1e5,)]),
+    "small well far away": Case(sp.expand(WELL.subs(x, 100 * x - 1000)), [], WELL_VALUE, [(10 + WELL_POINT / 100,)]),
     "well in large units": Case(WELL.subs(x, x / 10**5), [], WELL_VALUE, [(WELL_POINT * 1e5,)]),
     "well on a large constant": Case(WELL + 10**9, [], WELL_VALUE + 1e9, [(WELL_POINT,)]),
     "well beside a stiff variable": Case(WELL + 10**9 * y**2, [], WELL_VALUE, [(WELL_POINT, 0)]),
@@ -75,6 +76,16 @@ CASES = {
         1 + GOLDEN**2,
         [(s, t * GOLDEN) for s in (1, -1) for t in (1, -1)],
     ),
+    "three levels far away": Case(
+        (x - 100) * (y - 1) ** 2,
+        [sp.Eq((x - 100) * (x - 101) * (x - 102), 0), sp.Eq(y**2, y)],
+        0,
+        [(100, 0), (100, 1), (101, 1), (102, 1)],
+    ),
+    "two intervals": Case(-(x**2), [(x - 5) * (x - 6) * (x - 7) * (x - 8) <= 0], -64, [(8,)]),
+    "squeezed to zero": Case(y + z, [sp.Eq(x**2 + y**2 + z**2, 1), sp.Eq(x * y**2, 2 * y)], -1, [(0, 0, -1)]),
+    "seven wells": Case(sp.prod((x - i) ** 2 for i in range(1, 8)) + (x - 6) ** 2 / 10, [], 0, [(6,)]),
+    "root at a bound": Case(3 * x**2 + 2 * x + (x**2 + 4 * x) ** 2, [x >= 0, sp.Eq(x**3 + x**2, 0)], 0, [(0,)]),
     "linear program": Case(x - y, [2 * y - x >= 1, 3 * x - 5 * y >= 1, x >= 0, y >= 0], 3, [(7, 4)]),
     "tilted square": Case(
         -(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]
@@ -112,6 +123,7 @@ UNBOUNDED = {
 INFEASIBLE = {
     "negative square": [x**2 <= -1],
     "barely negative square": [x**2 <= -1e-12],
+    "quartic without roots": [sp.Eq(x**4 - x + 1, 0)],
     "crossed bounds": [x >= 1, x <= 0],
     "parallel lines": [sp.Eq(x + y, 1), sp.Eq(x + y, 2)],
     "parallel half planes": [x + y >= 1, x + y <= 0],

@@ -122,11 +122,54 @@ def test_plain_bounds_of_the_classics(shared):
         (y, [x**2 + y**2 <= 1, (x - 2) ** 2 + y**2 <= 1], 0),
         (x, [y**2 <= x**3], 0),
         (sp.expand(x**2 * (x - 10**4) ** 2) - x**2 / 10**6 + 1, [], -99),
+        ((x**2 - 10**6) ** 2 + x / 1000, [], -1.0000000000000624),
     ],
-    ids=["cusp", "touching discs", "semicubical parabola", "wells far apart"],
+    ids=["cusp", "touching discs", "semicubical parabola", "wells far apart", "deep wells"],
 )
 def test_ill_posed_problems_get_an_honest_bracket(objective, constraints, value):
     result = pt.minimize(objective, constraints, order=2)
     assert result.lower_bound <= value and result.value >= value - 1e-9
     assert result.value == pytest.approx(value, abs=1e-5) and len(result.minimizers) == 1
     assert result.status != "certified" or result.gap <= 1e-6 * max(1, abs(value))
+
+
+THIRD = sp.Rational(1, 3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints"),
+    [
+        ((y - x**2) ** 2 + (x - THIRD) ** 6, []),
+        ((x - THIRD) ** 10, []),
+        (x + y, [(x - y) ** 6 + (x + y) ** 6 <= 1]),
+        (x**8, [sp.Eq(x**2 + y**2, 1), y >= 0]),
+    ],
+)
+def test_a_flat_minimum_is_one_minimizer(objective, constraints):
+    result = pt.minimize(objective, constraints)
+    assert (result.status, len(result.minimizers)) == ("certified", 1) and result.unique is not False
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "value"),
+    [
+        (x, [sp.Eq(x**2, x), y <= 10**12 * x, y >= 1], 1),
+        (x**2, [x * (x - 10**12) >= 1, x >= 0], 1e24),
+        ((x - THIRD) ** 2 + y**2, [y >= x**12, y <= 0], 1 / 9),
+    ],
+)
+def test_a_point_near_each_constraint_but_far_from_all_is_not_feasible(objective, constraints, value):
+    result = pt.minimize(objective, constraints, time_limit=2)
+    assert result.lower_bound <= value * (1 + 1e-9) and result.upper_bound >= value * (1 - 1e-6)
+
+
+def test_two_bus_power_flow_on_a_short_feasible_arc():
+    """Bukhsh's WB2 network. The arc is so short that a soft penalty slides off it."""
+    v, w = pt.complex_symbols("v w")
+    admittance = sp.expand_complex(1 / (sp.Rational(1, 25) + sp.I / 5))
+    sent, received = (a * sp.conjugate(admittance * (a - b)) for a, b in ((v, w), (w, v)))
+    power, reactive = sp.re(sent, evaluate=False), sp.im(sent, evaluate=False)
+    limits = [(sp.Abs(v) ** 2, 0.95**2, 1.05**2), (sp.Abs(w) ** 2, 0.95**2, 1.022**2), (power, 0, 6), (reactive, -4, 4)]
+    constraints = [bound for part, low, high in limits for bound in (part >= low, part <= high)]
+    result = pt.minimize(200 * power, [sp.Eq(received, -3.5 + 3.5 * sp.I), *constraints])
+    assert (result.status, result.value) == ("certified", pytest.approx(905.73, abs=0.01))

@@ -46,7 +46,7 @@ def test_mixtures_of_three_factors(kind, pattern, dimensions):
 def test_formulations_agree_on_the_boundary(kind, formulation):
     case = Case(kind, "aa", [2], rank=1)
     counts = case.counts(10**4)
-    fit = check_certified(case, counts, formulation=formulation, time_limit=1 if kind == "process" else None)
+    fit = check_certified(case, counts, formulation=formulation, **({"max_size": 2000} if kind == "process" else {}))
     assert fit.cost == pytest.approx(case.experiment.fit(counts).cost, rel=1e-6)
 
 

@@ -72,6 +72,11 @@ def values(monomials: IntArray, point: FloatArray) -> FloatArray:
     return np.multiply.reduce(np.concatenate((point, (1.0,)))[monomials], axis=1)
 
 
+def values_at(monomials: IntArray, points: FloatArray) -> FloatArray:
+    """Return one column for each row of `points`."""
+    return np.multiply.reduce(np.vstack([points.T, np.ones(len(points))])[monomials], axis=1)
+
+
 def runs(counts: IntArray) -> tuple[IntArray, IntArray]:
     """Enumerate ragged loops: return i and j for every i, and every j below counts[i]."""
     outer = np.repeat(np.arange(len(counts)), counts)

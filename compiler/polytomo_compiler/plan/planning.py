@@ -103,6 +103,7 @@ class Outline:
         system, recipe = self.system, self.recipe
         thinned = recipe.term_steps or recipe.groups or (recipe.newton and not system.constraints)
         self._check(self.sizes, max_size, _THINNING if thinned else 1)
+        self._check_terms(max_size)
         monomials = system.objective_terms[0]
         flips = (
             find_flips(system.rows.table.tuples + mono.to_tuples(monomials), system.variables) if recipe.signs else []
@@ -152,6 +153,19 @@ class Outline:
             parts = [grading.within(full_basis(self.cliques[home], degree), 2 * caps - used) for home in homes]
             multiples.append(Block(number, mono.unique(full_basis((), 0), *parts)[0]))
         return blocks, multiples
+
+    def _check_terms(self, max_size: float) -> None:
+        """A long constraint multiplies the entries of its block, and an equality has no block at all."""
+        terms, order = 0, self.recipe.order
+        for constraint, homes in zip(self.system.constraints, self.homes):
+            degree = multiplier_degree(constraint, order)
+            count = sum(math.comb(len(self.cliques[home]) + degree, degree) for home in homes)
+            terms += sum(map(len, constraint.entries)) * (count if constraint.kind == "equality" else entries([count]))
+        if terms > _THINNING * max(max_size, MAX_SIZE):
+            raise TooLargeError(
+                f"the constraints of the order-{order} relaxation multiply out to {terms:,} terms, past "
+                f"{_THINNING} times the size limit; try a lower order, shorter constraints, or a larger max_size"
+            )
 
     def _check(self, sizes: list[int], max_size: float, allowance: int) -> None:
         if entries(sizes) <= max_size * allowance:

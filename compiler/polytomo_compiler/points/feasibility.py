@@ -1,7 +1,9 @@
 """Whether a point is feasible in the user's own constraints, and moving it there if it nearly is.
 
 A violation counts by the distance that it implies, violation / gradient, and not by its size: x = 1e-6 violates
-x² ≤ 0 by only 1e-12, but is far from feasible. Where rounding could hide the answer, values are computed exactly.
+x² ≤ 0 by only 1e-12, but is far from feasible. It must also be small beside the terms of its constraint, or vanish
+in one short step that mends all constraints together: x = 0 is near 1 ≤ 1e12·x, but not along with x² = x.
+Where rounding could hide the answer, values are computed exactly.
 """
 
 import numpy as np
@@ -17,6 +19,7 @@ from polytomo_solvers.sdp import FloatArray
 DISTANCE = 1e-12  # in units of the variables' scale, or of 1 if that is less
 _RELATIVE_DISTANCE = 1e-14
 _JOINT_DISTANCE = 1e-9
+_NEGLIGIBLE = 1e-9
 _STEPS = 80
 
 
@@ -41,8 +44,9 @@ class Feasibility:
             return False
         return all(np.linalg.eigvalsh(values[rows])[0] > 100 * errors[rows].sum() for rows in self.matrices)
 
-    def _shortfall(self, point: FloatArray) -> tuple[FloatArray, Matrix, float]:
-        """Return the values and gradients of the active constraints, and the worst violation over what is allowed."""
+    def _shortfall(self, point: FloatArray) -> tuple[FloatArray, Matrix, float, bool]:
+        """Return the active constraints' violations and gradients, the worst violation over what its gradient allows,
+        and whether each is also negligible beside the terms of its constraint."""
         coordinates = [exact.rational(value) for value in point.tolist()]
         values = np.array([exact.rounded(exact.evaluate(entry, coordinates)) for entry in self.entries])
         jacobian, count = self.rows.jacobian(point), len(self.is_equality)
@@ -51,6 +55,8 @@ class Feasibility:
         active = np.flatnonzero(self.is_equality | (values[:count] < allowed))
         misses = [np.where(self.is_equality, values[:count], np.minimum(values[:count], 0))[active]]
         gradients, limits = [jacobian[active]], [allowed[active]]
+        magnitudes = self.rows.magnitudes(point)
+        terms = [magnitudes[active]]
         for rows in self.matrices:
             vectors = np.linalg.eigh(values[rows])[1]
             outer = np.einsum("ik,jk->kij", vectors, vectors).reshape(len(rows), -1)
@@ -60,6 +66,7 @@ class Feasibility:
             misses.append(np.minimum(outer @ entries, 0)[low])
             gradients.append(gradient[low])
             limits.append(limit[low])
+            terms.append((np.abs(outer) @ magnitudes[rows.ravel()])[low])
         miss = np.concatenate(misses)
         worst = float(np.max(np.abs(miss) / (np.concatenate(limits) + 1e-300), initial=0.0))
         stack = (
@@ -67,7 +74,7 @@ class Feasibility:
             if sparse.issparse(jacobian)
             else np.vstack(gradients)
         )
-        return miss, stack, worst
+        return miss, stack, worst, bool(np.all(np.abs(miss) <= _NEGLIGIBLE * np.concatenate(terms)))
 
     def is_exact(self, point: FloatArray) -> bool:
         """Whether no constraint is violated at all."""
@@ -82,9 +89,9 @@ class Feasibility:
         lengths, passable = [], None
         for _ in range(_STEPS):
             with np.errstate(all="ignore"):
-                miss, gradients, worst = self._shortfall(point)
-            passable = point if worst <= 1 else passable
-            if worst <= 1 and (len(miss) == 1 or not miss.any()):
+                miss, gradients, worst, negligible = self._shortfall(point)
+            passable = point if worst <= 1 and negligible else passable
+            if worst <= 1 and negligible and (len(miss) == 1 or not miss.any()):
                 break
             scaled = gradients * self.units
             norms = np.sqrt((scaled * scaled).sum(axis=1))
@@ -99,8 +106,12 @@ class Feasibility:
             lengths.append(np.abs(step).max())
             # Nearly parallel constraints can each be close while the points that satisfy them all are not.
             if worst <= 1 and np.all(np.abs(step) <= _JOINT_DISTANCE * (1 + np.abs(point) / self.units)):
-                break
+                if negligible:
+                    break
+                if np.abs(system @ step - right).max() <= 0.01 * np.abs(right).max():
+                    passable = point  # terms that all vanish, as in x² ≤ 0, leave nothing to be negligible beside
             point = point + step * self.units
+            point[np.abs(point) < (1e-9 if worst <= 1 and len(lengths) == 3 else 0) * self.units] = 0.0
             if (len(lengths) > 6 and not lengths[-1] < 0.5 * lengths[-7]) or not np.abs(point).max() < 1e30:
                 break
         return passable

@@ -8,6 +8,7 @@ and stop some digits short. Away from the boundary, this is Newton's method on f
 
 import math
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ from polytomo_compiler.prove import definite
 from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
+_FIRST_PENALTY, _STIFF_PENALTY = 100.0, 1e7
+_GROWTH = 30
+_MEMORY = 5
+_FLAT = 1e-6
 _ROUNDS = 25
 _STEPS = 120
 _TOTAL_STEPS = 400
@@ -90,6 +95,7 @@ class _Lagrangian:
 
     def minimize(self, state: _State, precision: float, deadline: float) -> _State:
         size, radius, damping, kicks, previous = self.system.size, 1.0, 0.0, 0, 0.1
+        recent: deque[float] = deque(maxlen=_MEMORY)
         for _ in range(_STEPS):
             self.steps += 1
             gradient, convex, curved = self.derivatives(state)
@@ -109,9 +115,12 @@ class _Lagrangian:
                 state, previous = self.at(state.point + step), length
                 continue
             fraction = min(1.0, radius / length)
+            # A step may rise above the last merit, if not the last few: that cuts corners along curved constraints.
+            recent.append(state.merit)
+            leeway = max(recent) - state.merit
             for _ in range(25):
                 trial = self.at(state.point + fraction * step)
-                if (gain := trial.merit - state.merit) <= 1e-4 * fraction * slope:
+                if (gain := trial.merit - state.merit) <= leeway + 1e-4 * fraction * slope:
                     break
                 fraction *= min(0.5, max(0.05, -slope * fraction / (2 * (gain - slope * fraction))))
             else:
@@ -138,11 +147,18 @@ def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: Fl
 def _newton_step(
     gradient: FloatArray, convex: Matrix, curved: Matrix, size: float, damping: float
 ) -> tuple[FloatArray, float]:
-    """Add to the Hessian's diagonal until it is positive definite, starting from what the last step needed."""
+    """Return a descent step, and the negative curvature that it had to undo.
+
+    A small Hessian has its negative eigenvalues flipped. A large one has its diagonal raised until it is definite,
+    starting from what the last step needed.
+    """
     hessian = convex + curved
     step = _solve_definite(hessian, 1e-14 * size if damping else 0.0, gradient)
     if step is not None:
         return -step, 0.0
+    if not sparse.issparse(hessian):
+        values, vectors = np.linalg.eigh(hessian)
+        return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-13 * size)), max(-values[0], 1e-13 * size)
     damping = max(damping / 10, 1e-13 * size)
     while math.isfinite(damping) and _solve_definite(hessian, damping, gradient) is None:
         damping *= 10 if damping > 1e-5 * size else 100
@@ -162,19 +178,33 @@ def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArr
     return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
 
 
-def refine(system: System, start: FloatArray, *, deadline: float = math.inf) -> Stationary:
-    """Return where the descent from `start` ends, feasible or not. It gives up far out, on its way to infinity."""
+def is_degenerate(system: System, stationary: Stationary) -> bool:
+    """Whether the point lies in a flat valley: along some feasible direction, the Lagrangian hardly curves."""
+    if not system.variables:
+        return False
+    lagrangian = _Lagrangian(system, 100 * _FIRST_PENALTY)
+    lagrangian.multipliers = stationary.kkt
+    with np.errstate(all="ignore"):
+        _, convex, curved = lagrangian.derivatives(lagrangian.at(stationary.point))
+        return _solve_definite(convex + curved, -_FLAT * system.size, stationary.point) is None
+
+
+def refine(system: System, start: FloatArray, *, deadline: float = math.inf, stiff: bool = False) -> Stationary:
+    """Return where the descent from `start` ends, feasible or not. It gives up far out, on its way to infinity.
+
+    A `stiff` descent keeps close to the constraints: it is slower, but stays in a small feasible set.
+    """
     if not system.variables:
         return Stationary(start, np.zeros(system.starts[-1]))
     with np.errstate(all="ignore"):
         try:
-            return _refine(system, start, deadline)
+            return _refine(_Lagrangian(system, _STIFF_PENALTY if stiff else _FIRST_PENALTY), start, deadline)
         except np.linalg.LinAlgError:
             return Stationary(start, np.zeros(system.starts[-1]))
 
 
-def _refine(system: System, start: FloatArray, deadline: float) -> Stationary:
-    lagrangian = _Lagrangian(system, 100.0)
+def _refine(lagrangian: _Lagrangian, start: FloatArray, deadline: float) -> Stationary:
+    system = lagrangian.system
     point, before, retries = start, math.inf, 0
     for _ in range(_ROUNDS):
         precision = min(max(1e-2 * before, 1e-8), 1e-4) if system.equalities or before < math.inf else 1e-7
@@ -194,7 +224,7 @@ def _refine(system: System, start: FloatArray, deadline: float) -> Stationary:
         if violation > 0.3 * before and lagrangian.penalty >= 1e8 * system.size:
             break
         if violation > 1e-4 * before or before == math.inf:
-            lagrangian.penalty = min(lagrangian.penalty * 30, max(lagrangian.penalty, 1e8 * system.size))
+            lagrangian.penalty = min(lagrangian.penalty * _GROWTH, max(lagrangian.penalty, 1e8 * system.size))
         before = violation
     kkt = lagrangian.multipliers
     for rows in system.matrix_batches:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.plan.bases import full_basis
-from polytomo_compiler.points.moments import Moments
+from polytomo_compiler.points.moments import CliqueMoments, Moments
 from polytomo_compiler.prove import definite
 from polytomo_solvers.sdp import FloatArray
 
@@ -41,3 +42,27 @@ def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int
         seen[members] = True
     normals[::2] = np.sign(normals[::2])
     return mean + spread * normals
+
+
+def likely_atoms(
+    part: CliqueMoments, draws: FloatArray, known: FloatArray, spread: FloatArray, count: int
+) -> list[FloatArray]:
+    """Return up to `count` draws, apart from each other and from the `known` points, with the least zᵀM⁻¹z.
+
+    That polynomial, the inverse Christoffel function, is small only near the points that the moments stand for.
+    """
+    side = len(part.singular_values[-1])
+    values, vectors = np.linalg.eigh(part.matrix[:side, :side])
+    coordinates = vectors.T @ mono.values_at(part.basis[:side], draws)
+    scores = (1 / (np.abs(values) + 1e-6 * values[-1])) @ coordinates**2
+    chosen: list[FloatArray] = []
+
+    def rule_out(point: FloatArray) -> None:
+        scores[np.abs((draws - point) / spread).max(axis=1) < 0.7] = np.inf
+
+    for point in known:
+        rule_out(point)
+    while len(chosen) < count and np.isfinite(scores.min()):
+        chosen.append(draws[scores.argmin()])
+        rule_out(chosen[-1])
+    return chosen

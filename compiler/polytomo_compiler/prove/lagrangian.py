@@ -19,6 +19,7 @@ from polytomo_solvers.sdp import FloatArray
 
 _MAX_WIDENED = 130  # rows up to which z has every monomial, which gives a Gram search more room
 _MAX_DIVISORS = 300_000
+_SAMPLES = 32
 _NOISE = 1e-14
 
 
@@ -28,6 +29,20 @@ class Lagrangian(NamedTuple):
     constant: float
     gram: FloatArray
     doubt: FloatArray
+
+
+def dips_below(system: System, point: FloatArray, kkt: FloatArray, level: float) -> bool:
+    """Whether a few samples show the Lagrangian below `level`, which no Gram matrix could then prove."""
+    steps = np.random.default_rng(0).normal(size=(_SAMPLES, len(point))) * np.geomspace(0.1, 30, _SAMPLES)[:, None]
+    weights = np.concatenate([[1.0], -kkt[1:]]) @ system.rows.matrix
+    with np.errstate(all="ignore"):
+        monomials = mono.values_at(system.rows.table.monomials, point + steps)
+        values = weights @ monomials + 1e-12 * np.abs(weights) @ np.abs(monomials)
+        if system.squares is not None:
+            values += np.sum(
+                (system.squares.matrix @ mono.values_at(system.squares.table.monomials, point + steps)) ** 2, axis=0
+            )
+    return bool(np.any(values < level))
 
 
 class Expansion:

@@ -4,7 +4,7 @@ Scales are powers of two, so that scaling rounds nothing.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +12,12 @@ from scipy.sparse.linalg import lsqr
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.program import Program
 from polytomo_solvers.sdp import FloatArray
+
+_MAX_PRODUCTS = 2000
+_MAX_CENTERED = 50  # variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ def power_of_two(size: FloatArray | float) -> FloatArray:
 def half_widths(ranges: FloatArray) -> FloatArray:
     """A range that is a single point, up to rounding, says nothing of the scale."""
     half = (ranges[:, 1] - ranges[:, 0]) / 2
-    return np.where(half > 1e-7 * np.abs(ranges).max(axis=1, initial=0), half, np.inf)
+    return np.where(half > 1e-7 * np.abs(ranges).max(axis=1, initial=1e-18), half, np.inf)
 
 
 def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
@@ -90,19 +93,69 @@ def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
     return np.exp2(np.clip(np.round(fit[:count]), -60, 60))
 
 
+def _weighed(program: Program) -> Program:
+    """Multiply the squares out where that is cheap: how they weigh against each other tells the scale too."""
+    if not program.squares or sum(len(residual) ** 2 for _, residual in program.squares) > _MAX_PRODUCTS:
+        return program
+    return replace(program, objective=program.expanded_objective(), squares=())
+
+
 def shape_polynomials(program: Program) -> list[Polynomial]:
     """The polynomials that tell the scale of the variables. The objective's constant does not."""
+    program = _weighed(program)
     objective = {monomial: value for monomial, value in program.objective.items() if monomial}
     merged: list[Polynomial] = [{m: v for entry in c.entries for m, v in entry.items()} for c in program.constraints]
     return [objective, *(residual for _, residual in program.squares), *merged]
+
+
+def natural_frame(program: Program) -> Frame:
+    """Return the frame that the coefficients suggest. It moves only if that shrinks the scale a good deal."""
+    count, polynomials = len(program.names), shape_polynomials(program)
+    plain = Frame(np.zeros(count), balanced_scale(polynomials, count))
+    if count > _MAX_CENTERED or np.all(plain.scale == 1) or not (center := _centroid(polynomials, plain.scale)).any():
+        return plain
+    # The exact centroid leaves rounding noise where it cancels terms, which would pass for a tiny scale.
+    shifted = shape_polynomials(Frame(center, plain.scale).apply(program))
+    floors = [exact.rational(1e-13) * exact.largest_coefficient(polynomial) for polynomial in shifted]
+    cleaned = [
+        {m: v for m, v in p.items() if abs(v) > floor or len(m) < exact.degree(p) - 1}
+        for p, floor in zip(shifted, floors)
+    ]
+    scale = plain.scale * balanced_scale(cleaned, count)
+    moves = np.abs(center) > (2 if count <= 3 else 8) * scale
+    if not moves.any() or np.any(scale < 1e-8 * np.abs(center)):  # a pure power has no scale but that of the noise
+        return plain
+    return Frame(
+        np.where(moves, np.round(center / scale * 8) * scale / 8, 0.0),
+        np.where(moves, scale, np.minimum(scale * 4, plain.scale)),
+    )
+
+
+def _centroid(polynomials: Sequence[Polynomial], scale: FloatArray) -> FloatArray:
+    """Return the shift that best cancels the terms just below the highest ones: in one variable, the roots' mean."""
+    rows, targets = [], []
+    for polynomial in (p for p in polynomials if exact.degree(p) > 1):
+        above: dict[Monomial, set[int]] = {}
+        for monomial in polynomial:
+            for place, variable in enumerate(monomial):
+                above.setdefault(monomial[:place] + monomial[place + 1 :], set()).add(variable)
+        for monomial, variables in above.items():
+            multiples = {variable: tuple(sorted((*monomial, variable))) for variable in variables}
+            if monomial and not any(multiple in above for multiple in multiples.values()):
+                row = np.zeros(len(scale))
+                for variable, multiple in multiples.items():
+                    row[variable] = multiple.count(variable) * exact.rounded(polynomial[multiple]) * scale[variable]
+                rows.append(row / np.abs(row).max())
+                targets.append(-exact.rounded(polynomial.get(monomial, exact.ZERO)) / np.abs(row).max())
+    return scale * np.linalg.lstsq(np.array(rows), np.array(targets))[0] if rows else np.zeros(len(scale))
 
 
 def first_frame(program: Program, ranges: FloatArray, *, centered: bool) -> Frame:
     """Map the ranges near [−1, 1]. A shift fills sparse polynomials in, so unless `centered` only far ranges move."""
     half = half_widths(ranges)
     bounded = np.isfinite(half)
-    scale = np.ones(len(half)) if bounded.all() else balanced_scale(shape_polynomials(program), len(half))
-    center = np.zeros(len(half))
+    natural = Frame(np.zeros(len(half)), np.ones(len(half))) if bounded.all() else natural_frame(program)
+    center, scale = natural.center, natural.scale
     middle, half = ranges[bounded].mean(axis=1), half[bounded]
     moves = np.abs(middle) > (0.25 if centered else 2) * half
     step = power_of_two(half) / 8
@@ -115,11 +168,11 @@ def first_frame(program: Program, ranges: FloatArray, *, centered: bool) -> Fram
 def frame_at(program: Program, ranges: FloatArray, point: FloatArray) -> Frame:
     """Center on a minimizer, with the scale on which the objective varies there, however loose the ranges are."""
     count = len(point)
-    shifted = Frame(point, np.ones(count)).apply(program)
+    shifted = _weighed(Frame(point, np.ones(count)).apply(program))
     # The slope at a minimizer is rounding noise, or set by the constraints.
     curved = [{m: v for m, v in shifted.objective.items() if len(m) > 1}]
     curved += [{m: v for m, v in residual.items() if m} for _, residual in shifted.squares]
     # At a degenerate minimizer the low-order terms are noise too, and would shrink the scale without end.
-    least = np.minimum(balanced_scale(shape_polynomials(program), count), 1.0)
+    least = np.minimum(natural_frame(program).scale, 1.0)
     scale = np.minimum(np.maximum(balanced_scale(curved, count), least), half_widths(ranges))
     return Frame(point, power_of_two(scale))

@@ -1,8 +1,9 @@
 """Ranges of the variables on the feasible set, by interval propagation.
 
 A constraint g ≥ 0 is split as constant + Σ pᵢ(xᵢ) + mixed terms. If U bounds all but pᵢ from above, then
-pᵢ(xᵢ) + U ≥ 0 narrows xᵢ. Bounds rest on these ranges, so every step is widened past its rounding error.
-The checker derives them again by the same rules, which docs/certificates.md lists.
+pᵢ(xᵢ) + U ≥ 0 narrows xᵢ. A constraint on one variable is solved by its roots.
+Bounds rest on these ranges, so every step is widened past its rounding error.
+The checker derives them again, so a new rule here needs its twin in checker/ranges.py.
 """
 
 import math
@@ -10,7 +11,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from flint import fmpq_poly
 
+from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
 from polytomo_compiler.program import Constraint
 from polytomo_solvers.sdp import FloatArray
@@ -18,7 +21,9 @@ from polytomo_solvers.sdp import FloatArray
 Interval = tuple[float, float]
 
 _SWEEPS = 20
+_MAX_ROOTS = 40
 _SLACK = 1e-14
+_NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
 _FAR = 1e60  # a bound past this is of no use, and its powers would overflow
 
 
@@ -27,13 +32,18 @@ def _up(*terms: float) -> float:
     return math.fsum(terms) + _SLACK * math.fsum(map(abs, terms)) if all(map(math.isfinite, terms)) else math.inf
 
 
+def _nonzero(product: float) -> float:
+    """Keep the sign of a product that underflows; beside any bound that `_met` keeps, its size is then immaterial."""
+    return math.copysign(max(abs(product), 1e-250), product)
+
+
 def _times(left: Interval, right: Interval) -> Interval:
-    products = [a * b if a and b else 0.0 for a in left for b in right]
+    products = [_nonzero(a * b) if a and b else 0.0 for a in left for b in right]
     return min(products), max(products)
 
 
 def _power(interval: Interval, exponent: int) -> Interval:
-    ends = [math.prod([end] * exponent) for end in interval]
+    ends = [_nonzero(math.prod([end] * exponent)) if end else 0.0 for end in interval]
     return 0.0 if exponent % 2 == 0 and interval[0] < 0 < interval[1] else min(ends), max(ends)
 
 
@@ -77,6 +87,15 @@ def _solutions(part: dict[int, float], constant: float) -> Interval:
     return -radius, radius
 
 
+def _met(interval: Interval, low: float, high: float) -> Interval:
+    low = low if abs(low) >= _NEAR else -_NEAR if low < 0 else 0.0
+    high = high if abs(high) >= _NEAR else _NEAR if high > 0 else 0.0
+    return (
+        max(interval[0], min(low, _FAR) if low > -_FAR else -math.inf),
+        min(interval[1], max(high, -_FAR) if high < _FAR else math.inf),
+    )
+
+
 class _Split:
     def __init__(self, polynomial: Polynomial, sign: float = 1.0) -> None:
         self.constant = 0.0
@@ -118,12 +137,32 @@ class _Split:
             low, high = _solutions(part, others)
             if low > high:
                 return False
-            low = max(ranges[variable][0], min(low, _FAR) if low > -_FAR else -math.inf)
-            high = min(ranges[variable][1], max(high, -_FAR) if high < _FAR else math.inf)
-            if low > high:
+            ranges[variable] = _met(ranges[variable], low, high)
+            if ranges[variable][0] > ranges[variable][1]:
                 return False
-            ranges[variable] = (low, high)
         return True
+
+
+def real_roots(polynomial: Polynomial) -> list[Interval]:
+    """Return a narrow interval around each real root of a polynomial in one variable."""
+    coefficients = [exact.ZERO] * (exact.degree(polynomial) + 1)
+    for monomial, value in polynomial.items():
+        coefficients[len(monomial)] = value
+    # FLINT isolates the roots rigorously, and gives the real ones an imaginary part of exactly zero.
+    roots = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.is_zero()]
+    return [(-_up(-float(root.lower()), 1e-300), _up(float(root.upper()), 1e-300)) for root in roots]
+
+
+def _hull(constraint: Constraint) -> Interval:
+    """A constraint on one variable confines it between its real roots, unless it holds out to infinity."""
+    polynomial = constraint.entries[0]
+    rising = polynomial[max(polynomial, key=len)] > 0
+    ends = [end for root in real_roots(polynomial) for end in root]
+    holds_above = constraint.kind == "inequality" and rising
+    holds_below = constraint.kind == "inequality" and rising == (constraint.degree % 2 == 0)
+    return -math.inf if holds_below else min(ends, default=math.inf), math.inf if holds_above else max(
+        ends, default=-math.inf
+    )
 
 
 def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | None:
@@ -139,6 +178,12 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
             for q in (q for q in range(p) if entries[p * side + q]):
                 rules += [(_Split(entries[p * side + q], sign), (diagonal[p], diagonal[q])) for sign in (1.0, -1.0)]
     ranges = [(-math.inf, math.inf)] * count
+    for constraint in constraints:
+        if constraint.kind != "psd" and len(constraint.variables) == 1 and 2 < constraint.degree <= _MAX_ROOTS:
+            (variable,), (low, high) = constraint.variables, _hull(constraint)
+            if low > high or max(low, ranges[variable][0]) > min(high, ranges[variable][1]):
+                return None
+            ranges[variable] = _met(ranges[variable], low, high)
     for _ in range(_SWEEPS):
         before = list(ranges)
         for split, corners in rules:

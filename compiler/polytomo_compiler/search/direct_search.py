@@ -3,7 +3,7 @@
 import numpy as np
 
 from polytomo_compiler.prove.direct import DirectAttempt, DirectProof
-from polytomo_compiler.prove.lagrangian import Expansion
+from polytomo_compiler.prove.lagrangian import Expansion, dips_below
 from polytomo_compiler.search.evidence import Evidence
 from polytomo_compiler.search.harvest import lies_on_a_continuum
 from polytomo_compiler.search.pool import RESOLUTION, Candidate
@@ -18,13 +18,14 @@ _MAX_RIVALS = 8
 class DirectSearch:
     def __init__(self, task: Task, evidence: Evidence) -> None:
         self.task, self.evidence, self.pool = task, evidence, evidence.pool
-        self._random = np.random.default_rng(0)
         self._last: tuple[Candidate, DirectAttempt | None] | None = None
 
     def begin(self) -> None:
         """Descend from near the center, unless the user gave starts."""
-        if not self.task.starts:
-            self.pool.descend(self.evidence.system, 0.1 * self._random.uniform(-1, 1, self.evidence.system.variables))
+        if not self.task.starts and not self.evidence.listed:
+            self.pool.descend(
+                self.evidence.system, 0.1 * np.random.default_rng(0).uniform(-1, 1, self.evidence.system.variables)
+            )
 
     def prove_briefly(self) -> None:
         """Do what costs little, once per point."""
@@ -41,7 +42,7 @@ class DirectSearch:
         is_data = self.task.data is not None
         level = [] if is_data else [np.full(variables, value) for value in (1.0, -1.0)]
         count = 1 if variables > 100 else 6 if is_data else 4
-        for start in [*level, *(0.6 * self._random.uniform(-1, 1, (count, variables)))]:
+        for start in [*level, *(0.6 * np.random.default_rng(1).uniform(-1, 1, (count, variables)))]:
             found = len(self.pool.optimal()) > 1 if is_data else evidence.is_certified
             if self.task.seconds_left > 0 and not found:
                 self.pool.descend(evidence.system, start)
@@ -67,7 +68,13 @@ class DirectSearch:
         if best is not None and self._moved():
             limit = _ROWS if task.data is None and task.options.method != "direct" else _MAX_ROWS
             self._last = best, None
-            if best.stationary and Expansion.size(best.system) <= limit:
+            if best.system.variables > limit:
+                return None
+            hopeful = best.stationary and (
+                task.data is not None
+                or not dips_below(best.system, *best.stationary, best.value - best.tolerance.allowed)
+            )
+            if best.stationary and hopeful and Expansion.size(best.system) <= limit:
                 route, (point, kkt) = task.compiled.direct_route(best.system), best.stationary
                 if len(route.basis) <= 2 * limit:
                     self._last = best, DirectAttempt(route, best.system, point, kkt, best.value, best.tolerance.allowed)
@@ -76,7 +83,7 @@ class DirectSearch:
     def _accept(self, found: DirectProof | None) -> None:
         if found is None or self._last is None:
             return
-        self.evidence.proofs.append(found.proof)
+        self.evidence.add(found.proof)
         candidate, frame = self._last[0], found.proof.frame
         if found.radius is not None and found.proof.offset is not None:
             units = self.task.compiled.units[self.task.compiled.reduction.free]

@@ -27,6 +27,12 @@ class Evidence:
                 Proof(bound if exact.rational(bound) <= constant else math.nextafter(bound, -math.inf), True, frame)
             )
 
+    def add(self, proof: Proof) -> None:
+        """Take in a proof. A point far below a rigorous bound was feasible only to within rounding, and goes."""
+        self.proofs.append(proof)
+        while proof.rigorous and (best := self.pool.best) and proof.bound > best.value + best.tolerance.allowed:
+            del self.pool.candidates[0]
+
     @property
     def proof(self) -> Proof | None:
         """The best proof, or a rigorous one that is good enough. One that is not rigorous yields to any doubt."""

@@ -8,15 +8,16 @@ import numpy as np
 
 from polytomo_compiler.plan.planning import Plan
 from polytomo_compiler.points.atoms import assemble, clique_atoms
-from polytomo_compiler.points.moments import Moments, analyse
-from polytomo_compiler.points.rounding import mean_and_spread, samples
-from polytomo_compiler.search.pool import Pool
+from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
+from polytomo_compiler.points.rounding import likely_atoms, mean_and_spread, samples
+from polytomo_compiler.search.pool import VALLEY_RESOLUTION, Pool
 from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
 _KNOWN = 2e-4
 _BATCH = 6
+_DRAWS = 400
 _BATCHES = 12
 _MANY_VARIABLES = 200
 _MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
@@ -29,6 +30,8 @@ class Harvest:
         self.pool, self.system, self.plan, self.moments, self.estimate = pool, system, plan, moments, estimate
         self.complete = False
         self._rank = 0  # where there is one clique and it is not flat
+        self._part: CliqueMoments | None = None
+        self._is_wide = False
 
     def _is_attained(self) -> bool:
         best = self.pool.best
@@ -43,6 +46,7 @@ class Harvest:
     def find_best(self) -> None:
         """Descend from the atoms if the moments are flat, and else from a few guesses."""
         mean, spread = mean_and_spread(self.moments, self.system.variables)
+        self._is_wide = spread.max(initial=0.0) > 20 * _SHARP
         if spread.max(initial=0.0) < _SHARP:
             self._descend([mean])
             if self._is_attained():
@@ -54,9 +58,12 @@ class Harvest:
                 if len(atoms) > 2 and self._is_attained():
                     self.pool.add_mirror_images()
             self.complete = not self._rank and self._is_attained() and len(self.pool.optimal()) >= len(atoms)
-        for start in [mean, *samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else 3, 0)]:
-            if not self._is_attained():
-                self._descend([start])
+        if not self._is_attained():
+            self._descend([mean])
+        if not self._is_attained():
+            for start in samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else 3, 0):
+                if not self._is_attained():
+                    self._descend([start])
 
     def find_others(self, *, central: bool) -> bool:
         """Sample for further minimizers until they stop turning up; return whether a higher order could not help.
@@ -65,27 +72,43 @@ class Harvest:
         """
         pool, variables, barren = self.pool, self.system.variables, 0
         # At a high degree, the moments are too ill-conditioned to show every atom.
-        doubtful = not central or (
-            self.plan.recipe.order > 3 and len(pool.optimal()) > 1 and not self.system.constraints
-        )
-        if (self.complete and not doubtful) or lies_on_a_continuum(pool):
+        is_high = self.plan.recipe.order > 3 and len(pool.optimal()) > 1
+        doubtful = not self.system.constraints and (is_high or not central)
+        if self.complete and central and not doubtful:
             return True
-        few = variables <= _MANY_VARIABLES
-        for batch in range(1, _BATCHES if few else 2):
+        if lies_on_a_continuum(pool):
+            return True
+        pool.add_mirror_images()
+        for batch in range(1, _BATCHES if variables <= _MANY_VARIABLES else 2):
             known = len(pool.optimal())
-            if few and (barren or not central):
-                reach = 0.5 + 1.3 * np.abs([self.system.frame.inward(c.free) for c in pool.optimal()]).max(axis=0)
-                self._descend(reach * np.random.default_rng(batch).uniform(-1, 1, (_BATCH, variables)))
-            else:
-                self._descend(samples(self.moments, self.plan.cliques, variables, _BATCH if few else 2, batch))
+            self._descend(self._starts(batch, anywhere=barren > 0 or (self.complete and not central)))
             pool.add_mirror_images()
             found = len(pool.optimal())
             barren = barren + 1 if found == known else 0
             # With constraints, the next order may be flat, which settles it for less.
-            patience = 4 if (found < self._rank or doubtful) and not self.system.constraints else 1
+            patience = (
+                8 if doubtful else 2 if found < self._rank and self._is_wide and not self.system.constraints else 1
+            )
             if barren >= patience or found >= pool.task.options.max_minimizers:
                 break
-        return self.complete
+        return self.complete or (central and len(pool.optimal()) == self._rank)
+
+    def _starts(self, batch: int, *, anywhere: bool) -> Iterable[FloatArray]:
+        """Draw from the moments, and where their matrix is at hand, keep the draws that it makes likely to be atoms."""
+        system, part = self.system, self._part
+        known = np.array([system.frame.inward(candidate.free) for candidate in self.pool.optimal()])
+        if anywhere and system.variables <= _MANY_VARIABLES:
+            reach = 0.5 + 1.3 * np.abs(known).max(axis=0)
+            return reach * np.random.default_rng(batch).uniform(
+                -1, 1, (2 if self.complete and system.constraints else 4, system.variables)
+            )
+        if part is None:
+            return samples(
+                self.moments, self.plan.cliques, system.variables, _BATCH if system.variables <= 20 else 2, batch
+            )
+        draws = samples(self.moments, self.plan.cliques, system.variables, _DRAWS, batch)
+        spread = mean_and_spread(self.moments, system.variables)[1] + _SHARP
+        return likely_atoms(part, draws, known, spread, min(max(self._rank - len(known), 0) + 2, _BATCH))
 
     def _atoms(self) -> list[FloatArray]:
         plan, order = self.plan, self.plan.recipe.order
@@ -97,7 +120,7 @@ class Harvest:
         if None in degrees:
             if len(parts) > 1:
                 return []
-            self._rank = parts[0].ranks[-1]
+            self._rank, self._part = parts[0].ranks[-1], parts[0]
         guess = min(len(parts[0].singular_values), order)
         atoms = [clique_atoms(part, degree or guess) for part, degree in zip(parts, degrees)]
         limit = 2 if self._rank else self.pool.task.options.max_minimizers
@@ -105,11 +128,15 @@ class Harvest:
 
 
 def lies_on_a_continuum(pool: Pool) -> bool:
-    """Nudge the best point and descend: an isolated minimizer draws it back, and a continuum does not."""
+    """Push a point in a flat valley and descend: a single minimizer draws it back, and a continuum does not."""
     best = pool.best
     assert best is not None
-    known, system = len(pool.optimal()), best.system
-    start = system.frame.inward(best.free)
-    pool.descend(system, start + 0.01 * np.random.default_rng(known).choice([-1.0, -0.7, 0.6, 0.9], len(start)))
-    distances = [np.abs(system.frame.inward(other.free) - start).max(initial=0.0) for other in pool.optimal()]
-    return len(distances) > known and sum(distance < 0.05 for distance in distances) > 1
+    if not best.is_degenerate:
+        return False
+    start = best.system.frame.inward(best.free)
+    push = 5 * VALLEY_RESOLUTION * np.random.default_rng(0).choice([-1.0, -0.7, 0.6, 0.9], len(start))
+    for direction in (push, -push, np.roll(push, 1) * (-1) ** np.arange(len(push))):
+        if sum(candidate.is_degenerate for candidate in pool.optimal()) > 2:
+            break
+        pool.descend(best.system, start + direction)
+    return sum(candidate.is_degenerate for candidate in pool.optimal()) > 2

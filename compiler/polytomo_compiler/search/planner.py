@@ -42,7 +42,11 @@ class Prepared:
 
     def seconds(self, solver: str) -> float:
         moments = max(len(self.layout.monomials) - len(self.layout.equality_sources), max(self.plan.sizes))
-        return seconds_for(self.plan.sizes, moments, solver)
+        # Eliminating equalities fills in, unless each has only two terms.
+        filling = max(len(self.layout.equality_terms[0]) - 2 * len(self.layout.equality_sources), 0) / len(
+            self.plan.cliques
+        )
+        return seconds_for(self.plan.sizes, moments, solver) + 1e-8 * filling**2 * len(self.plan.cliques)
 
     def assemble(self, system: System) -> Assembly:
         return self.layout.fill(system)

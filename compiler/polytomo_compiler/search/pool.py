@@ -1,21 +1,28 @@
 """The feasible points found so far: refined, checked in the original problem, and told apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.points.local import Stationary, refine
+from polytomo_compiler.algebra.numeric import to_dense
+from polytomo_compiler.points.finite import best_of_all
+from polytomo_compiler.points.local import Stationary, is_degenerate, refine
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.search.tolerance import Tolerance
 from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 RESOLUTION = 1e-4  # points closer than this, in the variables' units, are one point
+VALLEY_RESOLUTION = 0.1  # the same in a flat valley, in the frame's units
+_MANY_VARIABLES = 200
 _TIE = 1e-2  # of the allowed gap
-_CONSTRAINED_TIE, _FREE_TIE = 2e-11, 5e-15  # of the objective's size
+_SLACK = 2e-11  # of the distance to an active constraint
+_ROUNDING = 5e-15  # of the objective's size
+_CONVERGED = 1e-20  # the same, at a minimum that Newton's method reaches
 
 
 @dataclass(eq=False)
@@ -25,6 +32,7 @@ class Candidate:
     exact_value: Any  # a rational, or a float where the cost is numerical
     system: System
     stationary: Stationary | None
+    found: int = field(default_factory=count().__next__)  # only its order matters
 
     @cached_property
     def value(self) -> float:
@@ -35,8 +43,46 @@ class Candidate:
         return self.point[self.task.compiled.reduction.free]
 
     @cached_property
+    def is_degenerate(self) -> bool:
+        return self.stationary is not None and is_degenerate(self.system, self.stationary)
+
+    @cached_property
     def tolerance(self) -> Tolerance:
-        return Tolerance(self.task, self.free, self.value)
+        return Tolerance(self.task, self.free, self.value, self._is_zero)
+
+    @cached_property
+    def _slack(self) -> float:
+        """How far the value may be off because the point meets its active constraints only nearly."""
+        system, point = self.system, self.system.frame.inward(self.free)
+        if not system.constraints:
+            return 0.0
+        gradient = to_dense(system.rows.jacobian(point)[[0]])[0]
+        if system.squares is not None:
+            gradient = gradient + 2 * system.squares.values(point) @ system.squares.jacobian(point)
+        return _SLACK * float(np.abs(gradient) @ (1 + np.abs(point)))
+
+    def ties_with(self, best: "Candidate") -> bool:
+        excess = self.value - best.value
+        if excess <= 0 or excess > _TIE * best.tolerance.allowed:
+            return excess <= 0
+        # Other values are exact, and off only by what the points are.
+        rounding = _ROUNDING * max(min(best.system.size, self.system.size), abs(best.value))
+        return self.task.data is not None or excess <= rounding + best._slack + self._slack
+
+    def _is_zero(self) -> bool:
+        """Whether the true value could be zero, given the point's errors and those of coefficients that are floats."""
+        size, program = abs(self.value), self.task.compiled.reduction.original
+        if size <= _CONVERGED * self.system.size or size > 1e-6 * self.system.size:
+            return size <= _CONVERGED * self.system.size
+        point = [exact.rational(abs(x)) for x in self.point.tolist()]
+        parts = [(exact.ONE, program.objective, 1), *((weight, part, 2) for weight, part in program.squares)]
+        rounded = sum(
+            exact.rounded(weight)
+            * (_ROUNDING * exact.rounded(exact.evaluate({m: abs(v) for m, v in part.items()}, point))) ** power
+            for weight, part, power in parts
+            if any(map(exact.looks_rounded, part.values()))
+        )
+        return size <= rounded + self._slack or (size <= 20 * _ROUNDING * self.system.size and self.is_degenerate)
 
 
 class Pool:
@@ -51,24 +97,34 @@ class Pool:
     def optimal(self) -> list[Candidate]:
         if len(self.candidates) < 2:
             return list(self.candidates)
-        best = self.candidates[0]
-        tie = _TIE * best.tolerance.allowed
-        if self.task.data is None:  # values are exact, and off only by what the points are
-            accuracy = _CONSTRAINED_TIE if best.system.constraints else _FREE_TIE
-            tie = min(tie, accuracy * max(best.system.size, abs(best.value)))
-        close = best.value + tie
-        return [candidate for candidate in self.candidates if candidate.value <= close]
+        return [candidate for candidate in self.candidates if candidate.ties_with(self.candidates[0])]
 
     def descend(self, system: System, start: FloatArray) -> None:
         """Refine `start`, which is in the frame of `system`, and keep the result if it is feasible."""
-        stationary = refine(system, start, deadline=self.task.deadline)
-        reached = self.compiled.reduction.restore(system.frame.outward(stationary.point))
-        candidate = self._candidate(reached, system, stationary)
-        # At a cusp the descent cannot end feasible, but the cusp is often at round numbers.
-        for point in () if candidate else (np.round(reached, 2), self.compiled.reduction.restore(system.frame.center)):
-            candidate = candidate or self._candidate(point, system, None)
-        if candidate:
-            self._insert(self._tidied(candidate))
+
+        def restored(point: FloatArray) -> FloatArray:
+            return self.compiled.reduction.restore(system.frame.outward(point))
+
+        found: list[Candidate] = []
+        guesses = [start, 0 * start]
+        for stiff in (False, True) if system.constraints and system.variables <= _MANY_VARIABLES else (False,):
+            stationary = refine(system, start, deadline=self.task.deadline, stiff=stiff)
+            if candidate := self._candidate(restored(stationary.point), system, stationary):
+                found = [candidate]
+                break
+            # At a cusp the descent cannot end feasible, but the cusp is often at round numbers.
+            guesses.append(system.frame.inward(np.round(system.frame.outward(stationary.point), 2)))
+        for candidate in found or (self._candidate(restored(guess), system, None) for guess in guesses):
+            if candidate:
+                self._insert(self._tidied(candidate))
+
+    def add_discrete_optima(self, system: System) -> bool:
+        """Return whether the feasible set is small enough to list, and has a point."""
+        points = best_of_all(self.compiled.reduction.program, system)
+        for point in points[: self.task.options.max_minimizers]:
+            if candidate := self._candidate(self.compiled.reduction.restore(system.frame.outward(point)), system, None):
+                self._insert(self._tidied(candidate))
+        return bool(len(points) and self.candidates)
 
     def knows(self, system: System, point: FloatArray, distance: float) -> bool:
         """Whether an optimal point lies within `distance` of `point`, in the frame of `system`."""
@@ -103,7 +159,11 @@ class Pool:
             self.best and candidate.value > self.best.value + 1e-6 * (abs(self.best.value) + candidate.system.size)
         ):
             return candidate
-        point, units, feasibility = candidate.point, self.compiled.units, self.compiled.feasibility
+        point, units, feasibility = (
+            candidate.point,
+            10 ** np.round(np.log10(self.compiled.units)),
+            self.compiled.feasibility,
+        )
         for digits, reach in ((1, 2e-3), (6, 1e-11)):
             round_point = np.round(point / units, digits) * units
             tidy = np.where(np.abs(round_point - point) <= reach * units, round_point, point)
@@ -134,8 +194,10 @@ class Pool:
         place, distance = self._nearest(new.point)
         if distance <= 1 or (place >= 0 and self._share_a_basin(new, self.candidates[place])):
             old, is_exact = self.candidates[place], self.compiled.feasibility.is_exact
+            if self.task.data is not None and new.value > old.value * (1 - 1e-12):
+                return
             lower, higher = (old, new) if old.exact_value <= new.exact_value else (new, old)
-            cheats = higher.value - lower.value > _CONSTRAINED_TIE * lower.system.size and distance <= 0.1
+            cheats = higher.value - lower.value > _SLACK * lower.system.size and distance <= 0.1
             if (higher if cheats and is_exact(higher.point) and not is_exact(lower.point) else lower) is old:
                 return
             del self.candidates[place]
@@ -143,14 +205,10 @@ class Pool:
         self.candidates.sort(key=lambda candidate: candidate.exact_value)
 
     def _share_a_basin(self, first: Candidate, second: Candidate) -> bool:
-        """Near a flat minimum, descents stop at different points; the one between them is then lower than one."""
+        """Near a flat minimum descents stop at different points, which must not pass for several minimizers."""
         if abs(first.value - second.value) > 1e-6 * (abs(first.value) + first.system.size):
             return False
-        halfway = (first.point + second.point) / 2
-        middle = self._candidate(halfway, first.system, None)
-        if middle is None or np.abs(middle.point - halfway).max() > 0.1 * np.abs(first.point - second.point).max():
-            return False
-        drop = max(first.exact_value, second.exact_value) - middle.exact_value
-        if isinstance(drop, float):
-            return drop > 1e-14 * first.value + 1e-24 * first.system.size
-        return exact.rounded(drop) > 1e-24 * first.system.size
+        units = self.compiled.units[self.compiled.reduction.free]
+        scale = np.maximum(np.minimum(first.system.frame.scale, second.system.frame.scale), units)
+        apart = np.abs(first.free - second.free) / scale
+        return bool(apart.max(initial=0.0) < VALLEY_RESOLUTION and (first.is_degenerate or second.is_degenerate))

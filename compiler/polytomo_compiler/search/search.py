@@ -25,7 +25,9 @@ _FIRST_BUDGET = (600.0, 30.0)  # the second is for a fit that has tried the dire
 _BUDGET = 25.0  # a third as much for each order past the second
 _LISTING_BUDGET = (1.0, 0.15)  # the first and later ones, once the minimum is certified and only minimizers are sought
 
-_WORTH_PERSISTING = 0.1  # past this, more descents and a long Gram search are cheap beside the relaxation
+# Past these, more descents and a long Gram search are worth a try: in general, and for least squares.
+_WORTH_PERSISTING = (3.0, 0.1)
+_DIGITS = 1e-9
 _MANY_VARIABLES = 300
 _RADII = (1.5, 1.5, 4.0, 4.0, 20.0, 100.0)  # of random starts, where the moments give no point
 
@@ -62,7 +64,7 @@ class Search:
         # Without constraints, a higher order only adds rows that every Gram matrix leaves zero.
         least = lowest_order(self.system)
         for order in [fixed] if fixed else range(least, least + 1 + (EXTRA_ORDERS if self.system.constraints else 0)):
-            if not self._climb(order):
+            if not self._climb(order) or self._is_out_of_digits():
                 return
             yield
 
@@ -73,6 +75,8 @@ class Search:
             self._relax(recipe)
 
     def _descend_from_starts(self) -> None:
+        if self.system.equalities >= self.system.variables and self.task.data is None:
+            self.evidence.listed = self.pool.add_discrete_optima(self.task.system(self.task.compiled.centered_frame))
         for start in self.task.starts:
             self.pool.descend(self.system, self.system.frame.inward(start))
 
@@ -86,10 +90,8 @@ class Search:
             return
         if task.data is None and self.options.method == "auto":
             dense = replace(first_recipe(task, lowest_order(self.system)), correlative=False)
-            if (
-                self.evidence.is_certified
-                or task.prepare(dense, task.first_frame(dense)).rough_seconds(self.options.solver) < _WORTH_PERSISTING
-            ):
+            seconds = task.prepare(dense, task.first_frame(dense)).rough_seconds(self.options.solver)
+            if self.evidence.is_certified or seconds < _WORTH_PERSISTING[self.system.is_least_squares]:
                 return
         self._direct.persist()
 
@@ -97,13 +99,14 @@ class Search:
         """Try the relaxations of one order; return whether a higher one is worth trying."""
         if self.task.data is not None and self.pool.best:
             self._frame = self.pool.best.tolerance.frame
-        if (
-            self.evidence.is_certified
-            and not self.attempts
-            and self.options.method == "auto"
-            and self.system.variables > _MANY_VARIABLES
-        ):
-            return False
+        if self.evidence.is_certified and (self.attempts or self.options.method == "auto"):
+            if self.system.variables > _MANY_VARIABLES:
+                return False
+            recipe = first_recipe(self.task, order)
+            if self.task.prepare(recipe, self._frame_for(recipe)).rough_seconds(
+                self.options.solver
+            ) > 30 * self._budget(order):
+                return False
         tried: list[list[int]] = []
         for recipe in recipes(self.task, order, self._frame):
             if self.task.seconds_left <= 0:
@@ -131,6 +134,23 @@ class Search:
             if self.evidence.is_complete:
                 return False
         return True
+
+    def _is_out_of_digits(self) -> bool:
+        """If the gap is down to the solver's accuracy, and one more order has not closed it, no order will."""
+        best = self.pool.best
+        proof = self.evidence.proof
+        if best is None or proof is None or self.evidence.is_certified:
+            return False
+        size = self.attempts[0].assembly.size if self.attempts else 0.0
+        orders = {
+            outcome.plan.recipe.order for outcome in self.attempts if outcome.plan.recipe.order >= (proof.order or 0)
+        }
+        tight = orders if best.value - proof.bound <= _DIGITS * size else set()
+        if len(tight) > 1:
+            self.obstacle = (
+                "it is as narrow as floating point allows here; rescale the problem, or give an absolute_tolerance"
+            )
+        return len(tight) > 1
 
     def _budget(self, order: int) -> float:
         if self.evidence.is_certified and (self.attempts or self.options.method == "auto"):
@@ -181,7 +201,7 @@ class Search:
     def _absorb(self, outcome: Attempt) -> None:
         self.attempts.append(outcome)
         if outcome.proof:
-            self.evidence.proofs.append(outcome.proof)
+            self.evidence.add(outcome.proof)
         if not self.pool.best and outcome.status != "infeasible" or outcome.status in ("unbounded", "failed"):
             system, random = self.task.system(outcome.assembly.system.frame), np.random.default_rng(len(self.attempts))
             for radius in _RADII if system.variables <= _MANY_VARIABLES else _RADII[:1]:

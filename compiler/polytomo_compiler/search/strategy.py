@@ -61,7 +61,7 @@ def _along_valleys(task: Task) -> Task:
 
 def _under_cut(search: Search) -> Task | None:
     task, best, reduction = search.task, search.pool.best, search.task.compiled.reduction
-    if best is None or abs(best.value) > 1e30:
+    if best is None or abs(best.value) > 1e30 or sum(len(root) ** 2 for _, root in reduction.original.squares) > 1e6:
         return None
     program = reduction.original
     level = exact.rational(best.value + max(1e3 * best.tolerance.allowed, 0.1 * abs(best.value)))

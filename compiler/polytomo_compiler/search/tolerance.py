@@ -1,9 +1,11 @@
 """How wide a gap may be for a result to count as certified.
 
 The gap is relative to the value. Two corrections keep that meaningful, and both scale with the objective:
-a large constant does not widen it, and at a value of zero it has a floor, set by the objective's coefficients.
+a large constant does not widen it, and a value that is zero to rounding gives it a floor, set by the coefficients.
+A value that is merely small gets no floor, since a rival well could hide beneath it.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,22 +14,21 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.reduce.frames import Frame, frame_at
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the solver's error with them
 
-# The floor is the tolerance times the smallest coefficient, kept between these multiples of the tolerance times
-# the largest coefficient of the Taylor expansion at the point.
-_FLOOR_RANGE = (1e-5, 5e-3)
-_NEAR_ZERO = 100  # the floor applies to values within this multiple of it
-_ROUNDING = 1e-7  # and to the others only this multiple, which at the default tolerance is rounding error
+# The floor is the tolerance times the smallest coefficient, scaled to the frame of the point and also as written.
+# Each is kept within these multiples of the largest coefficient, so that one stray term decides nothing.
+_LEAST_FLOOR, _CAP_RANGE = 1e-5, (5e-3, 1e-1)
 
 
 class Tolerance:
     """For one candidate, whose `point` is in the free variables."""
 
-    def __init__(self, task: Task, point: FloatArray, value: float) -> None:
-        self.task, self.point, self.value = task, point, value
+    def __init__(self, task: Task, point: FloatArray, value: float, is_zero: Callable[[], bool]) -> None:
+        self.task, self.point, self.value, self.is_zero = task, point, value, is_zero
 
     @cached_property
     def frame(self) -> Frame:
@@ -46,19 +47,33 @@ class Tolerance:
         monomials, coefficients, _ = first.objective_terms
         varying = (monomials[:, -1] >= 0) & (coefficients != 0)
         monomials, sizes = monomials[varying], np.abs(coefficients[varying])
-        rounding = 64 * ROUNDOFF * abs(self.value)
         if not len(sizes):
             return relative
-        if abs(self.value) >= _FLOOR_RANGE[1] * sizes.max():
-            return max(min(relative, options.tolerance * float(sizes.sum())), rounding)
-        largest = task.system(self.frame).size
+        if not self.is_zero():
+            return max(
+                min(relative, options.tolerance * max(float(sizes.sum()), first.size)), 64 * ROUNDOFF * abs(self.value)
+            )
+        largest = _local_size(task.system(self.frame))
         smallest = float((sizes * mono.values(monomials, self.frame.scale / first.frame.scale)).min())
         # Far-apart wells make the frame wide and its coefficients huge, so the user's own coefficients are a cap.
-        written = max(
-            float((sizes / mono.values(monomials, first.frame.scale)).max()),
-            abs(first.value(first.frame.inward(0 * self.point))),
-        )
-        floor = min(max(smallest, _FLOOR_RANGE[0] * largest), _FLOOR_RANGE[1] * min(largest, written))
-        if abs(self.value) > options.tolerance * min(_NEAR_ZERO * floor, _FLOOR_RANGE[1] * written):
-            floor = _ROUNDING * min(largest, written)
+        as_written = sizes / mono.values(monomials, first.frame.scale)
+        written = max(float(as_written.max()), abs(first.value(first.frame.inward(0 * self.point))))
+        low, high = (share * min(largest, written) for share in _CAP_RANGE)
+        floor = min(max(smallest, _LEAST_FLOOR * largest), min(max(float(as_written.min()), low), high))
         return max(relative, options.tolerance * floor)
+
+
+def _local_size(system: System) -> float:
+    """Return the objective's size near the center: not far past where its lowest-order terms stop dominating.
+
+    At a high degree, the largest coefficient of a frame that is slightly too wide dwarfs the hills between wells.
+    """
+    monomials, coefficients, _ = system.objective_terms
+    peaks = np.zeros(monomials.shape[1] + 1)
+    np.maximum.at(peaks, mono.degrees(monomials), np.abs(coefficients))
+    for low in np.flatnonzero(peaks[1:]) + 1:
+        higher = np.flatnonzero(peaks[low + 1 :]) + low + 1
+        reach = float(np.min((peaks[low] / peaks[higher]) ** (1 / (higher - low)), initial=1.0))
+        if reach > 1e-2:  # else these terms are noise, as at a flat minimum
+            return min(system.size, 30 * float(peaks[low] * reach**low))
+    return system.size
