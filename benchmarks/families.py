@@ -20,7 +20,12 @@ def broyden_tridiagonal(n):
 def chained_wood(n):
     x = sp.symbols(f"x1:{n + 1}")
     terms = [
-        100 * (b - a**2) ** 2 + (1 - a) ** 2 + 90 * (d - c**2) ** 2 + (1 - c) ** 2 + 10 * (b + d - 2) ** 2 + (b - d) ** 2 / 10
+        100 * (b - a**2) ** 2
+        + (1 - a) ** 2
+        + 90 * (d - c**2) ** 2
+        + (1 - c) ** 2
+        + 10 * (b + d - 2) ** 2
+        + (b - d) ** 2 / 10
         for a, b, c, d in zip(x[::2], x[1::2], x[2::2], x[3::2])
     ]
     return x, sp.Add(1, *terms)

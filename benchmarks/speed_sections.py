@@ -104,8 +104,9 @@ def small_problems(runner):
     rows = []
     for name, stated in classics().items():
         problem, tolerance = ["classic", name], leeway(stated.optimum)
-        statuses = EITHER if name.startswith("Motzkin") else EITHER[:1]
-        ours = runner.ours("minimize", problem=problem).judge(stated.optimum, tolerance, statuses)
+        # No order is exact for Motzkin's form, so there all tools solve the same one.
+        statuses, options = (EITHER, {"order": stated.order}) if name.startswith("Motzkin") else (EITHER[:1], {})
+        ours = runner.ours("minimize", problem=problem, **options).judge(stated.optimum, tolerance, statuses)
         rows.append(compared(name, ours, peers(runner, SMALL, problem, stated.optimum, tolerance, CLASSIC_LIMIT)))
     return rows
 

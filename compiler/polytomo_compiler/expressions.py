@@ -7,7 +7,7 @@ import sympy as sp
 from flint import fmpq
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_DEGREE = 200
@@ -49,6 +49,12 @@ def shorten(expression: Any) -> str:
 class ExpressionReader:
     def __init__(self, symbols: Mapping[sp.Symbol, Complex]) -> None:
         self.symbols = symbols
+        self._real = {  # the symbols that stand for one variable each
+            symbol: monomial[0]
+            for symbol, (real, imaginary) in symbols.items()
+            for monomial, value in real.items()
+            if len(real) == len(monomial) == value == 1 and not imaginary
+        }
         self.has_rounded = False
 
     def read(self, expression: Any) -> Complex:
@@ -73,6 +79,8 @@ class ExpressionReader:
                 exact.add_to(total.imaginary, term.imaginary)
             return total
         if node.is_Mul and node.is_commutative:
+            if plain := self.monomial(node):
+                return Complex({plain[0]: plain[1]} if plain[1] else {}, {})
             product = self._read(node.args[0])
             for factor in node.args[1:]:
                 product = times(product, self._read(factor))
@@ -90,6 +98,22 @@ class ExpressionReader:
             return self._constant(node)
         hint = "write Abs(z)**2, or" if isinstance(node, sp.Abs) else "if it can be stated by polynomials,"
         raise InputError(f"{shorten(node)} is not a polynomial; {hint} give it a variable and constraints of its own")
+
+    def monomial(self, node: Any) -> tuple[Monomial, fmpq] | None:
+        """Read number·x**a·y**b… in real variables at once, as most terms of an expanded polynomial are."""
+        variables: list[int] = []
+        coefficient = ONE
+        for factor in node.args if node.is_Mul else (node,):
+            if factor.is_Symbol or (factor.is_Pow and factor.args[0].is_Symbol and factor.args[1].is_Integer):
+                symbol, power = (factor, 1) if factor.is_Symbol else (factor.args[0], factor.args[1].p)
+                if symbol not in self._real or not 0 < power <= MAX_DEGREE:
+                    return None
+                variables += [self._real[symbol]] * power
+            elif factor.is_Rational or factor.is_Float:
+                coefficient *= _fraction(factor)
+            else:
+                return None
+        return tuple(sorted(variables)), coefficient
 
     def _power(self, node: Any, exponent: int) -> Complex:
         if exponent > MAX_DEGREE:
@@ -128,4 +152,5 @@ def _fraction(number: Any) -> fmpq:
     sign, mantissa, exponent, _ = number._mpf_
     if abs(exponent) > 10_000:
         raise InputError(f"{number} is outside the range of floating point; rescale the problem")
-    return fmpq(-int(mantissa) if sign else int(mantissa)) * fmpq(2) ** int(exponent)
+    numerator = -int(mantissa) if sign else int(mantissa)
+    return fmpq(numerator << exponent) if exponent >= 0 else fmpq(numerator, 1 << -exponent)

@@ -18,7 +18,7 @@ from polytomo_compiler.program import Constraint, Program
 from polytomo_compiler.symbols import MatrixInequality
 from polytomo_solvers.sdp import FloatArray
 
-_HUGE = fmpq(10**100)
+_TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)
 _ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such
 
 
@@ -160,7 +160,7 @@ def check_range(program: Program) -> Program:
 
     def check(polynomial: Polynomial) -> Polynomial:
         for monomial, value in polynomial.items():
-            if not 1 / _HUGE < abs(value) < _HUGE:
+            if not _TINY < abs(value) < _HUGE:
                 term = "*".join(program.names[variable] for variable in monomial)
                 what = f"the coefficient of {term}" if term else "a constant"
                 raise InputError(f"{what} is not between 1e-100 and 1e100; rescale the problem")
@@ -182,6 +182,8 @@ def _read_objective(
         weight, term = pending.pop()
         if term.is_Add:
             pending += [(weight, part) for part in reversed(term.args)]
+        elif (plain := reader.monomial(term)) and (plain[0][::2] != plain[0][1::2] or not plain[0]):
+            exact.add_to(rest.real, {plain[0]: plain[1]}, weight)  # it cannot be a square
         elif term.is_Mul and (term.args[0].is_Rational or term.args[0].is_Float) and len(term.args) == 2:
             pending.append((weight * reader.read(term.args[0]).real.get((), exact.ZERO), term.args[1]))
         elif roots := _square_roots(reader, term, weight):

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from math import prod
+from math import inf, prod
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from polytomo.tomography.powers import measured_purity as purity_from_singlet
 from polytomo.tomography.unknowns import State, Unknown
 from polytomo.tomography.weights import first_weights, pearson_weights
 from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.options import Options
 
 METHODS = ("auto", "direct", "hierarchy", "closed_form", "mle")
 FORMULATIONS = ("auto", "matrix", "semialgebraic")
@@ -153,13 +155,17 @@ class Experiment:
         purity from the singlet's frequency. `regularization`, `fixed_trace` and `splitting` shape the closed form.
         The other options are those of `Problem.solve`: order, sparsity, solver, time_limit, max_size and progress.
         """
+        started = monotonic()
         inputs.one_of(method, "method", METHODS)
         inputs.one_of(formulation, "formulation", FORMULATIONS)
         for name in options:
             inputs.one_of(name, "a further option of fit", SOLVE_OPTIONS)
         data = self.layout.read(counts, shots)
         target = self._with_measured_purity(data) if measured_purity else self
-        fitting = Fitting(target, data, first_weights(weights, data, self.layout))
+        limit = Options.of(options).time_limit if options else None
+        fitting = Fitting(
+            target, data, first_weights(weights, data, self.layout), inf if limit is None else started + limit
+        )
         shaping: dict[str, Any] = {"regularization": regularization, "fixed_trace": fixed_trace, "splitting": splitting}
         start = target._closed_form.estimate(data, rough=method != "closed_form", **shaping)
         if method == "closed_form":
@@ -240,4 +246,6 @@ class Experiment:
 def _reweighted(first: Fitting, start: dict[Unknown, Array]) -> tuple[Fitting, dict[Unknown, Array]]:
     """Return the fitting with Pearson's weights at a first fit, and that fit's estimates."""
     fit = first.solve(start, "direct", "auto", {})
-    return Fitting(first.experiment, first.data, pearson_weights(first.data, fit.predicted)), fit.estimates
+    return Fitting(
+        first.experiment, first.data, pearson_weights(first.data, fit.predicted), first.deadline
+    ), fit.estimates

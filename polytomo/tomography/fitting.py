@@ -4,7 +4,8 @@ A fit is certified only if the cost, recomputed at the final physical estimate, 
 """
 
 from dataclasses import replace
-from math import comb
+from math import comb, inf
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +40,8 @@ def _is_qubit_detector(unknown: Unknown) -> bool:
 class Fitting:
     """The fits of one set of counts with one set of weights."""
 
-    def __init__(self, experiment: "Experiment", data: Data, weights: Array) -> None:
+    def __init__(self, experiment: "Experiment", data: Data, weights: Array, deadline: float = inf) -> None:
+        self.deadline = deadline
         self.experiment, self.design, self.data, self.weights = experiment, experiment.design, data, weights
 
     def uncertified(self, values: Values, source: str, reason: str, parameters: dict[Any, Any] | None = None) -> Fit:
@@ -72,6 +74,11 @@ class Fitting:
     def problem(self, model: Model) -> Any:
         return model.regression.problem(self.data.frequencies, None if np.all(self.weights == 1) else self.weights)
 
+    def _run(self, problem: Any, share: float = 1.0, **options: Any) -> Any:
+        """Solve within a `share` of what is left of the fit's one time limit."""
+        left = {"time_limit": share * max(self.deadline - monotonic(), 0.0)} if self.deadline < inf else {}
+        return problem.solve(**options | left)
+
     def _encode(self, model: Model, values: Values) -> Array:
         if not self.design.layout.pooled:
             return model.encode(values)
@@ -97,7 +104,7 @@ class Fitting:
         amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in start if u.rank_one)
         rows = comb(amplitudes + 2 * len(self.design.factors), amplitudes)
         if {"order", "time_limit", "max_size"} & set(options):
-            fit = self._attempt(start, method, formulation, options)
+            fit = self._attempt(start, method, formulation, options | {"share": 0.7})
         elif rows > AMPLITUDE_ROWS and not self.design.layout.pooled:
             reason = f"Its moment matrix of {rows:,} rows is past the limit of {AMPLITUDE_ROWS}; pass max_size to try."
             fit = self.uncertified(start, "closed_form", reason)
@@ -120,10 +127,10 @@ class Fitting:
             return self.uncertified(start, "closed_form", f"No proof was tried, since {error}.")
         starts = [self._encode(model, start)]
         if method != "hierarchy" and formulation != "semialgebraic" and needs_lifting(self.design):
-            fits = self._decode(model, problem.solve(method="local", starts=starts))
+            fits = self._decode(model, self._run(problem, method="local", starts=starts))
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
-        result = problem.solve(method=method, starts=starts, **TOLERANCES, **options)
+        result = self._run(problem, method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
             fits.append(self.uncertified(start, "closed_form", result.reason))
@@ -137,7 +144,7 @@ class Fitting:
             experiment.models["lifted"] = Lifted(model, experiment.probes, experiment.measurements)
         lifted = experiment.models["lifted"]
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.data.totals[0])
-        result = self.problem(lifted.model).solve(method="direct", starts=[start], **TOLERANCES, **options)
+        result = self._run(self.problem(lifted.model), method="direct", starts=[start], **TOLERANCES, **options)
         fit = self._judge([replace(fit, source="direct")], result, lifted.description)
         # A product that lets next to nothing through does not fix its factors.
         return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit
@@ -184,7 +191,7 @@ class Fitting:
         starts = [{u: u.correct(2 * u.centre() - best.estimates[u]) for u in unknowns}]
         generator = np.random.default_rng(0)
         starts += [{u: u.random(generator) for u in unknowns} for _ in range(7 if len(model.variables) < 50 else 1)]
-        return self._decode(model, problem.solve(method="local", starts=[self._encode(model, s) for s in starts]))
+        return self._decode(model, self._run(problem, method="local", starts=[self._encode(model, s) for s in starts]))
 
     def _traded(self, values: Values) -> list[dict[Any, Array]]:
         """Return the same product with one lossy process made as transparent as it can be, if that differs."""

@@ -49,7 +49,7 @@ def nearest_state(matrix: Array) -> Array:
 
 def positive_part(stack: Array) -> Array:
     values, vectors = np.linalg.eigh(stack)
-    return with_spectrum(vectors, np.maximum(values, 0))
+    return stack if values.min() >= 0 else with_spectrum(vectors, np.maximum(values, 0))
 
 
 def renormalized(stack: Array, inputs: int, wanted: Spectrum) -> Array:
@@ -60,6 +60,8 @@ def renormalized(stack: Array, inputs: int, wanted: Spectrum) -> Array:
     stack = positive_part(stack)
     values, vectors = np.linalg.eigh(marginal(stack, inputs))
     target = wanted(values)
+    if np.abs(target - values).max() < 1e-14:
+        return hermitian_part(stack)
     empty = values <= 1e-5 * np.maximum(target, 1e-100) * max(values[-1], 1)
     gains = np.where(empty, 0, np.sqrt(target / np.where(empty, 1, values)))
     transform = kron(np.eye(stack.shape[-1] // inputs), with_spectrum(vectors, gains))

@@ -41,11 +41,14 @@ class Squares(Polynomials):
     def expanded(self) -> tuple[IntArray, FloatArray, FloatArray]:
         """Return the terms of the cost, with repeats: monomials, coefficients and bounds on their errors."""
         if self.data_error is None:
-            matrix = sparse.csc_array(self.matrix)
-            sizes = sparse.triu(abs(matrix).T @ abs(matrix), format="coo")
-            left, right = sizes.row, sizes.col
-            coefficients = sparse.csr_array(matrix.T @ matrix)[left, right] if len(left) else np.zeros(0)
-            errors = (np.diff(matrix.indptr)[left] + 12) * ROUNDOFF * sizes.data
+            sizes = abs(self.matrix).T @ abs(self.matrix)
+            left, right = sizes.nonzero()
+            left, right = left[left <= right], right[left <= right]
+            gram = self.matrix.T @ self.matrix
+            if sparse.issparse(gram):
+                gram, sizes = gram.tocsr(), sizes.tocsr()
+            coefficients, sizes = (matrix[left, right] if len(left) else np.zeros(0) for matrix in (gram, sizes))
+            errors = ((self.matrix != 0).sum(axis=0)[left] + 12) * ROUNDOFF * sizes
         else:
             left, right = np.triu_indices(len(self.table))
             coefficients = (self.matrix.T @ self.matrix)[left, right]

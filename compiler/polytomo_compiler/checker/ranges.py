@@ -3,6 +3,7 @@
 Each g >= 0 is split as constant + sum of p_i(x_i) + mixed monomials. With U an upper bound of everything but p_i,
 p_i(x_i) + U >= 0 narrows x_i when p_i is linear, or of even degree with a negative leading coefficient.
 A positive semidefinite matrix gives g_pp >= 0 and |g_pq| <= sqrt(g_pp g_qq).
+A constraint on one variable confines it by its real roots, which FLINT encloses rigorously.
 """
 
 from collections import Counter, defaultdict
@@ -10,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from math import inf
 
-from flint import fmpz
+from flint import ctx, fmpq_poly, fmpz
 
 from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine, exact, fraction
 from polytomo_compiler.checker.proof import Constraint, Range
@@ -20,6 +21,7 @@ Interval = tuple[Extended, Extended]
 Univariate = dict[int, Fraction]  # {power >= 1: coefficient}
 
 _SWEEPS = 25
+_MOST_ROOTS = 40
 _BITS = 128
 _REACH = 1100  # Magnitudes are kept between 2**-_REACH and 2**_REACH, just beyond those of floats.
 
@@ -52,6 +54,8 @@ def is_empty(constraints: Sequence[Constraint], variables: int) -> bool:
 def _narrowing(constraints: Sequence[Constraint], variables: int) -> Iterator[list[Interval]]:
     """Yield ever smaller boxes that contain the feasible set."""
     box: list[Interval] = [(-inf, inf)] * variables
+    for constraint in constraints:
+        _confine_to_roots(constraint, box)
     yield box
     for _ in range(_SWEEPS):
         before, box = box, list(box)
@@ -61,6 +65,28 @@ def _narrowing(constraints: Sequence[Constraint], variables: int) -> Iterator[li
         if box == before:
             return
         yield box
+
+
+def _confine_to_roots(constraint: Constraint, box: list[Interval]) -> None:
+    """Beyond its outermost real roots a polynomial in one variable keeps the sign of its leading term."""
+    polynomial = constraint.matrix[0][0]
+    variables, degree = {i for monomial in polynomial for i in monomial}, max(map(len, polynomial), default=0)
+    if len(constraint.matrix) > 1 or len(variables) != 1 or not 2 < degree <= _MOST_ROOTS:
+        return
+    (i,) = variables
+    coefficients = [polynomial.get((i,) * power, 0) for power in range(degree + 1)]
+    with ctx.workprec(_BITS):
+        balls = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.contains(0)]
+        dyadic = [end.man_exp() for ball in balls for end in (ball.lower(), ball.upper())]
+    ends = [int(mantissa) * Fraction(2) ** int(exponent) for mantissa, exponent in dyadic]
+    low, high = box[i]
+    if constraint.kind == "equality" or coefficients[-1] < 0:
+        high = min(high, max(ends, default=-inf))
+    if constraint.kind == "equality" or coefficients[-1] * (-1) ** degree < 0:
+        low = max(low, min(ends, default=inf))
+    if low > high:
+        raise Empty
+    box[i] = (low, high)
 
 
 def _inequalities(constraint: Constraint, box: list[Interval]) -> Iterator[Polynomial]:

@@ -8,6 +8,7 @@ Where rounding could hide the answer, values are computed exactly.
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import lsqr
 
 from polytomo_compiler.algebra import exact
@@ -42,7 +43,8 @@ class Feasibility:
         count = len(self.is_equality)
         if self.is_equality.any() or not np.all(values[:count] >= errors[:count]):
             return False
-        return all(np.linalg.eigvalsh(values[rows])[0] > 100 * errors[rows].sum() for rows in self.matrices)
+        margins = (values[rows] - 100 * errors[rows].sum() * np.eye(len(rows)) for rows in self.matrices)
+        return not any(lapack.dpotrf(matrix)[1] for matrix in margins)
 
     def _shortfall(self, point: FloatArray) -> tuple[FloatArray, Matrix, float, bool]:
         """Return the active constraints' violations and gradients, the worst violation over what its gradient allows,

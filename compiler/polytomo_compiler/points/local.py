@@ -61,10 +61,12 @@ class _Lagrangian:
         np.maximum(weights[: system.inequalities + 1], 0.0, out=weights[: system.inequalities + 1])
         spectra = []
         for rows in system.matrix_batches:
-            eigenvalues, vectors = np.linalg.eigh(weights[rows])
-            if eigenvalues.max() <= 0:
+            matrices = weights[rows]
+            # A few Cholesky factorizations are the quickest way to see that no matrix is active.
+            if len(rows) <= 8 and not any(lapack.dpotrf(-matrix)[1] for matrix in matrices):
                 weights[rows] = 0.0
                 continue
+            eigenvalues, vectors = np.linalg.eigh(matrices)
             weights[rows] = (vectors * np.maximum(eigenvalues, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
             spectra += [part for part in zip(rows, eigenvalues, vectors) if part[1][-1] > 0]
         merit = values[0] + weights @ weights / (2 * self.penalty)
@@ -157,7 +159,7 @@ def _newton_step(
     if step is not None:
         return -step, 0.0
     if not sparse.issparse(hessian):
-        values, vectors = np.linalg.eigh(hessian)
+        values, vectors, _ = lapack.dsyevd(hessian)
         return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-13 * size)), max(-values[0], 1e-13 * size)
     damping = max(damping / 10, 1e-13 * size)
     while math.isfinite(damping) and _solve_definite(hessian, damping, gradient) is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,14 @@ class Moments:
     def of(self, monomials: IntArray) -> FloatArray:
         values = np.append(self.values, np.nan)[mono.find(monomials, self.monomials)]
         return np.where(self.signs.of(monomials) == 0, values, 0.0)
+
+    @cached_property
+    def mean_and_spread(self) -> tuple[FloatArray, FloatArray]:
+        """A variable without moments is taken to be of order one."""
+        each = np.arange(len(self.signs.labels) - 1)[:, None]
+        first, second = np.split(self.of(mono.stack([each, np.hstack([each, each])])), 2)
+        mean = np.where(np.isnan(first), 0.0, first)
+        return mean, np.sqrt(np.clip(np.where(np.isnan(second), 1.0, second - mean**2), 0.0, 1e6))
 
     def matrices(self, bases: Sequence[IntArray]) -> list[FloatArray]:
         """Return the moment matrix of each basis, with one look-up for all."""

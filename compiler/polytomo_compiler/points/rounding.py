@@ -14,18 +14,10 @@ from polytomo_compiler.prove import definite
 from polytomo_solvers.sdp import FloatArray
 
 
-def mean_and_spread(moments: Moments, variables: int) -> tuple[FloatArray, FloatArray]:
-    """A variable without moments is taken to be of order one."""
-    each = np.arange(variables)[:, None]
-    mean = np.nan_to_num(moments.of(each))
-    variance = np.nan_to_num(moments.of(np.hstack([each, each])) - mean**2, nan=1.0)
-    return mean, np.sqrt(np.clip(variance, 0.0, 1e6))
-
-
 def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int) -> FloatArray:
     """Return `count` points. Every other one keeps only its signs, and lies one deviation from the mean."""
     random = np.random.default_rng(seed)
-    mean, spread = mean_and_spread(moments, variables)
+    mean, spread = moments.mean_and_spread
     normals, seen = np.zeros((count, variables)), np.zeros(variables, dtype=bool)
     for clique, matrix in zip(cliques, moments.matrices([full_basis(clique, 1) for clique in cliques])):
         members = np.array(clique, dtype=np.intp)

@@ -20,7 +20,6 @@ from polytomo_solvers.sdp import FloatArray
 _MAX_WIDENED = 130  # rows up to which z has every monomial, which gives a Gram search more room
 _MAX_DIVISORS = 300_000
 _SAMPLES = 32
-_NOISE = 1e-14
 
 
 class Lagrangian(NamedTuple):
@@ -111,21 +110,4 @@ class Expansion:
         sizes[0] = math.sqrt(max(min(allowed / 100, 1e-14 * system.size), 1e-24 * system.size))
         ratios = sizes[self.left] / sizes[self.right]
         doubt += 0.51 * (np.bincount(self.left, errors * ratios, side) + np.bincount(self.right, errors / ratios, side))
-        if np.abs(gram.diagonal()[1:]).min(initial=np.inf) <= _NOISE * system.size and np.isfinite(system.reach).all():
-            constant = float(
-                np.nextafter(
-                    constant - self._clear_noise(gram, doubt, system.size, system.reach + np.abs(point)), -np.inf
-                )
-            )
         return Lagrangian(constant, gram, doubt)
-
-    def _clear_noise(self, gram: FloatArray, doubt: FloatArray, size: float, reach: FloatArray) -> float:
-        """Zero the rows of products that the data do not see, and return the most that they could have been worth."""
-        noise = np.abs(gram).max(axis=1) <= _NOISE * size
-        noise[0] = False
-        sizes = mono.values(self.basis, reach)
-        errors = np.sqrt(doubt) * sizes
-        worth = 2 * sizes[noise] @ np.abs(gram[noise]) @ sizes + errors[noise] @ errors[noise]
-        worth += 4 * errors[noise].sum() * errors.sum() / len(gram)  # what a checker finds of their errors
-        gram[noise] = gram[:, noise] = doubt[noise] = 0.0
-        return 1.01 * float(worth)

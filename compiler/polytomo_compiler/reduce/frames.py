@@ -156,6 +156,10 @@ def first_frame(program: Program, ranges: FloatArray, *, centered: bool) -> Fram
     bounded = np.isfinite(half)
     natural = Frame(np.zeros(len(half)), np.ones(len(half))) if bounded.all() else natural_frame(program)
     center, scale = natural.center, natural.scale
+    if np.all(
+        (scale >= 1 / 16) & (scale <= 1)
+    ):  # a weight such as 100 passes for this, and too small is the worse error
+        scale = np.ones(len(half))
     middle, half = ranges[bounded].mean(axis=1), half[bounded]
     moves = np.abs(middle) > (0.25 if centered else 2) * half
     step = power_of_two(half) / 8

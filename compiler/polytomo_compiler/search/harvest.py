@@ -9,7 +9,7 @@ import numpy as np
 from polytomo_compiler.plan.planning import Plan
 from polytomo_compiler.points.atoms import assemble, clique_atoms
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
-from polytomo_compiler.points.rounding import likely_atoms, mean_and_spread, samples
+from polytomo_compiler.points.rounding import likely_atoms, samples
 from polytomo_compiler.search.pool import VALLEY_RESOLUTION, Pool
 from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
@@ -45,7 +45,7 @@ class Harvest:
 
     def find_best(self) -> None:
         """Descend from the atoms if the moments are flat, and else from a few guesses."""
-        mean, spread = mean_and_spread(self.moments, self.system.variables)
+        mean, spread = self.moments.mean_and_spread
         self._is_wide = spread.max(initial=0.0) > 20 * _SHARP
         if spread.max(initial=0.0) < _SHARP:
             self._descend([mean])
@@ -107,7 +107,7 @@ class Harvest:
                 self.moments, self.plan.cliques, system.variables, _BATCH if system.variables <= 20 else 2, batch
             )
         draws = samples(self.moments, self.plan.cliques, system.variables, _DRAWS, batch)
-        spread = mean_and_spread(self.moments, system.variables)[1] + _SHARP
+        spread = self.moments.mean_and_spread[1] + _SHARP
         return likely_atoms(part, draws, known, spread, min(max(self._rank - len(known), 0) + 2, _BATCH))
 
     def _atoms(self) -> list[FloatArray]:
