@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench paper
 
 demo: $(VENV)/installed
 	$(BIN)/polytomo fit examples/simulated_pair.csv
@@ -18,6 +18,10 @@ lint: $(VENV)/installed-dev
 # make bench BENCH="--only detectors" runs a part.
 bench: $(VENV)/installed .venv-peers/installed
 	$(BIN)/python benchmarks/speed.py $(BENCH)
+
+# Regenerates the figures and tables of docs/paper.md.
+paper: $(VENV)/installed
+	$(BIN)/python benchmarks/paper.py
 
 .venv-peers/installed: benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-peers
