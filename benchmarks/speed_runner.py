@@ -12,6 +12,7 @@ from statistics import median
 HERE = Path(__file__).resolve().parent
 THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
 ENVIRONMENT = os.environ | dict.fromkeys(THREADS, "1") | {"PYTHONHASHSEED": "0", "IRENE_TELEMETRY": "0"}
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 PEERS = {"irene": "Irene", "ncpol2sdpa": "ncpol2sdpa", "sum_of_squares": "SumOfSquares.py"}
 SAMPLES = 5
 CHECK_LIMIT = 3

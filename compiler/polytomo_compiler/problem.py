@@ -18,13 +18,13 @@ from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planning import MAX_SIZE, lowest_order
 from polytomo_compiler.plan.term_sparsity import CLOSURES
-from polytomo_compiler.reading import Variables
 from polytomo_compiler.relaxation import Relaxation
 from polytomo_compiler.result import Result
 from polytomo_compiler.search.ladder import first_recipe
 from polytomo_compiler.search.planner import Planner
 from polytomo_compiler.search.strategy import search_for
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.variables import Variables, find_variables
 from polytomo_compiler.verdict import conclude
 from polytomo_compiler.workbench import sweeping
 from polytomo_compiler.workbench.sweep import Sweep
@@ -51,7 +51,7 @@ class Problem:
             self.parameters
         ):
             raise InputError(f"parameters must be distinct symbols, not {list(self.parameters)}")
-        self._variables = Variables.of(reading.find_variables(self._objective, self.constraints, self.parameters))
+        self._variables = Variables.of(find_variables(self._objective, self.constraints, self.parameters))
         everything = Variables.of([*self.variables, *self.parameters])
         self._program = reading.read(
             self._objective, self.constraints, everything, parameters=len(self.parameters), negate=self.maximize

@@ -18,8 +18,8 @@ from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.compiled import Compiled
 from polytomo_compiler.problem import Problem
 from polytomo_compiler.program import Constraint
-from polytomo_compiler.reading import Variables
 from polytomo_compiler.search.planner import Planner
+from polytomo_compiler.variables import Variables
 from polytomo_solvers.sdp import FloatArray
 
 

@@ -13,10 +13,10 @@ from polytomo_compiler.options import Options
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
-from polytomo_compiler.reading import Variables
 from polytomo_compiler.result import Result
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.variables import Variables
 from polytomo_compiler.verdict import conclude
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
@@ -112,7 +112,7 @@ class Relaxation:
         )
         starts = [self._variables.point(start)[self._task.compiled.reduction.free] for start in chosen.starts]
         search = Search(replace(self._task, options=chosen, starts=starts, started=time.monotonic()))
-        search.compile_seconds = self._compile_seconds
+        search.relaxer.compile_seconds = self._compile_seconds
         search.run_one(self._recipe)
         return conclude(search, self._variables, maximize=self._maximize)
 

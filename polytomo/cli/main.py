@@ -4,6 +4,7 @@ Only the chosen command's module is imported, so that `polytomo --help` loads no
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -32,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             # A console in a legacy code page must not lose a result over one character.
             stream.reconfigure(errors="backslashreplace")
     try:
+        gc.set_threshold(100_000)  # sympy and SciPy make so many lasting objects that collecting slows their import
         arguments = _parser(words[0] if words else None).parse_args(words or ["--help"])
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -15,7 +15,7 @@ from polytomo.lab.apparatus import ComplexArray
 from polytomo.lab.estimates import Quantity, Reconstruction
 from polytomo.lab.records import FIT_FIELDS, strict, summary
 from polytomo.lab.reports import Report
-from polytomo.lab.text import FilePath, naming, read_json
+from polytomo.lab.text import FilePath, read_saved
 from polytomo.tomography import Detector, Experiment, Fit, Process, State
 from polytomo_compiler.certificate import Certificate
 from polytomo_compiler.errors import InputError
@@ -95,18 +95,12 @@ def load_reports(path: FilePath) -> list[Report]:
 
     The verdicts are those that were saved. `polytomo.verify(report.fit)` checks one again.
     """
-    data = read_json(path)
-    with naming(path):
-        if not isinstance(data, dict) or data.get("format") != FORMAT:
-            raise InputError("this is not a saved result, such as `polytomo fit --output result.json` writes")
-        if data.get("version") != VERSION:
-            raise InputError(f"it has version {data.get('version')!r}, and this polytomo reads version {VERSION}")
-        try:
-            experiments = [_experiment(record) for record in data["experiments"]]
-            return [_report(record, experiments[record["experiment"]]) for record in data["results"]]
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"the saved result is damaged: {problem}") from None
+    return read_saved(path, FORMAT, VERSION, "saved result", _reports)
+
+
+def _reports(data: dict[str, Any]) -> list[Report]:
+    experiments = [_experiment(record) for record in data["experiments"]]
+    return [_report(record, experiments[record["experiment"]]) for record in data["results"]]
 
 
 def _complex(record: Any, shape: tuple[int, ...] | None = None) -> ComplexArray:

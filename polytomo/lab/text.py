@@ -6,14 +6,15 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from polytomo_compiler.errors import InputError
 
 FilePath = str | os.PathLike[str]
+T = TypeVar("T")
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -103,6 +104,21 @@ def read_json(path: FilePath, encoding: str | None = None) -> Any:
         raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {problem}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
+
+
+def read_saved(path: FilePath, name: str, version: int, what: str, parse: Callable[[dict[str, Any]], T]) -> T:
+    """Parse a JSON file that polytomo wrote in the format `name`, and tell a foreign, newer or damaged one apart."""
+    data = read_json(path)
+    with naming(path):
+        if not isinstance(data, dict) or data.get("format") != name:
+            raise InputError(f'this is not a {what}: its "format" is not "{name}"')
+        if data.get("version") != version:
+            raise InputError(f"it has version {data.get('version')!r}, and this polytomo reads version {version}")
+        try:
+            return parse(data)
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
+            raise InputError(f"the {what} is damaged: {problem}") from None
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polytomo.lab.saving import check_output_path, write_table
-from polytomo.lab.text import FilePath, naming, read_json
+from polytomo.lab.text import FilePath, read_saved
 from polytomo.statistics.batches import check_trials
 from polytomo.studies.curves import Curve, Point, Trial, summarize
 from polytomo.studies.plan import BOUND_TITLES, UNITS, Key
@@ -121,17 +121,7 @@ class Study:
 
 def load_study(path: FilePath) -> Study:
     """Read a saved study, finished or not."""
-    data = read_json(path)
-    with naming(path):
-        if not isinstance(data, dict) or data.get("format") != FORMAT:
-            raise InputError("this is not a saved study")
-        if data.get("version") != VERSION:
-            raise InputError(f"it has version {data.get('version')!r}, and this polytomo reads version {VERSION}")
-        try:
-            return _parsed(data)
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
-            problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"the saved study is damaged: {problem}") from None
+    return read_saved(path, FORMAT, VERSION, "saved study", _parsed)
 
 
 def _parsed(data: dict[str, Any]) -> Study:

@@ -173,3 +173,8 @@ def test_two_bus_power_flow_on_a_short_feasible_arc():
     constraints = [bound for part, low, high in limits for bound in (part >= low, part <= high)]
     result = pt.minimize(200 * power, [sp.Eq(received, -3.5 + 3.5 * sp.I), *constraints])
     assert (result.status, result.value) == ("certified", pytest.approx(905.73, abs=0.01))
+
+
+def test_a_small_value_beside_a_steep_flat_well_is_not_taken_for_zero():
+    result = pt.minimize((100 * y - 10**4) ** 6 + (x / 100) ** 6, [sp.Eq(x, 20)])
+    assert result.value == pytest.approx(6.4e-5) and result.tolerance <= 1e-6 * result.value

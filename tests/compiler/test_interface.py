@@ -72,6 +72,7 @@ def test_bad_options_name_the_culprit(options, culprit):
 def test_maximize_proves_the_upper_side():
     result = pt.maximize(1 + x, [sp.Eq(x**2, 1)])
     assert (result.status, result.value, result.lower_bound, result.minimizers) == ("certified", 2, 2, [{x: 1}])
+    assert result.maximizers == result.minimizers
     assert 2 <= result.upper_bound <= 2 + 2e-6 and pt.verify(result).valid
     assert pt.maximize(x**2).upper_bound == math.inf
 

@@ -50,7 +50,7 @@ def likely_atoms(
     chosen: list[FloatArray] = []
 
     def rule_out(point: FloatArray) -> None:
-        scores[np.abs((draws - point) / spread).max(axis=1) < 0.7] = np.inf
+        scores[np.abs((draws - point) / spread).max(axis=1) < 1] = np.inf
 
     for point in known:
         rule_out(point)

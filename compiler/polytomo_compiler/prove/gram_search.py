@@ -3,7 +3,7 @@
 The Gram matrices form an affine space, whose projection spreads each coefficient's error over the entries that
 produce its monomial. The other set is {G ⪰ εI}, whose projection raises the eigenvalues to ε. Both are taken after
 scaling G to a unit diagonal, with over-relaxation and a shrinking ε: on detector fits from four probes, that closes
-every design tried, in half the steps of the plain iteration.
+every design tried, in a quarter of the steps of the plain iteration. Anderson acceleration gained nothing more.
 
 If the polynomial has further zeros, G must annihilate their vectors z, and can be definite only beside them.
 """
@@ -17,9 +17,9 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_FIRST_FLOOR = 1e-3
+_FIRST_FLOOR = 3e-4
 _LAST_FLOOR = 1e-6
-_SHRINK = 0.97
+_SHRINK = 0.9
 _RELAXATION = 1.9
 
 

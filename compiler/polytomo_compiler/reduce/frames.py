@@ -17,6 +17,7 @@ from polytomo_compiler.program import Program
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_PRODUCTS = 2000
+_NOISE = exact.rational(1e-13)  # in the centroid; a term k degrees below the top gets its k-th power
 _MAX_CENTERED = 50  # variables
 
 
@@ -115,12 +116,13 @@ def natural_frame(program: Program) -> Frame:
     if count > _MAX_CENTERED or np.all(plain.scale == 1) or not (center := _centroid(polynomials, plain.scale)).any():
         return plain
     # The exact centroid leaves rounding noise where it cancels terms, which would pass for a tiny scale.
-    shifted = shape_polynomials(Frame(center, plain.scale).apply(program))
-    floors = [exact.rational(1e-13) * exact.largest_coefficient(polynomial) for polynomial in shifted]
-    cleaned = [
-        {m: v for m, v in p.items() if abs(v) > floor or len(m) < exact.degree(p) - 1}
-        for p, floor in zip(shifted, floors)
-    ]
+    images, magnitudes = Frame(center, plain.scale).images(), Frame(np.abs(center), plain.scale).images()
+    cleaned = []
+    for polynomial in polynomials:
+        sizes = exact.substitute({m: abs(value) for m, value in polynomial.items()}, magnitudes)
+        top, shifted = exact.degree(polynomial), exact.substitute(polynomial, images)
+        cleaned.append({m: v for m, v in shifted.items() if abs(v) > sizes[m] * _NOISE ** max(top - len(m), 1)})
+    cleaned[0].pop((), None)
     scale = plain.scale * balanced_scale(cleaned, count)
     moves = np.abs(center) > (2 if count <= 3 else 8) * scale
     if not moves.any() or np.any(scale < 1e-8 * np.abs(center)):  # a pure power has no scale but that of the noise

@@ -4,14 +4,15 @@ import numpy as np
 
 from polytomo_compiler.prove.direct import DirectAttempt, DirectProof
 from polytomo_compiler.prove.lagrangian import Expansion, dips_below
+from polytomo_compiler.search.candidate import Candidate
 from polytomo_compiler.search.evidence import Evidence
 from polytomo_compiler.search.harvest import lies_on_a_continuum
-from polytomo_compiler.search.pool import RESOLUTION, Candidate
+from polytomo_compiler.search.pool import RESOLUTION
 from polytomo_compiler.search.task import Task
 
 _ROWS = 600  # of G for a sympy problem, unless the direct route is asked for
 _MAX_ROWS = 10_000
-_BRIEF, _PATIENT = 30, 250  # steps of a Gram search
+_BRIEF, _PATIENT = 45, 150  # steps of a Gram search
 _MAX_RIVALS = 8
 
 

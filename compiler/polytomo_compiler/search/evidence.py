@@ -6,7 +6,8 @@ import numpy as np
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.prove.proof import Proof
-from polytomo_compiler.search.pool import Candidate, Pool
+from polytomo_compiler.search.candidate import Candidate
+from polytomo_compiler.search.pool import Pool
 from polytomo_compiler.search.task import Task
 
 _FAR = 1e4  # a best point this far out, in the first frame, is likely on its way to infinity
@@ -47,6 +48,11 @@ class Evidence:
     def is_certified(self) -> bool:
         best, proof = self.pool.best, self.proof
         return bool(best and proof and abs(best.value - proof.bound) <= best.tolerance.allowed)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the verdict could not be improved on."""
+        return bool(self.refutation or (self.is_certified and self.proof and self.proof.rigorous))
 
     @property
     def is_unique(self) -> bool:

@@ -17,7 +17,8 @@ from polytomo_solvers.sdp import FloatArray
 _SHARP = 3e-3  # a spread of the moments below this is one point
 _KNOWN = 2e-4
 _BATCH = 6
-_DRAWS = 400
+_DRAWS = 600
+_WIDTHS = (1.0, 2.0, 3.5)  # an atom of little weight lies many deviations out
 _BATCHES = 12
 _MANY_VARIABLES = 200
 _MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
@@ -107,8 +108,9 @@ class Harvest:
                 self.moments, self.plan.cliques, system.variables, _BATCH if system.variables <= 20 else 2, batch
             )
         draws = samples(self.moments, self.plan.cliques, system.variables, _DRAWS, batch)
-        spread = self.moments.mean_and_spread[1] + _SHARP
-        return likely_atoms(part, draws, known, spread, min(max(self._rank - len(known), 0) + 2, _BATCH))
+        mean, spread = self.moments.mean_and_spread
+        draws = mean + (draws - mean) * np.resize(_WIDTHS, (_DRAWS, 1))
+        return likely_atoms(part, draws, known, spread + _SHARP, min(max(self._rank - len(known), 0) + 2, _BATCH))
 
     def _atoms(self) -> list[FloatArray]:
         plan, order = self.plan, self.plan.recipe.order

@@ -1,88 +1,18 @@
 """The feasible points found so far: refined, checked in the original problem, and told apart."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import count
-from typing import Any
-
 import numpy as np
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.numeric import to_dense
 from polytomo_compiler.points.finite import best_of_all
-from polytomo_compiler.points.local import Stationary, is_degenerate, refine
+from polytomo_compiler.points.local import Stationary, refine
+from polytomo_compiler.search.candidate import SLACK, Candidate
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.search.tolerance import Tolerance
 from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 RESOLUTION = 1e-4  # points closer than this, in the variables' units, are one point
 VALLEY_RESOLUTION = 0.1  # the same in a flat valley, in the frame's units
 _MANY_VARIABLES = 200
-_TIE = 1e-2  # of the allowed gap
-_SLACK = 2e-11  # of the distance to an active constraint
-_ROUNDING = 5e-15  # of the objective's size
-_CONVERGED = 1e-20  # the same, at a minimum that Newton's method reaches
-
-
-@dataclass(eq=False)
-class Candidate:
-    task: Task
-    point: FloatArray  # in the user's variables
-    exact_value: Any  # a rational, or a float where the cost is numerical
-    system: System
-    stationary: Stationary | None
-    found: int = field(default_factory=count().__next__)  # only its order matters
-
-    @cached_property
-    def value(self) -> float:
-        return self.exact_value if isinstance(self.exact_value, float) else exact.rounded(self.exact_value)
-
-    @cached_property
-    def free(self) -> FloatArray:
-        return self.point[self.task.compiled.reduction.free]
-
-    @cached_property
-    def is_degenerate(self) -> bool:
-        return self.stationary is not None and is_degenerate(self.system, self.stationary)
-
-    @cached_property
-    def tolerance(self) -> Tolerance:
-        return Tolerance(self.task, self.free, self.value, self._is_zero)
-
-    @cached_property
-    def _slack(self) -> float:
-        """How far the value may be off because the point meets its active constraints only nearly."""
-        system, point = self.system, self.system.frame.inward(self.free)
-        if not system.constraints:
-            return 0.0
-        gradient = to_dense(system.rows.jacobian(point)[[0]])[0]
-        if system.squares is not None:
-            gradient = gradient + 2 * system.squares.values(point) @ system.squares.jacobian(point)
-        return _SLACK * float(np.abs(gradient) @ (1 + np.abs(point)))
-
-    def ties_with(self, best: "Candidate") -> bool:
-        excess = self.value - best.value
-        if excess <= 0 or excess > _TIE * best.tolerance.allowed:
-            return excess <= 0
-        # Other values are exact, and off only by what the points are.
-        rounding = _ROUNDING * max(min(best.system.size, self.system.size), abs(best.value))
-        return self.task.data is not None or excess <= rounding + best._slack + self._slack
-
-    def _is_zero(self) -> bool:
-        """Whether the true value could be zero, given the point's errors and those of coefficients that are floats."""
-        size, program = abs(self.value), self.task.compiled.reduction.original
-        if size <= _CONVERGED * self.system.size or size > 1e-6 * self.system.size:
-            return size <= _CONVERGED * self.system.size
-        point = [exact.rational(abs(x)) for x in self.point.tolist()]
-        parts = [(exact.ONE, program.objective, 1), *((weight, part, 2) for weight, part in program.squares)]
-        rounded = sum(
-            exact.rounded(weight)
-            * (_ROUNDING * exact.rounded(exact.evaluate({m: abs(v) for m, v in part.items()}, point))) ** power
-            for weight, part, power in parts
-            if any(map(exact.looks_rounded, part.values()))
-        )
-        return size <= rounded + self._slack or (size <= 20 * _ROUNDING * self.system.size and self.is_degenerate)
 
 
 class Pool:
@@ -159,11 +89,8 @@ class Pool:
             self.best and candidate.value > self.best.value + 1e-6 * (abs(self.best.value) + candidate.system.size)
         ):
             return candidate
-        point, units, feasibility = (
-            candidate.point,
-            10 ** np.round(np.log10(self.compiled.units)),
-            self.compiled.feasibility,
-        )
+        point, feasibility = candidate.point, self.compiled.feasibility
+        units = 10 ** np.round(np.log10(self.compiled.units))
         for digits, reach in ((1, 2e-3), (6, 1e-11)):
             round_point = np.round(point / units, digits) * units
             tidy = np.where(np.abs(round_point - point) <= reach * units, round_point, point)
@@ -185,9 +112,8 @@ class Pool:
         if not self.candidates:
             return -1, np.inf
         steps = RESOLUTION * self.compiled.units + 1e-7 * np.abs(point)
-        distances = (np.abs(np.array([other.point for other in self.candidates]) - point) / steps).max(
-            axis=1, initial=0
-        )
+        others = np.array([other.point for other in self.candidates])
+        distances = (np.abs(others - point) / steps).max(axis=1, initial=0)
         return int(distances.argmin()), float(distances.min())
 
     def _insert(self, new: Candidate) -> None:
@@ -197,7 +123,7 @@ class Pool:
             if self.task.data is not None and new.value > old.value * (1 - 1e-12):
                 return
             lower, higher = (old, new) if old.exact_value <= new.exact_value else (new, old)
-            cheats = higher.value - lower.value > _SLACK * lower.system.size and distance <= 0.1
+            cheats = higher.value - lower.value > SLACK * lower.system.size and distance <= 0.1
             if (higher if cheats and is_exact(higher.point) and not is_exact(lower.point) else lower) is old:
                 return
             del self.candidates[place]

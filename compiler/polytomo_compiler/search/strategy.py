@@ -30,7 +30,7 @@ def search_for(task: Task) -> Search:
     is_free = (
         task.data is None and options.sparsity == options.order == "auto" and options.method in ("auto", "hierarchy")
     )
-    if is_free and not _is_settled(search) and task.seconds_left > 0 and (narrowed := _under_cut(search)):
+    if is_free and not search.evidence.is_settled and task.seconds_left > 0 and (narrowed := _under_cut(search)):
         second = Search(narrowed)
         second.run()
         if not second.evidence.refutation and second.pool.best and _merit(second) >= _merit(search):
@@ -39,14 +39,9 @@ def search_for(task: Task) -> Search:
     return search
 
 
-def _is_settled(search: Search) -> bool:
-    evidence = search.evidence
-    return bool(evidence.refutation or (evidence.is_certified and evidence.proof and evidence.proof.rigorous))
-
-
 def _merit(search: Search) -> tuple[bool, bool, float]:
     proof = search.evidence.proof
-    return _is_settled(search), search.evidence.is_certified, proof.bound if proof else -np.inf
+    return search.evidence.is_settled, search.evidence.is_certified, proof.bound if proof else -np.inf
 
 
 def _along_valleys(task: Task) -> Task:
