@@ -130,6 +130,7 @@ class Fitting:
             fits = self._decode(model, self._run(problem, method="local", starts=starts))
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
+            starts = [self._encode(model, fit.estimates) for fit in fits[:1]] or starts
         result = self._run(problem, method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
@@ -144,7 +145,7 @@ class Fitting:
             experiment.models["lifted"] = Lifted(model, experiment.probes, experiment.measurements)
         lifted = experiment.models["lifted"]
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.data.totals[0])
-        result = self._run(self.problem(lifted.model), method="direct", starts=[start], **TOLERANCES, **options)
+        result = self._run(self.problem(lifted.model), 0.5, method="direct", starts=[start], **TOLERANCES, **options)
         fit = self._judge([replace(fit, source="direct")], result, lifted.description)
         # A product that lets next to nothing through does not fix its factors.
         return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit

@@ -250,3 +250,20 @@ def test_fits_repeat_and_pickle():
     copy = pickle.loads(pickle.dumps(fit))
     assert str(copy) == str(fit) == str(copy.experiment.fit(counts))
     assert pt.verify(copy).valid
+
+
+def test_a_lossy_fit_without_a_proof_keeps_its_descent(monkeypatch):
+    """When no time is left after the lifted proof has failed, the estimate is still the one that was found."""
+    first, second = (pt.Process(2, trace_preserving=False) for _ in range(2))
+    design = {"probes": pt.random_states(4, 20, seed=2), "measurements": pt.random_bases(4, 5, seed=2)}
+    experiment = pt.Experiment([first, second], **design)
+    counts = experiment.simulate({first: first.random(2), second: second.random(11)}, shots=1000, seed=0)
+
+    def run_out_of_time(fitting, model, fit, options):
+        fitting.deadline = 0.0
+        return fit
+
+    monkeypatch.setattr("polytomo.tomography.fitting.Fitting._prove_lifted", run_out_of_time)
+    fit = experiment.fit(counts)
+    assert (fit.status, fit.source) == ("bounded", "local")
+    assert fit.cost < 0.01 * experiment.fit(counts, method="closed_form").cost

@@ -57,11 +57,11 @@ class Candidate:
         return SLACK * float(np.abs(gradient) @ (1 + np.abs(point)))
 
     def ties_with(self, best: "Candidate") -> bool:
-        excess = self.value - best.value
+        excess = float(self.exact_value - best.exact_value)
         if excess <= 0 or excess > _TIE * best.tolerance.allowed:
             return excess <= 0
         # Other values are exact, and off only by what the points are.
-        rounding = _ROUNDING * max(min(best.system.size, self.system.size), abs(best.value))
+        rounding = _ROUNDING * min(best.system.size, self.system.size)
         return self.task.data is not None or excess <= rounding + best._slack + self._slack
 
     def _is_zero(self) -> bool:
