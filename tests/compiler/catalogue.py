@@ -86,6 +86,12 @@ CASES = {
     "squeezed to zero": Case(y + z, [sp.Eq(x**2 + y**2 + z**2, 1), sp.Eq(x * y**2, 2 * y)], -1, [(0, 0, -1)]),
     "seven wells": Case(sp.prod((x - i) ** 2 for i in range(1, 8)) + (x - 6) ** 2 / 10, [], 0, [(6,)]),
     "root at a bound": Case(3 * x**2 + 2 * x + (x**2 + 4 * x) ** 2, [x >= 0, sp.Eq(x**3 + x**2, 0)], 0, [(0,)]),
+    "two small wells far away": Case(
+        (((1000 * x - 9997) ** 2 + (1000 * y + 99997) ** 2) * ((1000 * x - 9997) ** 2 + (1000 * y + 99999) ** 2)),
+        [],
+        0,
+        [(9.997, -99.997), (9.997, -99.999)],
+    ),
     "linear program": Case(x - y, [2 * y - x >= 1, 3 * x - 5 * y >= 1, x >= 0, y >= 0], 3, [(7, 4)]),
     "tilted square": Case(
         -(x**2) - 2 * y**2, [x + y <= 1, x + y >= -1, x - y <= 1, x - y >= -1], -2, [(0, 1), (0, -1)]

@@ -178,3 +178,14 @@ def test_two_bus_power_flow_on_a_short_feasible_arc():
 def test_a_small_value_beside_a_steep_flat_well_is_not_taken_for_zero():
     result = pt.minimize((100 * y - 10**4) ** 6 + (x / 100) ** 6, [sp.Eq(x, 20)])
     assert result.value == pytest.approx(6.4e-5) and result.tolerance <= 1e-6 * result.value
+
+
+def test_rounding_an_eliminated_variable_does_not_put_the_value_below_the_bound():
+    plane = 3 * x + 2000 * y - sp.Rational(200300230, 10)
+    result = pt.minimize((x - 10005) ** 2 + (1000 * y - 10000004) ** 2 + 10**6 * plane, [sp.Eq(plane, 0)])
+    assert result.status == "certified" and result.value == pytest.approx(0, abs=1e-12) and pt.verify(result).valid
+
+
+def test_a_small_value_that_only_an_infeasible_point_undercuts_is_not_taken_for_zero():
+    result = pt.minimize(x**2 + y**2, [sp.Eq(x * y, sp.Rational(1, 10**8)), x**2 + y**2 <= 1])
+    assert result.value == pytest.approx(2e-8) and result.tolerance <= 1e-6 * result.value

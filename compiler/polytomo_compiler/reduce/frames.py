@@ -3,6 +3,8 @@
 Scales are powers of two, so that scaling rounds nothing.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +19,7 @@ from polytomo_compiler.program import Program
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_PRODUCTS = 2000
-_NOISE = exact.rational(1e-13)  # in the centroid; a term k degrees below the top gets its k-th power
+_NOISE = 1e-13  # the relative error of the centroid
 _MAX_CENTERED = 50  # variables
 
 
@@ -115,13 +117,8 @@ def natural_frame(program: Program) -> Frame:
     plain = Frame(np.zeros(count), balanced_scale(polynomials, count))
     if count > _MAX_CENTERED or np.all(plain.scale == 1) or not (center := _centroid(polynomials, plain.scale)).any():
         return plain
-    # The exact centroid leaves rounding noise where it cancels terms, which would pass for a tiny scale.
-    images, magnitudes = Frame(center, plain.scale).images(), Frame(np.abs(center), plain.scale).images()
-    cleaned = []
-    for polynomial in polynomials:
-        sizes = exact.substitute({m: abs(value) for m, value in polynomial.items()}, magnitudes)
-        top, shifted = exact.degree(polynomial), exact.substitute(polynomial, images)
-        cleaned.append({m: v for m, v in shifted.items() if abs(v) > sizes[m] * _NOISE ** max(top - len(m), 1)})
+    images, doubts = Frame(center, plain.scale).images(), _NOISE * np.abs(center).max() / plain.scale
+    cleaned = [_without_noise(exact.substitute(polynomial, images), doubts) for polynomial in polynomials]
     cleaned[0].pop((), None)
     scale = plain.scale * balanced_scale(cleaned, count)
     moves = np.abs(center) > (2 if count <= 3 else 8) * scale
@@ -131,6 +128,16 @@ def natural_frame(program: Program) -> Frame:
         np.where(moves, np.round(center / scale * 8) * scale / 8, 0.0),
         np.where(moves, scale, np.minimum(scale * 4, plain.scale)),
     )
+
+
+def _without_noise(polynomial: Polynomial, doubts: FloatArray) -> Polynomial:
+    """Drop the terms that a shift by `doubts` could account for. They would pass for a tiny scale."""
+    noise: dict[Monomial, float] = defaultdict(float)
+    for monomial in sorted(polynomial, key=len, reverse=True):
+        size = abs(exact.rounded(polynomial[monomial])) + noise[monomial]
+        for place, variable in enumerate(monomial):
+            noise[monomial[:place] + monomial[place + 1 :]] += size * doubts[variable]
+    return {monomial: value for monomial, value in polynomial.items() if abs(exact.rounded(value)) > noise[monomial]}
 
 
 def _centroid(polynomials: Sequence[Polynomial], scale: FloatArray) -> FloatArray:
@@ -178,7 +185,12 @@ def frame_at(program: Program, ranges: FloatArray, point: FloatArray) -> Frame:
     # The slope at a minimizer is rounding noise, or set by the constraints.
     curved = [{m: v for m, v in shifted.objective.items() if len(m) > 1}]
     curved += [{m: v for m, v in residual.items() if m} for _, residual in shifted.squares]
-    # At a degenerate minimizer the low-order terms are noise too, and would shrink the scale without end.
-    least = np.minimum(natural_frame(program).scale, 1.0)
-    scale = np.minimum(np.maximum(balanced_scale(curved, count), least), half_widths(ranges))
-    return Frame(point, power_of_two(scale))
+    scale = balanced_scale(curved, count)
+    # At a flat minimizer the low-order terms are noise too, and would shrink the scale without end. The slope shows
+    # it: on that scale, it is as large as the rest.
+    sizes = {m: abs(exact.rounded(v)) * math.prod(scale[list(m)]) for m, v in shifted.objective.items() if m}
+    if shifted.squares or max((v for m, v in sizes.items() if len(m) == 1), default=0.0) > 1e-6 * max(
+        sizes.values(), default=0.0
+    ):
+        scale = np.maximum(scale, np.minimum(natural_frame(program).scale, 1.0))
+    return Frame(point, power_of_two(np.minimum(np.maximum(scale, 1e-9 * np.abs(point)), half_widths(ranges))))

@@ -80,5 +80,9 @@ class Candidate:
         if size <= rounded + self._slack:
             return True
         # Centered exactly on the point, a descent sees what rounding hid from the one that found it.
-        centered = self.task.system(self.tolerance.frame)
-        return abs(centered.value(refine(centered, np.zeros(centered.variables)).point)) <= size / 2
+        centered, compiled = self.task.system(self.tolerance.frame), self.task.compiled
+        step = refine(centered, np.zeros(centered.variables)).point
+        reached = compiled.reduction.restore(centered.frame.outward(step))
+        settled = compiled.feasibility.settle(reached)
+        is_feasible = settled is not None and bool(np.all(np.abs(settled - reached) <= 1e-9 * compiled.units))
+        return is_feasible and abs(centered.value(step)) <= size / 2

@@ -80,7 +80,9 @@ class Pool:
         if self.task.data is not None:
             residuals = self.task.data.values(settled)
             return Candidate(self.task, settled, float(residuals @ residuals), system, stationary)
-        value = self.compiled.reduction.original.value([exact.rational(x) for x in settled.tolist()])
+        # The eliminated variables are taken at their exact values, of which the point has the roundings.
+        reduction = self.compiled.reduction
+        value = reduction.program.value([exact.rational(x) for x in settled[reduction.free].tolist()])
         return Candidate(self.task, settled, value, system, stationary) if abs(value) < 10**300 else None
 
     def _tidied(self, candidate: Candidate) -> Candidate:
@@ -136,5 +138,5 @@ class Pool:
             return False
         units = self.compiled.units[self.compiled.reduction.free]
         scale = np.maximum(np.minimum(first.system.frame.scale, second.system.frame.scale), units)
-        apart = np.abs(first.free - second.free) / scale
+        apart = np.abs(first.free - second.free) / np.maximum(scale, 1e-2 * np.abs(first.free))
         return bool(apart.max(initial=0.0) < VALLEY_RESOLUTION and (first.is_degenerate or second.is_degenerate))

@@ -33,7 +33,11 @@ def search_for(task: Task) -> Search:
     if is_free and not search.evidence.is_settled and task.seconds_left > 0 and (narrowed := _under_cut(search)):
         second = Search(narrowed)
         second.run()
-        if not second.evidence.refutation and second.pool.best and _merit(second) >= _merit(search):
+        cut = narrowed.compiled.reduction.original.cut
+        is_valid = not second.evidence.refutation and all(
+            exact.rational(p.bound) <= cut for p in second.evidence.proofs
+        )
+        if is_valid and second.pool.best and _merit(second) >= _merit(search):
             return second
     search.run()
     return search

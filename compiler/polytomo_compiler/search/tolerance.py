@@ -74,6 +74,8 @@ def _local_size(system: System) -> float:
     for low in np.flatnonzero(peaks[1:]) + 1:
         higher = np.flatnonzero(peaks[low + 1 :]) + low + 1
         reach = float(np.min((peaks[low] / peaks[higher]) ** (1 / (higher - low)), initial=1.0))
-        if reach > 1e-2:  # else these terms are noise, as at a flat minimum
-            return min(system.size, 30 * float(peaks[low] * reach**low))
+        level, lower = float(peaks[low] * reach**low), peaks[1:low] * reach ** np.arange(1, low)
+        # Near a flat minimum the low orders are the point's error: they reach little, and are all of one size there.
+        if reach > 1e-2 or (low > 1 and lower.max() <= 1e-3 * level):
+            return min(system.size, 30 * level)
     return system.size
