@@ -86,13 +86,13 @@ def detectors_4(study: pt.Study) -> list[Row]:
 
 def detector_bounds(study: pt.Study) -> list[Row]:
     classical, quantum = series(study, "cramer_rao"), series(study, "quantum_detector")
-    nearest, (slope, _) = series(study, CERTIFIED, "nearest_error"), study[CERTIFIED].fit_slope(start=LARGE)
+    nearest = series(study, CERTIFIED, "nearest_error")
     points = study[CERTIFIED].points
     twins = f"{sum(p.ambiguous for p in points)} of {sum(p.repeats for p in points)} fits list several optima"
     against = "nearest optimum / classical bound", ratio(nearest, classical)
     classical_log, quantum_log = (log10(study.n[-1] * bound[study.n[-1]][0]) for bound in (classical, quantum))
     return [
-        ("SOS recovers the detector", f"{twins}; the first one's MSE has slope {slope:.2f}", abs(slope + 1) <= 0.1),
+        ("SOS recovers the detector", twins, not any(p.ambiguous for p in points)),
         near("SOS is close to the classical bound", *against),
         below("SOS is even below the classical bound", *against),
         below("A gap to the quantum bound remains", "quantum bound / nearest optimum", ratio(quantum, nearest)),
