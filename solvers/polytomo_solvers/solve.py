@@ -1,5 +1,6 @@
 """Running one back end on one SDP. No solver's exception or output gets past this module."""
 
+import io
 import math
 import os
 import pickle
@@ -8,6 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib import import_module
 
 import numpy as np
@@ -50,7 +52,8 @@ def solve(sdp: SDP, solver: str, *, seconds: float = math.inf, waiting: Callable
 
 def _run(sdp: SDP, solver: str, seconds: float) -> Solution:
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # SCS prints its failures even when told to be quiet.
+        with warnings.catch_warnings(), np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
             warnings.simplefilter("ignore")
             if solver in ("clarabel", "scs"):
                 solution = import_module(f"polytomo_solvers.backends.{solver}").solve(sdp, seconds)

@@ -1,5 +1,6 @@
 import importlib.util
 import math
+import signal
 import subprocess
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 import polytomo as pt
 from polytomo_solvers import choice
 from polytomo_solvers import solve as running
+from polytomo_solvers.backends import clarabel
 from polytomo_solvers.sdp import SDP, Blocks, Solution
 
 x = sp.Symbol("x")
@@ -114,3 +116,22 @@ def test_unlicensed_mosek_gives_one_message_and_is_passed_over(capfd):
 def test_licensed_mosek_is_preferred():
     result = pt.minimize(WELL, method="hierarchy")
     assert (result.status, result.solver) == ("certified", "mosek")
+
+
+def test_ctrl_c_stops_clarabel_at_its_next_step():
+    class Pressed:
+        def set_termination_callback(self, callback):
+            self.should_stop = callback
+
+        def solve(self):
+            assert not self.should_stop(None)
+            signal.raise_signal(signal.SIGINT)
+            assert self.should_stop(None)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            clarabel._solve_interruptibly(Pressed())
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
