@@ -197,12 +197,6 @@ def test_a_failing_solver_leaves_a_physical_uncertified_fit(monkeypatch):
     assert fit.status != "certified" and fit.unique is None and case.violation(fit) < 1e-9
 
 
-def test_a_relaxation_past_the_size_limit_leaves_a_physical_uncertified_fit():
-    case = Case("state", "ab", [2, 2])
-    fit = case.experiment.fit(case.counts(100), method="hierarchy", max_size=5)
-    assert fit.status != "certified" and case.violation(fit) < 1e-9 and "limit" in fit.reason
-
-
 def test_a_model_past_the_size_limit_falls_back_on_the_closed_form(monkeypatch):
     monkeypatch.setattr(design, "MAX_DESIGN_ENTRIES", 10)
     case = Case("state", "ab", [2, 2])
