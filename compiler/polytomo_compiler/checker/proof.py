@@ -38,11 +38,6 @@ class Term:
     basis: list[Monomial]
     gram: Matrix
 
-    @property
-    def plain(self) -> bool:
-        """Whether the factor is 1."""
-        return not self.constraints and self.box is None
-
 
 @dataclass(frozen=True)
 class Gauge:

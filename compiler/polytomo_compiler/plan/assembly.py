@@ -56,7 +56,6 @@ class Layout:
     """Where each term goes. It depends on which monomials a problem has and on its constraints, not on its cost."""
 
     def __init__(self, system: System, plan: Plan) -> None:
-        self.plan = plan
         terms, multiples = multiply_out(system, plan.blocks), multiply_out(system, plan.multiples)
         parts = np.full((1, 1), -1), system.objective_terms[0], terms.monomials, multiples.monomials
         self.monomials, (_, self.cost_columns, columns, equality_columns) = mono.unique(*parts)

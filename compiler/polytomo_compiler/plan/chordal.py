@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 EXTENSIONS = ("min_degree", "min_fill")
 
 
-def chordal_cliques(adjacency: Mapping[int, Iterable[int]], extension: str = "min_fill") -> list[tuple[int, ...]]:
+def chordal_cliques(adjacency: Mapping[int, Iterable[int]], extension: str) -> list[tuple[int, ...]]:
     """Each clique meets the union of the earlier ones inside a single one of them.
 
     networkx has both heuristics, but takes quadratic time to list the cliques.

@@ -99,7 +99,7 @@ class Outline:
                 sizes.append(constraint.side * math.comb(width + degree, degree))
         return sizes
 
-    def plan(self, max_size: float = MAX_SIZE) -> Plan:
+    def plan(self, max_size: float) -> Plan:
         system, recipe = self.system, self.recipe
         thinned = recipe.term_steps or recipe.groups or (recipe.newton and not system.constraints)
         self._check(self.sizes, max_size, _THINNING if thinned else 1)

@@ -66,10 +66,10 @@ class CliqueMoments:
     def ranks(self) -> list[int]:
         return [numerical_rank(values) for values in self.singular_values]
 
-    def flat_degree(self, step: int = 1, least: int = 1) -> int | None:
-        """Return the first t ≥ `least` with rank Mₜ = rank Mₜ₋ₛₜₑₚ."""
+    def flat_degree(self, step: int = 1) -> int | None:
+        """Return the first t with rank Mₜ = rank Mₜ₋ₛₜₑₚ."""
         ranks = self.ranks
-        return next((t for t in range(max(step, least), len(ranks)) if ranks[t] == ranks[t - step]), None)
+        return next((t for t in range(step, len(ranks)) if ranks[t] == ranks[t - step]), None)
 
 
 def analyse(moments: Moments, cliques: Sequence[tuple[int, ...]], degree: int) -> list[CliqueMoments]:

@@ -29,7 +29,7 @@ class Task:
     starts: list[FloatArray]
     cliques: tuple[Clique, ...] | None
     groups: tuple[Clique, ...] | None
-    started: float = field(default_factory=time.monotonic)
+    started: float
     _systems: dict[tuple[Frame, bool], System] = field(default_factory=dict, init=False)
 
     @property
