@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polytomo.cli import problem_arguments as shared
-from polytomo.cli.fit_arguments import add_reading_arguments, given, reading_options
+from polytomo.cli.fit_arguments import FORMULATIONS, add_reading_arguments, given, reading_options
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:
     from polytomo.lab import Dataset
 
 FILES = "a POEMA .json file, counts, or an experiment .toml"
-FORMULATIONS = ("auto", "matrix", "semialgebraic")
 _POSING = ("weights", "measured_purity", "formulation")
 
 

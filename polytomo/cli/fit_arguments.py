@@ -3,7 +3,9 @@
 import argparse
 from typing import Any
 
-from polytomo.cli.problem_arguments import order
+from polytomo.cli.problem_arguments import SOLVERS, SPARSITIES, order
+
+FORMULATIONS = ("auto", "matrix", "semialgebraic")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -106,10 +108,10 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
         help="the route to a proof (auto); closed_form and mle give none",
     )
     group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
-    group.add_argument("--formulation", choices=("auto", "matrix", "semialgebraic"), help="how positivity is written")
-    group.add_argument("--solver", choices=("auto", "cvxopt", "mosek", "qics", "clarabel", "scs"), help="for the SDP")
+    group.add_argument("--formulation", choices=FORMULATIONS, help="how positivity is written")
+    group.add_argument("--solver", choices=SOLVERS, help="for the SDP")
     group.add_argument("--order", type=order, metavar="N", help="the order of the relaxation (auto)")
-    group.add_argument("--sparsity", choices=("auto", "none", "correlative", "term", "both"), help="of the relaxation")
+    group.add_argument("--sparsity", choices=SPARSITIES, help="of the relaxation")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the proof of each fit")
     _switch(group, "--measured-purity", "take a qubit's purity from the singlet outcome of two copies")
 

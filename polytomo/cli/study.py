@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from polytomo.cli.fit_arguments import given
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.figures import check_plot_path
 
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     _check_destinations(arguments)
     described = read_study_file(arguments.experiment)
-    settings = described | {name: value for name in _SETTINGS if (value := getattr(arguments, name)) is not None}
+    settings = described | given(arguments, _SETTINGS)
     if arguments.estimators and isinstance(described.get("estimators"), dict):
         known = NAMED_ESTIMATORS | described["estimators"]
         for name in arguments.estimators:

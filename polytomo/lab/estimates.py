@@ -37,10 +37,6 @@ class Reconstruction:
     quantities: dict[str, Quantity]
 
 
-def bloch_vector(matrix: ComplexArray) -> NDArray[np.float64]:
-    return np.einsum("kij,ji->k", PAULIS[1:], matrix).real
-
-
 def reconstruct(fit: Fit, unknown: Any, target: Any, bars: ErrorBars | None) -> Reconstruction:
     value, observables = fit[unknown], _observables(unknown)
     stack = np.array(list(observables.values())).reshape(len(observables), value.size).conj()

@@ -11,6 +11,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from polytomo.tomography.operators import PAULIS
+
 KNOWN_STATES = "0 1 + - +i -i, H V D A R L, or X+ X- Y+ Y- Z+ Z-"
 
 _SPELLINGS = {
@@ -24,7 +26,7 @@ _SPELLINGS = {
     "L": "l",
 }
 _STATES = {spelling: state for state, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_PAULI = {"X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.array([[1, 0], [0, -1]])}
+_PAULI = dict(zip("XYZ", PAULIS[1:]))
 # A basis is the state of its outcome 0.
 _BASES = {"x": "X+", "y": "Y+", "z": "Z+"}
 _PAIRS = {"hv": "Z+", "vh": "Z-", "da": "X+", "ad": "X-", "rl": "R", "lr": "L"}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo.lab.dataset import group_name
-from polytomo.lab.estimates import bloch_vector
+from polytomo.tomography.operators import bloch_vector
 from polytomo_compiler.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo.lab.apparatus import ComplexArray
-from polytomo.lab.estimates import Reconstruction, bloch_vector
+from polytomo.lab.estimates import Reconstruction
+from polytomo.tomography.operators import bloch_vector
 
 if TYPE_CHECKING:
     from polytomo.lab.reports import Report

@@ -8,8 +8,9 @@ import numpy as np
 
 from polytomo.lab.apparatus import ComplexArray
 from polytomo.lab.dataset import group_name, model_name
-from polytomo.lab.estimates import Reconstruction, bloch_vector
+from polytomo.lab.estimates import Reconstruction
 from polytomo.tomography.identifiability import listing
+from polytomo.tomography.operators import bloch_vector
 
 if TYPE_CHECKING:
     from polytomo.lab.reports import Report

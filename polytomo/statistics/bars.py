@@ -21,7 +21,7 @@ from polytomo.statistics.linearization import Linearization, cautious
 from polytomo.tomography import inputs
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import listing
-from polytomo.tomography.operators import PAULIS, Array
+from polytomo.tomography.operators import Array, bloch_vector
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 
@@ -111,7 +111,7 @@ class ErrorBars:
         """Return ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of a qubit."""
         if getattr(state, "shape", None) != (2, 2):
             raise InputError(f"only the state of a qubit has a Bloch vector, not {state!r}")
-        return self.of(lambda rho: np.einsum("kij,ji->k", PAULIS[1:], rho).real, state, limits=(-1, 1))
+        return self.of(bloch_vector, state, limits=(-1, 1))
 
     def purity(self, unknown: Unknown) -> Estimate:
         """Return Tr ρ² of a state, or of a process matrix or a detector scaled to trace 1."""

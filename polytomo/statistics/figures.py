@@ -21,8 +21,7 @@ def _blocks(value: Array) -> Array:
 
 
 def _read(given: Any, what: str) -> Array:
-    array = inputs.foreign_process(given, what)
-    array = inputs.as_array(given, what) if array is None else array
+    array = inputs.as_process_array(given, what)
     if array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1):
         array = projectors(array.ravel())
     if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.any():

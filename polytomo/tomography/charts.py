@@ -17,8 +17,7 @@ from polytomo.tomography.affine import affine
 from polytomo.tomography.constraints import Parts
 from polytomo.tomography.operators import Array, real_rows
 from polytomo.tomography.unknowns import Unknown
-
-Monomial = tuple[int, ...]
+from polytomo_compiler.algebra.exact import Monomial
 
 
 @dataclass(eq=False)

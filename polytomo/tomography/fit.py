@@ -13,7 +13,7 @@ from polytomo.tomography.counts import Data
 from polytomo.tomography.goodness import Goodness, goodness_of_fit
 from polytomo.tomography.hamiltonian import hamiltonian_of, unitary_of
 from polytomo.tomography.identifiability import listing
-from polytomo.tomography.operators import PAULIS, Array
+from polytomo.tomography.operators import Array, bloch_vector
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.certificate import Certificate
 from polytomo_compiler.errors import InputError
@@ -129,7 +129,7 @@ class Fit:
         for unknown, value in self.estimates.items():
             title = self.experiment.names[unknown]
             if unknown.shape == (2, 2):
-                bloch = np.einsum("kij,ji->k", PAULIS[1:], value).real.round(5) + 0.0
+                bloch = bloch_vector(value).round(5) + 0.0
                 title += f", Bloch vector ({', '.join(f'{x:.5f}' for x in bloch)})"
             lines += [f"{title}:", np.array2string(value.round(5) + 0.0, suppress_small=True, max_line_width=120)]
         return "\n".join(lines)

@@ -64,11 +64,11 @@ def as_array(value: Any, what: str) -> Array:
     return array[..., 0] if array.ndim > 1 and array.shape[-1] == 1 else array
 
 
-def foreign_process(value: Any, what: str) -> Array | None:
-    """Return the process matrix of a QuTiP or Qiskit operator or channel. Both put the input leg first."""
+def as_process_array(value: Any, what: str) -> Array:
+    """As `as_array`, but a QuTiP or Qiskit object gives its process matrix. Both put the input leg first."""
     library = _library(value)
     if not library:
-        return None
+        return as_array(value, what)
     try:
         if library == "qutip":
             choi = sys.modules["qutip"].to_choi(value).full()

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from polytomo.tomography import charts, constraints
-from polytomo.tomography.charts import Chart, Monomial
+from polytomo.tomography.charts import Chart
 from polytomo.tomography.closed_form import share_transmission
 from polytomo.tomography.constraints import Parts
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description
 from polytomo.tomography.unknowns import Unknown
-
-ROUNDOFF = 2.0**-53
+from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.monomials import ROUNDOFF
 
 
 class Model:

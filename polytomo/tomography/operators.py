@@ -30,6 +30,10 @@ def projectors(kets: Array) -> Array:
     return kets[..., :, None] * kets[..., None, :].conj()
 
 
+def bloch_vector(matrix: Array) -> Array:
+    return np.einsum("kij,ji->k", PAULIS[1:], matrix).real
+
+
 def with_spectrum(vectors: Array, values: Array) -> Array:
     """Return V diag(values) V†."""
     return (vectors * values[..., None, :]) @ dagger(vectors)

@@ -95,7 +95,7 @@ class Unknown:
         return identities.reshape(self.shape) / (self.outcomes * self.legs[0])
 
     def make_physical(self, value: Array) -> Array:
-        """Apply the paper's correction, which knows no priors."""
+        """Apply the paper's correction, which knows no prior but a measured transmission."""
         if self.kind == "state":
             return physical.nearest_state(value)
         stack = physical.renormalized(value.reshape(self.stack_shape), self.legs[1], self._wanted_marginal)
@@ -270,8 +270,7 @@ class Process(Unknown):
             self.transmission = round(_fraction(transmission, "transmission", 1e-6) * 2**40) / 2**40
 
     def _stack(self, value: Any, what: str) -> Array:
-        array = inputs.foreign_process(value, what)
-        array = inputs.as_array(value, what) if array is None else array
+        array = inputs.as_process_array(value, what)
         if array.ndim in (2, 3) and array.shape[-2:] == (self.dimension,) * 2:
             array = physical.process_matrix(array.reshape(-1, self.dimension, self.dimension))
         return array[None]
@@ -280,8 +279,7 @@ class Process(Unknown):
     def known(cls, value: Any, *, name: str | None = None) -> Self:
         """Return a factor that is not fitted, from a unitary, a list of Kraus operators or a process matrix."""
         what = "the known process"
-        array = inputs.foreign_process(value, what)
-        array = inputs.as_array(value, what) if array is None else array
+        array = inputs.as_process_array(value, what)
         side = inputs.side_of(array, what)
         is_process_matrix = array.ndim == 2 and isqrt(side) ** 2 == side and not inputs.is_unitary(array)
         process = cls(isqrt(side) if is_process_matrix else side, trace_preserving=False, name=name)._known(array)
