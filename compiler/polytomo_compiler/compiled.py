@@ -28,11 +28,9 @@ class Compiled:
 
     @cached_property
     def centered_frame(self) -> Frame:
-        frame = (
-            first_frame(self.reduction.program, self.reduction.ranges, centered=True)
-            if np.isfinite(self.reduction.ranges).all(axis=1).any()
-            else self.frame
-        )
+        if not np.isfinite(self.reduction.ranges).all(axis=1).any():
+            return self.frame
+        frame = first_frame(self.reduction.program, self.reduction.ranges, centered=True)
         return self.frame if np.array_equal(frame.center, self.frame.center) else frame
 
     def system(self, frame: Frame, *, strengthen: bool = False) -> System:

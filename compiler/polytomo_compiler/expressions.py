@@ -68,7 +68,7 @@ class ExpressionReader:
         return {monomial: value for monomial, value in polynomial.items() if abs(value) > floor}
 
     def _read(self, node: Any) -> Complex:
-        if node in self.symbols if node.is_Atom or node.is_Indexed else False:
+        if (node.is_Atom or node.is_Indexed) and node in self.symbols:
             return self.symbols[node]
         if node.is_Rational or node.is_Float:
             return Complex({(): value} if (value := _fraction(node)) else {}, {})

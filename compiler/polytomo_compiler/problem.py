@@ -47,9 +47,8 @@ class Problem:
         self.constraints = reading.as_constraints(constraints)
         self.parameters = reading.as_constraints(parameters)
         self.maximize = bool(maximize)
-        if not all(isinstance(p, sp.Symbol | sp.Indexed) for p in self.parameters) or len(set(self.parameters)) < len(
-            self.parameters
-        ):
+        are_symbols = all(isinstance(p, sp.Symbol | sp.Indexed) for p in self.parameters)
+        if not are_symbols or len(set(self.parameters)) < len(self.parameters):
             raise InputError(f"parameters must be distinct symbols, not {list(self.parameters)}")
         self._variables = Variables.of(find_variables(self._objective, self.constraints, self.parameters))
         everything = Variables.of([*self.variables, *self.parameters])

@@ -70,10 +70,8 @@ class Variables:
 
 def find_variables(objective: sp.Expr, constraints: Sequence[Any], parameters: Sequence[sp.Symbol]) -> list[sp.Symbol]:
     """Return the symbols that are not parameters, with x2 before x10."""
-    found, pending = (
-        set(),
-        [objective, *(item.matrix if isinstance(item, MatrixInequality) else item for item in constraints)],
-    )
+    found = set()
+    pending = [objective, *(item.matrix if isinstance(item, MatrixInequality) else item for item in constraints)]
     while pending:
         node = pending.pop()
         if isinstance(node, sp.Symbol) or (isinstance(node, sp.Indexed) and all(i.is_Integer for i in node.indices)):

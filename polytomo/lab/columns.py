@@ -84,7 +84,10 @@ def find_columns(table: Table, options: Options, apparatus: Apparatus) -> Column
         return next((c for c in rest if matches(fold(table.header[c])) and _mostly(table, c, _AMOUNT.fullmatch)), None)
 
     return Columns(
-        *(roles["probe"], roles["setting"], roles["outcome"], counts),
+        probes=roles["probe"],
+        settings=roles["setting"],
+        outcomes=roles["outcome"],
+        counts=counts,
         shots=numeric(_SHOTS.fullmatch),
         exposure=numeric(_EXPOSURE.search),
         others=sorted([*rest, *ignored]),

@@ -135,8 +135,8 @@ def _system(system: Any, unknowns: dict[str, Any]) -> tuple[Any, ...]:
     if system is None and len(unknowns) > 1:
         raise InputError(f"give the order of the tensor product above the first table, as system = {list(unknowns)}")
     names = list(unknowns) if system is None else [str(name) for name in typed(system, list, "system")]
-    for name in sorted(set(names) ^ set(unknowns)):
-        raise InputError(f"{name!r} is in system or under [unknowns], but not in both")
+    if strays := set(names) ^ set(unknowns):
+        raise InputError(f"{min(strays)!r} is in system or under [unknowns], but not in both")
     return tuple(unknowns[name] for name in names)
 
 

@@ -130,7 +130,7 @@ def _missing_header(grid: Grid, body: list[Row]) -> Row:
     above = grid.rows[: grid.rows.index(body[0])][-1:]
     if above and len(above[0].cells) == len(body[0].cells) and _is_header(above[0]):
         return above[0]
-    return Row("the first row", ("",) * max(len(row.cells) for row in body[:1]))
+    return Row("the first row", ("",) * len(body[0].cells))
 
 
 def _trimmed(header: Row, body: list[Row], notes: list[str]) -> Table:

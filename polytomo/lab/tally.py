@@ -139,7 +139,7 @@ def _check_exposure(outcomes: list[list[Entry]], table: Table, columns: Columns,
         sum(1.0 if column is None else (e.exposure if column == columns.exposure else e.shots) or 0.0 for e in entries)
         for entries in outcomes
     ]
-    if column is None and not by_shots or max(amounts) <= 1.001 * min(amounts):
+    if (column is None and not by_shots) or max(amounts) <= 1.001 * min(amounts):
         return
     least, most = (outcomes[int(pick(amounts))][0].row.place for pick in (np.argmin, np.argmax))
     if column is None:

@@ -90,9 +90,8 @@ class Parser:
         return items
 
     def _call(self, name: str) -> bool:
-        return [token[1] for token in self._tokens[self._place : self._place + 2]] == [name, "("] and bool(
-            self._take(name)
-        )
+        ahead = [token[1] for token in self._tokens[self._place : self._place + 2]]
+        return ahead == [name, "("] and bool(self._take(name))
 
     def _constraint(self) -> list[Any]:
         start = self._place

@@ -246,6 +246,5 @@ class Experiment:
 def _reweighted(first: Fitting, start: dict[Unknown, Array]) -> tuple[Fitting, dict[Unknown, Array]]:
     """Return the fitting with Pearson's weights at a first fit, and that fit's estimates."""
     fit = first.solve(start, "direct", "auto", {})
-    return Fitting(
-        first.experiment, first.data, pearson_weights(first.data, fit.predicted), first.deadline
-    ), fit.estimates
+    weights = pearson_weights(first.data, fit.predicted)
+    return Fitting(first.experiment, first.data, weights, first.deadline), fit.estimates

@@ -49,9 +49,8 @@ def predicted_seconds(solver: str, sizes: Sequence[int], variables: int) -> floa
         overlap = max(1.0, triangle.sum() / max(variables, 1)) ** 0.75  # blocks that share variables fill its factor in
         return float(np.sum(2e-4 + 4e-7 * overlap * triangle**2 + 2e-10 * triangle**3))
     if solver == "scs":
-        return (
-            0.012 + scs_step_seconds(sizes) * 300 * max(1, side.sum() / side.max(initial=1) / 4) ** 0.75
-        )  # many blocks take many steps
+        crowding = max(1, side.sum() / side.max(initial=1) / 4) ** 0.75  # many blocks take many steps
+        return 0.012 + scs_step_seconds(sizes) * 300 * crowding
     schur = 3e-7 * float(np.sum(triangle * np.minimum(triangle, variables))) + 2e-10 * float(variables) ** 3
     return (0.025 + 0.006 * float(np.sum(side > 1)) + schur) * (3 if solver == "qics" else 1)
 

@@ -64,9 +64,8 @@ class Certifier:
     def _polished(self, aim: float, slack: float, seen: FloatArray, enough: float) -> list[Proof | None]:
         """Where a variable has no range, first try for a definite σ₀, which can absorb what rounding leaves."""
         assembly = self.assembly
-        rows = (assembly.factors == MOMENT)[mono.runs(assembly.sdp.blocks.sizes)[0]] & (
-            assembly.row_monomials[:, -1] >= 0
-        )
+        in_moment_block = (assembly.factors == MOMENT)[mono.runs(assembly.sdp.blocks.sizes)[0]]
+        rows = in_moment_block & (assembly.row_monomials[:, -1] >= 0)
         sizes = np.maximum((assembly.sdp.matrices @ self.moments)[assembly.sdp.blocks.diagonal], 1e-300)
         definite = np.where(rows, np.minimum(slack / (4 * max(rows.sum(), 1) * sizes), 1e-9), 0.0)
         tries = [(0 * definite, 0.0)]

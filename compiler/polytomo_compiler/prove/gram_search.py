@@ -2,8 +2,8 @@
 
 The Gram matrices form an affine space, whose projection spreads each coefficient's error over the entries that
 produce its monomial. The other set is {G ⪰ εI}, whose projection raises the eigenvalues to ε. Both are taken after
-scaling G to a unit diagonal, with over-relaxation and a shrinking ε: on detector fits from four probes, that closes
-every design tried, in a quarter of the steps of the plain iteration. Anderson acceleration gained nothing more.
+scaling G to a unit diagonal, with over-relaxation and a shrinking ε, which take far fewer steps than the plain
+iteration.
 
 If the polynomial has further zeros, G must annihilate their vectors z, and can be definite only beside them.
 """
@@ -69,9 +69,8 @@ class GramSpace:
         has_room = len(self.places) < self.side * (self.side + 1) // 2
         for step in range(steps if has_room else 0):
             values, vectors = np.linalg.eigh(current + onto_kernel)
-            cone = (
-                vectors * np.maximum(values, max(_FIRST_FLOOR * _SHRINK**step, _LAST_FLOOR))
-            ) @ vectors.T - onto_kernel
+            floor = max(_FIRST_FLOOR * _SHRINK**step, _LAST_FLOOR)
+            cone = (vectors * np.maximum(values, floor)) @ vectors.T - onto_kernel
             gram = project(cone)
             if not lapack.dpotrf(gram + onto_kernel, lower=True)[1]:
                 yield (gram + gram.T) / 2 * scaling

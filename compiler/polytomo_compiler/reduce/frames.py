@@ -165,9 +165,8 @@ def first_frame(program: Program, ranges: FloatArray, *, centered: bool) -> Fram
     bounded = np.isfinite(half)
     natural = Frame(np.zeros(len(half)), np.ones(len(half))) if bounded.all() else natural_frame(program)
     center, scale = natural.center, natural.scale
-    if np.all(
-        (scale >= 1 / 16) & (scale <= 1)
-    ):  # a weight such as 100 passes for this, and too small is the worse error
+    # A weight such as 100 passes for a scale in this range, and too small a scale is the worse error.
+    if np.all((scale >= 1 / 16) & (scale <= 1)):
         scale = np.ones(len(half))
     middle, half = ranges[bounded].mean(axis=1), half[bounded]
     moves = np.abs(middle) > (0.25 if centered else 2) * half
@@ -189,8 +188,7 @@ def frame_at(program: Program, ranges: FloatArray, point: FloatArray) -> Frame:
     # At a flat minimizer the low-order terms are noise too, and would shrink the scale without end. The slope shows
     # it: on that scale, it is as large as the rest.
     sizes = {m: abs(exact.rounded(v)) * math.prod(scale[list(m)]) for m, v in shifted.objective.items() if m}
-    if shifted.squares or max((v for m, v in sizes.items() if len(m) == 1), default=0.0) > 1e-6 * max(
-        sizes.values(), default=0.0
-    ):
+    slope = max((v for m, v in sizes.items() if len(m) == 1), default=0.0)
+    if shifted.squares or slope > 1e-6 * max(sizes.values(), default=0.0):
         scale = np.maximum(scale, np.minimum(natural_frame(program).scale, 1.0))
     return Frame(point, power_of_two(np.minimum(np.maximum(scale, 1e-9 * np.abs(point)), half_widths(ranges))))

@@ -160,9 +160,9 @@ def _hull(constraint: Constraint) -> Interval:
     ends = [end for root in real_roots(polynomial) for end in root]
     holds_above = constraint.kind == "inequality" and rising
     holds_below = constraint.kind == "inequality" and rising == (constraint.degree % 2 == 0)
-    return -math.inf if holds_below else min(ends, default=math.inf), math.inf if holds_above else max(
-        ends, default=-math.inf
-    )
+    low = -math.inf if holds_below else min(ends, default=math.inf)
+    high = math.inf if holds_above else max(ends, default=-math.inf)
+    return low, high
 
 
 def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | None:
@@ -188,9 +188,9 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
         before = list(ranges)
         for split, corners in rules:
             uppers = [max(corner.upper(ranges), 0.0) for corner in corners] if corners else [0.0, 0.0]
-            if all(map(math.isfinite, uppers)) and not split.narrow(
-                ranges, _up(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))
-            ):
+            if not all(map(math.isfinite, uppers)):
+                continue
+            if not split.narrow(ranges, _up(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))):
                 return None
         if not any(map(_has_shrunk, before, ranges)):
             break

@@ -25,7 +25,7 @@ def first_recipe(task: Task, order: int) -> Recipe:
         order,
         correlative=sparsity in ("correlative", "both") or (sparsity == "auto" and task.data is None),
         cliques=task.cliques,
-        groups=task.groups or () if sparsity != "none" or task.options.groups else (),
+        groups=(task.groups or ()) if sparsity != "none" or task.options.groups else (),
         signs=sparsity != "none",
         term_steps=int(sparsity in ("term", "both")),
         strengthen=sparsity == "auto",

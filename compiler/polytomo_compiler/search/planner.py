@@ -43,9 +43,8 @@ class Prepared:
     def seconds(self, solver: str) -> float:
         moments = max(len(self.layout.monomials) - len(self.layout.equality_sources), max(self.plan.sizes))
         # Eliminating equalities fills in, unless each has only two terms.
-        filling = max(len(self.layout.equality_terms[0]) - 2 * len(self.layout.equality_sources), 0) / len(
-            self.plan.cliques
-        )
+        further_terms = max(len(self.layout.equality_terms[0]) - 2 * len(self.layout.equality_sources), 0)
+        filling = further_terms / len(self.plan.cliques)
         return seconds_for(self.plan.sizes, moments, solver) + 1e-8 * filling**2 * len(self.plan.cliques)
 
     def assemble(self, system: System) -> Assembly:
@@ -61,10 +60,8 @@ class Planner:
 
     def prepare(self, system: System, recipe: Recipe, max_size: float) -> Prepared:
         terms = system.terms
-        first, equalities = (
-            terms.indptr[1],
-            terms.indptr[system.starts[[system.inequalities, system.inequalities + system.equalities]]],
-        )
+        first = terms.indptr[1]
+        equalities = terms.indptr[system.starts[[system.inequalities, system.inequalities + system.equalities]]]
         arrays = system.objective_terms[0], system.rows.table.monomials, terms.indices, terms.indptr, system.starts
         shapes = system.variables, system.inequalities, system.equalities, first, *(array.shape for array in arrays)
         key = recipe, max_size, shapes, terms.data[slice(*equalities)].tobytes(), *(array.tobytes() for array in arrays)

@@ -41,9 +41,9 @@ def to_picos(sdp: SDP) -> Any:
     if scalars := int(np.sum(sizes == 1)):
         problem.add_constraint(expression(sdp.matrices[starts[:-1][sizes == 1]], (scalars, 1), "scalars") >= 0)
     for block in np.flatnonzero(sizes > 1):
-        shape = (int(sizes[block]),) * 2
+        side = int(sizes[block])
         rows = sdp.matrices[starts[block] : starts[block + 1]]
-        problem.add_constraint(expression(rows, (shape[0], shape[1]), f"block{block}") >> 0)
+        problem.add_constraint(expression(rows, (side, side), f"block{block}") >> 0)
     if count := sdp.equalities.shape[0]:
         problem.add_constraint(expression(sdp.equalities, (count, 1), "equalities") == 0)
     return problem
