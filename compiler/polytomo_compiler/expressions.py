@@ -1,6 +1,7 @@
 """From a sympy expression to exact polynomials in real variables, in one walk of its tree."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -14,6 +15,7 @@ MAX_DEGREE = 200
 _MAX_PRODUCTS = 5_000_000
 _DIGITS = 50  # to which constants such as √2 are rounded
 _TRACE_OF_ROUNDING = fmpq(1, 10**40)
+_SUSPECT = fmpq(1, 10**20)  # only a term this small is worth the work of asking whether it is such a trace
 
 
 class Complex(NamedTuple):
@@ -58,14 +60,33 @@ class ExpressionReader:
         self.has_rounded = False
 
     def read(self, expression: Any) -> Complex:
-        return Complex(*map(self.cleaned, self._read(expression)))
+        return Complex(*(self.cleaned(part, expression) for part in self._read(expression)))
 
-    def cleaned(self, polynomial: Polynomial) -> Polynomial:
-        """Drop what is left of a cancellation such as √2·√2 − 2."""
+    def cleaned(self, polynomial: Polynomial, *sources: Any) -> Polynomial:
+        """Drop what is left of a cancellation such as √2·√2 − 2 among the terms of `sources`."""
         if not self.has_rounded:
             return polynomial
-        floor = min(exact.largest_coefficient(polynomial), ONE) * _TRACE_OF_ROUNDING
-        return {monomial: value for monomial, value in polynomial.items() if abs(value) > floor}
+        suspect = _SUSPECT * max(exact.largest_coefficient(polynomial), ONE)
+        if all(abs(value) > suspect for value in polynomial.values()):
+            return polynomial
+        sizes = self._magnitude(sp.Add(*sources, evaluate=False))
+        return {m: value for m, value in polynomial.items() if abs(value) > _TRACE_OF_ROUNDING * sizes.get(m, 0)}
+
+    def _magnitude(self, node: Any) -> Polynomial:
+        """Return the polynomial that `node` would be if nothing in it could cancel."""
+        total: Polynomial = {}
+        if node.is_Add:
+            for term in node.args:
+                exact.add_to(total, self._magnitude(term))
+        elif node.is_number or node in self.symbols:
+            for part in self._read(node):
+                exact.add_to(total, {monomial: abs(value) for monomial, value in part.items()})
+        elif node.is_Mul or node.is_Pow:
+            factors = map(self._magnitude, node.args) if node.is_Mul else [self._magnitude(node.base)] * int(node.exp)
+            total = reduce(exact.multiply, factors, {(): ONE})
+        else:  # conjugate, re, im or Abs
+            total = self._magnitude(node.args[0])
+        return total
 
     def _read(self, node: Any) -> Complex:
         if (node.is_Atom or node.is_Indexed) and node in self.symbols:

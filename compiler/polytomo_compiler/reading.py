@@ -112,14 +112,14 @@ def _read_objective(
         else:
             for total, part in zip(rest, reader.read(term)):
                 exact.add_to(total, part, weight)
-    real = reader.cleaned(rest.real)
+    real = reader.cleaned(rest.real, objective)
     if not _negligible(rest.imaginary, real):
         culprits = [term for term in sp.Add.make_args(objective) if reader.read(term).imaginary]
         raise InputError(f"the objective is not real because of {shorten(sp.Add(*culprits))}; take re(…) or Abs(…)**2")
     if exact.degree(real) <= 1:
         return real, tuple(squares)
     require_affordable(max((len(root) for _, root in squares), default=0) ** 2)
-    return reader.cleaned(Program((), real, tuple(squares), ()).expanded_objective()), ()
+    return reader.cleaned(Program((), real, tuple(squares), ()).expanded_objective(), objective), ()
 
 
 def _square_roots(reader: ExpressionReader, term: Any, weight: fmpq) -> list[tuple[fmpq, Polynomial]]:
@@ -181,7 +181,7 @@ def _read_constraint(reader: ExpressionReader, item: Any, number: int) -> list[C
 
 def _difference(reader: ExpressionReader, left: Any, right: Any) -> Complex:
     pairs = zip(reader.read(left), reader.read(right))
-    return Complex(*(reader.cleaned(exact.add_to(dict(first), second, -ONE)) for first, second in pairs))
+    return Complex(*(reader.cleaned(exact.add_to(dict(first), second, -ONE), left, right) for first, second in pairs))
 
 
 def _read_matrix(reader: ExpressionReader, matrix: sp.ImmutableMatrix) -> list[Constraint]:

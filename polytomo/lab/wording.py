@@ -106,7 +106,9 @@ def _verdict(report: "Report") -> str:
     if fit.undetermined:
         uniqueness[False] = "It is NOT UNIQUE: a whole range of values fits equally well."
     rounding = "" if fit.rigorous else " The proof holds up to rounding errors."
-    return f"CERTIFIED global optimum: nothing in this model fits the counts better. {uniqueness[fit.unique]}{rounding}"
+    return (
+        f"CERTIFIED global optimum: nothing in {fit._scope} fits the counts better. {uniqueness[fit.unique]}{rounding}"
+    )
 
 
 def _goodness(report: "Report") -> str:

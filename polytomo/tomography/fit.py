@@ -105,6 +105,11 @@ class Fit:
             raise InputError(f"time must be a number other than zero, not {time!r}")
         return hamiltonian_of(self._process(process), time)
 
+    @property
+    def _scope(self) -> str:
+        """What a certificate of this fit is about."""
+        return "this model, with the purity fixed as measured," if self.options.get("measured_purity") else "this model"
+
     def _verdict(self) -> str:
         if self.status != "certified":
             return f"Not certified ({self.status}). {self.reason}"
@@ -113,7 +118,7 @@ class Fit:
             False: f"It is NOT unique: {len(self.optima)} optima were found, listed in `optima`.",
             None: "Whether it is the only optimum is not known.",
         }
-        return f"Certified: nothing physical within this model fits these counts better. {uniqueness[self.unique]}"
+        return f"Certified: nothing physical within {self._scope} fits these counts better. {uniqueness[self.unique]}"
 
     def __repr__(self) -> str:
         lines = [self._verdict()]

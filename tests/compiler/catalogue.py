@@ -103,6 +103,9 @@ CASES = {
     "repeated equalities": Case(x**2 + y**2, [sp.Eq(x + 2 * y, 5), sp.Eq(0.1 * x + 0.2 * y, 0.5)], 5, [(1, 2)]),
     "decimal point on a circle": Case(x + y, [sp.Eq(x, 0.6), sp.Eq(y, 0.8), sp.Eq(x**2 + y**2, 1)], 1.4, [(0.6, 0.8)]),
     "irrational constant": Case(x, [sp.Eq(x, sp.sqrt(2)), sp.Eq(x**2, 2)], 2**0.5, [(2**0.5,)]),
+    "roots that cancel": Case(
+        (sp.sqrt(2) * x**2 + 1) * (sp.sqrt(2) * x**2 - 1) - 2 * x**4 + (x - sp.pi) ** 2, [], -1, [(float(sp.pi),)]
+    ),
     "binary": Case(x * y - x - y + z, [sp.Eq(s**2, s) for s in (x, y, z)], -1, [(1, 0, 0), (0, 1, 0), (1, 1, 0)]),
     "pinned by its range": Case(x * y, [x >= 2, x <= 2, y**2 <= 1], -2, [(2, -1)]),
     "mixed constraints": Case(
@@ -123,6 +126,7 @@ UNBOUNDED = {
     "faint slope beside squares": ((x - y) ** 2 + 1e-9 * x + 1, []),
     "faint quartic": (x**2 + y**4 - 1e-15 * x**4 + 1, []),
     "faint cubic on a curved valley": (sp.expand((y - x**2) ** 2 + (x - 1) ** 2) - x**3 / 10**15 + 1, []),
+    "faint cubic beside a root": (sp.sqrt(2) * x**2 - sp.sqrt(3) * x**3 / 10**45 + 1, []),
     "parabola": (y**2 - x, [x <= y**4]),
 }
 

@@ -267,3 +267,13 @@ def test_a_lossy_fit_without_a_proof_keeps_its_descent(monkeypatch):
     fit = experiment.fit(counts)
     assert (fit.status, fit.source) == ("bounded", "local")
     assert fit.cost < 0.01 * experiment.fit(counts, method="closed_form").cost
+
+
+def test_a_fit_with_the_measured_purity_says_that_its_proof_assumes_it():
+    rho = pt.State(2)
+    experiment, counts = pt.Experiment([rho, rho], measurements=pt.two_copy_povm()), [500, 100, 120, 130, 150]
+    fixed, free = experiment.fit(counts, measured_purity=True), experiment.fit(counts)
+    assert free.cost < fixed.lower_bound
+    for text in (str(fixed), str(pt.report(fixed))):
+        assert "purity fixed as measured" in " ".join(text.split())
+    assert "purity fixed" not in str(free)
