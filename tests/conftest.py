@@ -1,10 +1,15 @@
-import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the limit below reaches it)
+from threadpoolctl import threadpool_limits
 
-# Test workers share the cores, where threaded BLAS only spins.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_each():
+    """Test workers share the cores, where threaded linear algebra only spins."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")
