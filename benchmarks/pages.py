@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.writing import replacing
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

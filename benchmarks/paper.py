@@ -18,7 +18,7 @@ from pages import DOCS, fill, table
 from paper_claims import CERTIFIED, CLOSED, LARGE, MLE, PURITY_CERTIFIED, PURITY_CLOSED, REGULARIZED, SCHEMES
 
 import polytomo as pt
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.writing import replacing
 
 REPEATS = 100
 SIZES = np.logspace(3, 6, 7)

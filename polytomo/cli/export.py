@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from polytomo_compiler.figures import check_plot_path
+    from polytomo_compiler.support.figures import check_plot_path
     from polytomo_compiler.workbench.handover import check_export_path
 
     # As in `polytomo export problem.json relaxation.dat-s`.

@@ -65,7 +65,7 @@ def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path
 def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inputs: tuple[Path, ...]) -> None:
     """Before any fit is run: a mistake here must cost neither the wait nor the counts."""
     from polytomo.lab.saving import check_output_path
-    from polytomo_compiler.figures import check_plot_path
+    from polytomo_compiler.support.figures import check_plot_path
 
     for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
         if name is not None:

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from polytomo_compiler.workbench.records import result_record
+    from polytomo_compiler.results.records import result_record
 
     shared.check_outputs([arguments.certificate], [arguments.problem])
     result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "max_minimizers", "progress")))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:
-    from polytomo_compiler.problem import Problem
+    from polytomo_compiler.api.problem import Problem
 
 SPARSITIES = ("auto", "none", "correlative", "term", "both")
 SOLVERS = ("auto", "cvxopt", "mosek", "qics", "clarabel", "scs")

@@ -12,7 +12,7 @@ from typing import Any
 
 from polytomo.cli.fit_arguments import given
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.figures import check_plot_path
+from polytomo_compiler.support.figures import check_plot_path
 
 _SETTINGS = ("n", "unit", "repeats", "seed", "estimators", "bounds")
 

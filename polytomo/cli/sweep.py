@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from polytomo_compiler.figures import check_plot_path
-    from polytomo_compiler.workbench.sweep_files import as_json, check_sweep_path
+    from polytomo_compiler.support.figures import check_plot_path
+    from polytomo_compiler.sweeps.files import as_json, check_sweep_path
 
     for path in arguments.output:
         check_sweep_path(path)
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
         raise
-    print(as_json(sweep) if arguments.json else sweep)
+    print(as_json(sweep.rows, sweep.solvers) if arguments.json else sweep)
     for path in arguments.output:
         sweep.save(path)
     if arguments.plot is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from polytomo.lab.dataset import group_name
 from polytomo.tomography.operators import bloch_vector
-from polytomo_compiler.figures import COLOURS, new_figure, plain
+from polytomo_compiler.support.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

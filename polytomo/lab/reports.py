@@ -16,7 +16,7 @@ from polytomo.statistics import error_bars
 from polytomo.tomography import Experiment, Fit
 from polytomo.tomography.inputs import one_of
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.figures import save_figure
+from polytomo_compiler.support.figures import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

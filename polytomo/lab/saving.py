@@ -17,9 +17,9 @@ from polytomo.lab.records import FIT_FIELDS, strict, summary
 from polytomo.lab.reports import Report
 from polytomo.lab.text import FilePath, read_saved
 from polytomo.tomography import Detector, Experiment, Fit, Process, State
-from polytomo_compiler.certificate import Certificate
+from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.writing import replacing
 
 FORMAT, VERSION = "polytomo-result", 1
 _KINDS: dict[str, Any] = {"state": State, "detector": Detector, "process": Process}

@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy as sp
 
-from polytomo_compiler.problem import Problem
-from polytomo_compiler.variables import find_variables
+from polytomo_compiler.api.problem import Problem
+from polytomo_compiler.read.variables import find_variables
 
 
 def problem_in(symbols: Iterable[sp.Symbol], objective: Any, constraints: Sequence[Any], *, maximize: bool) -> Problem:

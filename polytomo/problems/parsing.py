@@ -16,8 +16,8 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import MAX_DEGREE, shorten
-from polytomo_compiler.symbols import psd
+from polytomo_compiler.read.expressions import MAX_DEGREE, shorten
+from polytomo_compiler.read.symbols import psd
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"

@@ -12,9 +12,9 @@ from typing import Any
 import sympy as sp
 
 from polytomo.problems.declared import problem_in
+from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import MAX_DEGREE, shorten
-from polytomo_compiler.problem import Problem
+from polytomo_compiler.read.expressions import MAX_DEGREE, shorten
 
 _MAX_VARIABLES = 1_000_000
 _RELATIONS = {"=0": sp.Eq, "==0": sp.Eq, ">=0": sp.Ge, "<=0": sp.Le}

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.workers import completed
+from polytomo_compiler.support.workers import completed
 
 BATCH = 10
 MAX_TRIALS = 5 * 10**6

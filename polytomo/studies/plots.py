@@ -7,7 +7,7 @@ import numpy as np
 
 from polytomo.studies.curves import Curve
 from polytomo.studies.plan import BOUND_TITLES, UNITS
-from polytomo_compiler.figures import COLOURS, new_figure, plain
+from polytomo_compiler.support.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

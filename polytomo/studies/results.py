@@ -15,8 +15,8 @@ from polytomo.studies.plan import BOUND_TITLES, UNITS, Key
 from polytomo.studies.plots import study_figure
 from polytomo.tomography import inputs
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.figures import save_figure
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.figures import save_figure
+from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

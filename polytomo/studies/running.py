@@ -13,7 +13,7 @@ from polytomo.studies.plan import Key, Plan, make_plan
 from polytomo.studies.results import Study, load_study
 from polytomo.tomography import Experiment, inputs
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.workers import check_workers
+from polytomo_compiler.support.workers import check_workers
 
 SAVE_EVERY = 1.0  # Seconds; longer where saving would take more than a twentieth of the time.
 

@@ -16,7 +16,7 @@ import sympy as sp
 
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import TooLargeError
-from polytomo_compiler.symbols import psd
+from polytomo_compiler.read.symbols import psd
 
 MAX_TERMS = 200_000
 

@@ -21,7 +21,7 @@ from polytomo.tomography.powers import measured_purity as purity_from_singlet
 from polytomo.tomography.unknowns import State, Unknown
 from polytomo.tomography.weights import first_weights, pearson_weights
 from polytomo_compiler.errors import InputError, TooLargeError
-from polytomo_compiler.options import Options
+from polytomo_compiler.search.options import Options
 
 METHODS = ("auto", "direct", "hierarchy", "closed_form", "mle")
 FORMULATIONS = ("auto", "matrix", "semialgebraic")
@@ -207,7 +207,7 @@ class Experiment:
         self, counts: Any, orders: Any = None, *, formulations: Any = ("matrix", "semialgebraic"), **options: Any
     ) -> Any:
         """Compare the relaxations of a fit over formulations too. Options are as in `problem` and `Problem.sweep`."""
-        from polytomo_compiler.workbench.sweeping import listed, sweep
+        from polytomo_compiler.sweeps.sweeping import listed, sweep
 
         posing = {name: options.pop(name) for name in ("weights", "shots", "measured_purity") if name in options}
         chosen = listed("formulations", options.pop("formulation", formulations))

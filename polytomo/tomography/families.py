@@ -18,7 +18,7 @@ from polytomo.tomography.operators import Array, dagger, hermitian_part, null_sp
 from polytomo.tomography.radicals import RealVariables
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.symbols import MatrixInequality, psd
+from polytomo_compiler.read.symbols import MatrixInequality, psd
 
 
 def _flat_constraints(given: Any) -> list[Any]:
@@ -146,7 +146,7 @@ class Family:
 
     @cached_property
     def _nearest(self) -> Any:
-        from polytomo_compiler.regression import Regression
+        from polytomo_compiler.api.regression import Regression
 
         chart = self.chart
         design = real_rows(chart.numerators).T / chart.denominator

@@ -15,7 +15,7 @@ from polytomo.tomography.hamiltonian import hamiltonian_of, unitary_of
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import Array, bloch_vector
 from polytomo.tomography.unknowns import Unknown
-from polytomo_compiler.certificate import Certificate
+from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:

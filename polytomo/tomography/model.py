@@ -69,7 +69,7 @@ class Model:
 
     @cached_property
     def regression(self) -> Any:
-        from polytomo_compiler.regression import Regression
+        from polytomo_compiler.api.regression import Regression
 
         monomials, matrix, error = self.design_matrix()
         bounds = {x: bound for chart in self.charts.values() for x, bound in zip(chart.variables, chart.bounds)}

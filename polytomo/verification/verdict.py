@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from polytomo_compiler.certificate import Certificate
+from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
 

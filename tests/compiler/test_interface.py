@@ -95,7 +95,7 @@ def test_the_direct_route_refuses_a_local_minimum_that_is_not_global(monkeypatch
 
 def test_parameters_reuse_the_layout(monkeypatch):
     built = []
-    monkeypatch.setattr("polytomo_compiler.search.planner.Layout", lambda *args: built.append(1) or Layout(*args))
+    monkeypatch.setattr("polytomo_compiler.plan.planner.Layout", lambda *args: built.append(1) or Layout(*args))
     problem = pt.Problem(x**4 - a * x, [x**2 <= 4], parameters=[a])
     for value in (1.0, -3.0, 7.5, 100):
         result = problem.solve(values={a: value}, method="hierarchy")

@@ -9,13 +9,13 @@ from flint import fmpq, fmpq_mat
 
 import polytomo as pt
 from compiler.catalogue import x, y, z
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.numeric import Polynomials, to_dense
 from polytomo_compiler.plan.bases import full_basis
 from polytomo_compiler.plan.signs import SignClasses
 from polytomo_compiler.points.atoms import clique_atoms
 from polytomo_compiler.points.moments import Moments, analyse
-from polytomo_compiler.prove import definite
 from polytomo_compiler.reduce.ranges import find_ranges
 
 

@@ -155,9 +155,9 @@ def test_command(tmp_path, capsys):
 
 
 def test_checker_shares_nothing_with_the_builder_the_solvers_or_the_fit():
-    outside = {"polytomo_compiler.errors", "polytomo_compiler.writing"}
+    outside = {"polytomo_compiler.errors", "polytomo_compiler.support.writing"}
     checker, fits = Path(polytomo_compiler.checker.__file__).parent, Path(pt.__file__).parent / "verification"
-    for folder, allowed in [(checker, outside), (fits, outside | {"polytomo_compiler.certificate"})]:
+    for folder, allowed in [(checker, outside), (fits, outside | {"polytomo_compiler.certificates.certificate"})]:
         for path in folder.glob("*.py"):
             for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.Import | ast.ImportFrom):

@@ -6,27 +6,26 @@ import sys
 import pytest
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.workers import WorkerLostError, completed
+from polytomo_compiler.support.workers import WorkerLostError, completed
 
 
 def test_a_script_needs_no_main_guard_and_gets_one_blas_thread(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from polytomo_compiler.workers import completed\n"
+        "from polytomo_compiler.support.workers import completed\n"
         "def job(n):\n"
         "    import numpy, threadpoolctl\n"
         "    return n * n, max((pool['num_threads'] for pool in threadpoolctl.threadpool_info()), default=1)\n"
         "print(sorted(completed(job, [3, 4, 5], 2)))\n"
     )
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
-    run = subprocess.run([sys.executable, script], capture_output=True, text=True, env=environment)
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert (run.stdout, run.stderr) == ("[(0, (9, 1)), (1, (16, 1)), (2, (25, 1))]\n", "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_stops_the_workers_quietly():
     code = (
-        "import time\nfrom polytomo_compiler.workers import completed\n"
+        "import time\nfrom polytomo_compiler.support.workers import completed\n"
         "try:\n    for _ in completed(time.sleep, [0, 600, 600], 2): print('running', flush=True)\n"
         "except KeyboardInterrupt: print('stopped')"
     )

@@ -12,7 +12,7 @@ from scipy import sparse
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.plan.blocks import MOMENT, all_bases, multiply_out, side_of
 from polytomo_compiler.plan.planning import Plan
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import SDP, Blocks, BoolArray, FloatArray, IntArray
 
 

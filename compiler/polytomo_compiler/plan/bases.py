@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.presolve import echelon
 from polytomo_solvers.sdp import IntArray
 

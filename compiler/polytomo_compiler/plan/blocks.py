@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import BoolArray, IntArray
 
 MOMENT = -1  # in place of a constraint: the factor 1

@@ -6,8 +6,8 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.program import Constraint
-from polytomo_compiler.system import System
+from polytomo_compiler.algebra.program import Constraint
+from polytomo_compiler.reduce.system import System
 
 if TYPE_CHECKING:
     import networkx as nx

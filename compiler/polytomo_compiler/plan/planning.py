@@ -15,7 +15,7 @@ from polytomo_compiler.plan.chordal import chordal_cliques
 from polytomo_compiler.plan.cliques import Clique, CliqueIndex, multiplier_degree, variable_graph
 from polytomo_compiler.plan.signs import SignClasses, find_flips
 from polytomo_compiler.plan.term_sparsity import split_by_terms
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import IntArray
 
 MAX_SIZE = 2_000_000

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.plan.blocks import MOMENT, Block, all_bases, are_equalities, multiply_out
 from polytomo_compiler.plan.chordal import chordal_cliques
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import IntArray
 
 CLOSURES = ("chordal", "block")

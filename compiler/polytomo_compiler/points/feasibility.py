@@ -14,7 +14,7 @@ from scipy.sparse.linalg import lsqr
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.algebra.numeric import Matrix, Polynomials
-from polytomo_compiler.program import Program
+from polytomo_compiler.algebra.program import Program
 from polytomo_solvers.sdp import FloatArray
 
 DISTANCE = 1e-12  # in units of the variables' scale, or of 1 if that is less

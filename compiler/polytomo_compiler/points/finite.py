@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.program import Program
+from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.reduce.ranges import real_roots
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_WORK = 5e6  # points times monomials

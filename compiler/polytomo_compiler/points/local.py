@@ -17,9 +17,9 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra.numeric import Matrix, to_dense
-from polytomo_compiler.prove import definite
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _FIRST_PENALTY, _STIFF_PENALTY = 100.0, 1e7

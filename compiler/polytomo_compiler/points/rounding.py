@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.plan.bases import full_basis
 from polytomo_compiler.points.moments import CliqueMoments, Moments
-from polytomo_compiler.prove import definite
 from polytomo_solvers.sdp import FloatArray
 
 

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT, side_of
-from polytomo_compiler.prove import definite
 from polytomo_compiler.prove.proof import Proof, Term
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 

@@ -13,13 +13,13 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import lapack
 
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
-from polytomo_compiler.prove import definite
 from polytomo_compiler.prove.gram_search import GramSpace
 from polytomo_compiler.prove.lagrangian import Expansion, Lagrangian
 from polytomo_compiler.prove.proof import Proof, Term
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 _MAX_SEARCHED = 300  # rows of G

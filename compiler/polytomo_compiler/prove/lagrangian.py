@@ -14,7 +14,7 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.algebra.numeric import to_dense
 from polytomo_compiler.plan.bases import full_basis
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_WIDENED = 130  # rows up to which z has every monomial, which gives a Gram search more room

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
+from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.prove import definite
 from polytomo_compiler.prove.bounding import Bounder
 from polytomo_solvers.sdp import FloatArray, IntArray
 

@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
-from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.elimination import solve_linear
 
 _MAX_VARIABLES = 12

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import lsqr
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
-from polytomo_compiler.program import Program
+from polytomo_compiler.algebra.program import Program
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_PRODUCTS = 2000

@@ -11,7 +11,7 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
-from polytomo_compiler.program import Program
+from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.reduce.elimination import solve_linear
 
 

@@ -15,7 +15,7 @@ from flint import fmpq_poly
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
-from polytomo_compiler.program import Constraint
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_solvers.sdp import FloatArray
 
 Interval = tuple[float, float]

@@ -7,7 +7,7 @@ import numpy as np
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.algebra.numeric import Polynomials
-from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.elimination import CANCELLED, solve_linear
 from polytomo_compiler.reduce.gauge import find_gauges
 from polytomo_compiler.reduce.ranges import find_ranges

@@ -6,7 +6,7 @@ import numpy as np
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
-from polytomo_compiler.program import Constraint, Program
+from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.frames import Frame, half_widths, power_of_two
 from polytomo_solvers.sdp import FloatArray
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polytomo_compiler.algebra import exact
+from polytomo_compiler.certificates.record import holds_exactly
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.planning import Plan
 from polytomo_compiler.plan.pruning import needed_rows
@@ -14,11 +15,10 @@ from polytomo_compiler.points.moments import Moments
 from polytomo_compiler.prove.certifying import Certifier
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.frames import shape_polynomials
+from polytomo_compiler.reduce.system import System
 from polytomo_compiler.search.harvest import Harvest, lies_on_a_continuum
 from polytomo_compiler.search.pool import Pool
-from polytomo_compiler.search.record import holds_exactly
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.system import System
 from polytomo_solvers.choice import ranked_solvers
 from polytomo_solvers.sdp import Solution
 from polytomo_solvers.solve import solve

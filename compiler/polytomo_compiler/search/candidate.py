@@ -10,9 +10,9 @@ import numpy as np
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.numeric import to_dense
 from polytomo_compiler.points.local import Stationary, is_degenerate, refine
+from polytomo_compiler.reduce.system import System
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.search.tolerance import Tolerance
-from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _TIE = 1e-2  # of the allowed gap

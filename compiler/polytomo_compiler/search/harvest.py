@@ -10,8 +10,8 @@ from polytomo_compiler.plan.planning import Plan
 from polytomo_compiler.points.atoms import assemble, clique_atoms
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.points.rounding import likely_atoms, samples
+from polytomo_compiler.reduce.system import System
 from polytomo_compiler.search.pool import VALLEY_RESOLUTION, Pool
-from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point

@@ -5,9 +5,9 @@ import numpy as np
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.points.finite import best_of_all
 from polytomo_compiler.points.local import Stationary, refine
+from polytomo_compiler.reduce.system import System
 from polytomo_compiler.search.candidate import SLACK, Candidate
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 RESOLUTION = 1e-4  # points closer than this, in the variables' units, are one point

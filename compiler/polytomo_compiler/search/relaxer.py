@@ -6,11 +6,11 @@ import time
 import numpy as np
 
 from polytomo_compiler.errors import TooLargeError
+from polytomo_compiler.plan.planner import Prepared
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.attempt import Attempt, attempt, refute, solvers_for
 from polytomo_compiler.search.evidence import Evidence
-from polytomo_compiler.search.planner import Prepared
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.search.tolerance import ZOOM
 

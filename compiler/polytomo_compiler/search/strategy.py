@@ -10,9 +10,9 @@ import numpy as np
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.numeric import Polynomials
-from polytomo_compiler.compiled import Compiled
-from polytomo_compiler.program import Constraint
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.reduce.alignment import aligned
+from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
 

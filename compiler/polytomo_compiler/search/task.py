@@ -6,14 +6,14 @@ import time
 from dataclasses import dataclass, field
 
 from polytomo_compiler.algebra.squares import Squares
-from polytomo_compiler.compiled import Compiled
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.options import Options
 from polytomo_compiler.plan.cliques import Clique
+from polytomo_compiler.plan.planner import Prepared
 from polytomo_compiler.plan.planning import Recipe, lowest_order
 from polytomo_compiler.reduce.frames import Frame
-from polytomo_compiler.search.planner import Prepared
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
+from polytomo_compiler.search.compiled import Compiled
+from polytomo_compiler.search.options import Options
 from polytomo_solvers.sdp import FloatArray
 
 _QUIET_SECONDS = 3.0

@@ -13,8 +13,8 @@ import numpy as np
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.reduce.frames import Frame, frame_at
+from polytomo_compiler.reduce.system import System
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.system import System
 from polytomo_solvers.sdp import FloatArray
 
 ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the solver's error with them

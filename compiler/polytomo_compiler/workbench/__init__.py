@@ -1,1 +1,1 @@
-"""Relaxations as objects of study: their moments, pictures, exports and sweeps."""
+"""Relaxations as objects of study: their moments, pictures and exports."""

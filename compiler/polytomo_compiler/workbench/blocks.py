@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.plan.pruning import needed_rows
-from polytomo_compiler.program import Constraint
 
 
 class Meaning(NamedTuple):

@@ -12,12 +12,12 @@ from scipy import sparse
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Polynomial
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import shorten
 from polytomo_compiler.plan.assembly import Assembly
+from polytomo_compiler.read.expressions import shorten
+from polytomo_compiler.support.writing import replacing
 from polytomo_compiler.workbench.blocks import meanings
 from polytomo_compiler.workbench.coordinates import Coordinates, linear_forms
 from polytomo_compiler.workbench.legend import Legend
-from polytomo_compiler.writing import replacing
 from polytomo_solvers.choice import refusal
 from polytomo_solvers.formats.export import SUFFIXES, export
 from polytomo_solvers.formats.statement import Statement, trimmed

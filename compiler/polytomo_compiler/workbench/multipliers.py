@@ -9,10 +9,10 @@ import sympy as sp
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
-from polytomo_compiler.certificate import Certificate
+from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.certificates.record import Record
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.frames import Frame
-from polytomo_compiler.search.record import Record
 from polytomo_compiler.workbench.coordinates import Coordinates
 
 

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
 from polytomo_compiler.points.feasibility import Feasibility
-from polytomo_compiler.program import Program
 from polytomo_compiler.prove.direct import DirectRoute
 from polytomo_compiler.reduce.frames import Frame, first_frame
 from polytomo_compiler.reduce.reduction import Reduction
-from polytomo_compiler.search.planner import Planner
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 

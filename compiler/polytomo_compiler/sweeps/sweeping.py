@@ -5,29 +5,35 @@ from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, fields
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from polytomo_compiler.errors import InputError, TooLargeError
-from polytomo_compiler.options import SPARSITIES, Options, require_choice, require_count
 from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.planning import lowest_order
 from polytomo_compiler.plan.term_sparsity import CLOSURES
-from polytomo_compiler.result import Result
-from polytomo_compiler.workbench.sweep import Sweep, SweepRow
-from polytomo_compiler.workers import WorkerLostError, check_workers, completed
+from polytomo_compiler.results.result import Result
+from polytomo_compiler.search.options import SPARSITIES, Options, require_choice, require_count
+from polytomo_compiler.support.workers import WorkerLostError, check_workers, completed
+from polytomo_compiler.sweeps.row import SweepRow
+from polytomo_compiler.sweeps.sweep import Sweep
 from polytomo_solvers.choice import SOLVERS
-
-if TYPE_CHECKING:
-    from polytomo_compiler.problem import Problem
 
 _DEFAULT_ORDERS = 3
 _RELAX_ONLY = ("values", "extension", "term_steps", "closure")
 _SHAPING = (*_RELAX_ONLY, "cliques", "groups", "max_size")
 
 
+class Relaxable(Protocol):
+    """What a sweep needs of a problem."""
+
+    maximize: bool
+
+    def relax(self, order: int | str = ..., *, sparsity: str = ...) -> Any: ...
+
+
 @dataclass(frozen=True)
 class _Job:
-    problem: "Problem | None"
+    problem: Relaxable | None
     formulation: str | None
     sparsity: str
     solver: str
@@ -44,7 +50,7 @@ def listed(name: str, given: Any) -> list[Any]:
 
 
 def sweep(
-    build: Callable[[Any], "Problem"],
+    build: Callable[[Any], Relaxable],
     formulations: Iterable[str | None],
     orders: Any = None,
     *,

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from polytomo_compiler.plan.assembly import Assembly, Layout
 from polytomo_compiler.plan.planning import Outline, Plan, Recipe, entries
-from polytomo_compiler.system import System
+from polytomo_compiler.reduce.system import System
 from polytomo_solvers.choice import predicted_seconds, ranked_solvers
 
 _REMEMBERED = 16

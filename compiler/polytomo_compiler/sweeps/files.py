@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,9 @@ from typing import Any
 import sympy as sp
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.workbench.records import result_record
-from polytomo_compiler.workbench.sweep import Sweep, SweepRow
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.results.records import result_record
+from polytomo_compiler.support.writing import replacing
+from polytomo_compiler.sweeps.row import SweepRow
 
 FORMAT, VERSION = "polytomo-sweep", 1
 _SETTINGS = ("formulation", "order", "sparsity", "solver")
@@ -27,26 +28,26 @@ def check_sweep_path(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _records(sweep: Sweep) -> list[dict[str, Any]]:
+def _records(rows: Sequence[SweepRow], solvers: Sequence[str]) -> list[dict[str, Any]]:
     return [
         result_record(row) | {"bound": row.bound if math.isfinite(row.bound) else None, "solver_option": solver}
-        for row, solver in zip(sweep, sweep.solvers)
+        for row, solver in zip(rows, solvers)
     ]
 
 
-def as_json(sweep: Sweep) -> str:
-    rows = ",\n".join(f"  {json.dumps(record, allow_nan=False)}" for record in _records(sweep))
-    return f'{{"format": "{FORMAT}", "version": {VERSION}, "rows": [\n{rows}\n]}}'
+def as_json(rows: Sequence[SweepRow], solvers: Sequence[str]) -> str:
+    lines = ",\n".join(f"  {json.dumps(record, allow_nan=False)}" for record in _records(rows, solvers))
+    return f'{{"format": "{FORMAT}", "version": {VERSION}, "rows": [\n{lines}\n]}}'
 
 
-def save(sweep: Sweep, path: str | os.PathLike[str]) -> None:
+def save(rows: Sequence[SweepRow], solvers: Sequence[str], path: str | os.PathLike[str]) -> None:
     suffix = check_sweep_path(path)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         if suffix == ".json":
-            file.write(as_json(sweep) + "\n")
+            file.write(as_json(rows, solvers) + "\n")
         else:
             csv.writer(file).writerows(
-                [_COLUMNS, *([_cell(row[name]) for name in _COLUMNS] for row in _records(sweep))]
+                [_COLUMNS, *([_cell(row[name]) for name in _COLUMNS] for row in _records(rows, solvers))]
             )
 
 
@@ -55,7 +56,7 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def load(path: str | os.PathLike[str]) -> Sweep:
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         data = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -66,17 +67,10 @@ def load(path: str | os.PathLike[str]) -> Sweep:
         raise InputError(f"{path} is not a saved sweep: its format is not {FORMAT!r}")
     if data.get("version") != VERSION:
         raise InputError(f"{path} has version {data.get('version')!r}, and this polytomo reads {VERSION}; update it")
-    try:
-        sweep = Sweep(tuple(map(_row, data["rows"])), tuple(row["solver_option"] for row in data["rows"]))
-        repr(sweep)  # this uses every field
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: it lacks the field {error}") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path} is damaged: a field has the wrong type ({error})") from None
-    return sweep
+    return data
 
 
-def _row(record: dict[str, Any]) -> SweepRow:
+def row_of(record: dict[str, Any]) -> SweepRow:
     stored = {field.name: record[field.name] if field.compare else None for field in fields(SweepRow)}
     empty = (-math.inf if record["maximize"] else math.inf) if record["status"] == "infeasible" else None
     for name, missing in (("lower_bound", -math.inf), ("upper_bound", math.inf)):

@@ -14,9 +14,9 @@ from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
+from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.attempt import Attempt, moments_of
-from polytomo_compiler.variables import Variables
 from polytomo_compiler.workbench.blocks import as_stated, pruned, sizes_in_words
 from polytomo_compiler.workbench.coordinates import Coordinates, linear_forms, product
 from polytomo_compiler.workbench.matrices import MomentMatrix, matrices_of

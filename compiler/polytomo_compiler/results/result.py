@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any, Literal
 
-from polytomo_compiler.certificate import Certificate
-from polytomo_compiler.details import Details
+from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.workbench.details import Details
 
 Status = Literal["certified", "bounded", "infeasible", "no_bound"]
 

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
-    from polytomo_compiler.certificate_view import CertificateTerm, View
+    from polytomo_compiler.certificates.view import CertificateTerm, View
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Certificate:
 
     @cached_property
     def _view(self) -> "View":
-        from polytomo_compiler.certificate_view import View
+        from polytomo_compiler.certificates.view import View
 
         return View(self.data)
 

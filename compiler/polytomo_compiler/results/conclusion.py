@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from polytomo_compiler.certificate import Certificate
-from polytomo_compiler.details import Details
+from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.certificates.record import Record
 from polytomo_compiler.prove.proof import Proof
-from polytomo_compiler.reasons import reason_for
-from polytomo_compiler.result import Result, Status
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.results.reasons import reason_for
+from polytomo_compiler.results.result import Result, Status
 from polytomo_compiler.search.attempt import Attempt
 from polytomo_compiler.search.candidate import Candidate
 from polytomo_compiler.search.pool import RESOLUTION
-from polytomo_compiler.search.record import Record
 from polytomo_compiler.search.search import Search
-from polytomo_compiler.variables import Variables
+from polytomo_compiler.workbench.details import Details
 
 
 def conclude(search: Search, variables: Variables, *, maximize: bool) -> Result:

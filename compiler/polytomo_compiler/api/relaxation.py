@@ -8,16 +8,16 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.figures import save_figure
-from polytomo_compiler.options import Options
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
-from polytomo_compiler.result import Result
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.results.conclusion import conclude
+from polytomo_compiler.results.result import Result
+from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.search import Search
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.variables import Variables
-from polytomo_compiler.verdict import conclude
+from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
 from polytomo_compiler.workbench.pictures import relaxation_figure

@@ -4,7 +4,7 @@ import math
 from dataclasses import fields
 from typing import Any
 
-from polytomo_compiler.result import Result
+from polytomo_compiler.results.result import Result
 
 
 def result_record(result: Result) -> dict[str, Any]:

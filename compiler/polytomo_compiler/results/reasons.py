@@ -3,7 +3,7 @@
 import numpy as np
 
 from polytomo_compiler.prove.proof import Proof
-from polytomo_compiler.result import Status
+from polytomo_compiler.results.result import Status
 from polytomo_compiler.search.candidate import Candidate
 from polytomo_compiler.search.search import Search
 

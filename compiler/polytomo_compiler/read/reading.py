@@ -10,11 +10,18 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import Complex, ExpressionReader, require_affordable, shorten, times, whole_number
-from polytomo_compiler.program import Constraint, Program
-from polytomo_compiler.symbols import MatrixInequality
-from polytomo_compiler.variables import Variables
+from polytomo_compiler.read.expressions import (
+    Complex,
+    ExpressionReader,
+    require_affordable,
+    shorten,
+    times,
+    whole_number,
+)
+from polytomo_compiler.read.symbols import MatrixInequality
+from polytomo_compiler.read.variables import Variables
 
 _TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)
 _ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such

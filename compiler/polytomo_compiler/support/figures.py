@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.writing import replacing
+from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

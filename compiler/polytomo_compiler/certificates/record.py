@@ -10,8 +10,8 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.algebra.squares import Squares
-from polytomo_compiler.program import Constraint
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.task import Task

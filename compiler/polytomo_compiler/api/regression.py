@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from polytomo_compiler import reading
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import ONE, Monomial
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.algebra.numeric import Table
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.algebra.squares import Squares
-from polytomo_compiler.compiled import Compiled
-from polytomo_compiler.problem import Problem
-from polytomo_compiler.program import Constraint
-from polytomo_compiler.search.planner import Planner
-from polytomo_compiler.variables import Variables
+from polytomo_compiler.api.problem import Problem
+from polytomo_compiler.plan.planner import Planner
+from polytomo_compiler.read import reading
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.search.compiled import Compiled
 from polytomo_solvers.sdp import FloatArray
 
 

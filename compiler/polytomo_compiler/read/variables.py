@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.expressions import shorten
-from polytomo_compiler.symbols import MatrixInequality
+from polytomo_compiler.read.expressions import shorten
+from polytomo_compiler.read.symbols import MatrixInequality
 from polytomo_solvers.sdp import FloatArray
 
 

@@ -8,26 +8,26 @@ from typing import Any
 
 import sympy as sp
 
-from polytomo_compiler import reading
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.squares import Squares
-from polytomo_compiler.compiled import Compiled
+from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.options import Options, require_choice, require_count
 from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.cliques import Clique
+from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.planning import MAX_SIZE, lowest_order
 from polytomo_compiler.plan.term_sparsity import CLOSURES
-from polytomo_compiler.relaxation import Relaxation
-from polytomo_compiler.result import Result
+from polytomo_compiler.read import reading
+from polytomo_compiler.read.variables import Variables, find_variables
+from polytomo_compiler.results.conclusion import conclude
+from polytomo_compiler.results.result import Result
+from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.ladder import first_recipe
-from polytomo_compiler.search.planner import Planner
+from polytomo_compiler.search.options import Options, require_choice, require_count
 from polytomo_compiler.search.strategy import search_for
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.variables import Variables, find_variables
-from polytomo_compiler.verdict import conclude
-from polytomo_compiler.workbench import sweeping
-from polytomo_compiler.workbench.sweep import Sweep
+from polytomo_compiler.sweeps import sweeping
+from polytomo_compiler.sweeps.sweep import Sweep
 
 
 class Problem:

@@ -49,6 +49,7 @@ class Program:
     squares: tuple[tuple[fmpq, Polynomial], ...]
     constraints: tuple[Constraint, ...]
     complex_pairs: tuple[tuple[int, int], ...] = ()  # the real and imaginary part of each complex variable
+    integers: frozenset[int] = frozenset()  # the variables that take whole values only
     auxiliary: int = 0  # how many of the last variables were added as coordinates, and are to stay
     cut: fmpq | None = None  # if set, the last constraint is objective ≤ cut, and is not the user's
 

@@ -6,35 +6,17 @@ from dataclasses import dataclass
 from html import escape
 from typing import TYPE_CHECKING, Any, overload
 
-from polytomo_compiler.figures import save_figure
-from polytomo_compiler.result import Result
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.figures import save_figure
+from polytomo_compiler.sweeps import files
+from polytomo_compiler.sweeps.picture import sweep_figure
+from polytomo_compiler.sweeps.row import SweepRow
 from polytomo_compiler.workbench.blocks import sizes_in_words
-from polytomo_compiler.workbench.pictures import sweep_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHOWN_SIZES = 3
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class SweepRow(Result):
-    """The result of one relaxation, and its shape. If it could not be run, it is `failed`, and `reason` says why."""
-
-    sparsity: str
-    formulation: str | None
-    maximize: bool
-    failed: bool
-    ranks: list[list[int]]
-    flat: bool
-    block_sizes: list[int]
-    compile_seconds: float | None
-    solve_seconds: float | None
-
-    @property
-    def bound(self) -> float:
-        """The proved side: `lower_bound` of a minimum, `upper_bound` of a maximum."""
-        return self.upper_bound if self.maximize else self.lower_bound
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,16 +40,20 @@ class Sweep(Sequence[SweepRow]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows as .csv or .json. Certificates and details are not stored."""
-        from polytomo_compiler.workbench.sweep_files import save
-
-        save(self, path)
+        files.save(self.rows, self.solvers, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Sweep":
         """Read a sweep that was saved as .json."""
-        from polytomo_compiler.workbench.sweep_files import load
-
-        return load(path)
+        data = files.read(path)
+        try:
+            sweep = cls(tuple(map(files.row_of, data["rows"])), tuple(row["solver_option"] for row in data["rows"]))
+            repr(sweep)  # this uses every field
+        except KeyError as error:
+            raise InputError(f"{path} is damaged: it lacks the field {error}") from None
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{path} is damaged: a field has the wrong type ({error})") from None
+        return sweep
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the bound, and its distance from the best value found, against the order; save it if given a path."""

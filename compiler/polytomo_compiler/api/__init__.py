@@ -1,0 +1,1 @@
+"""The classes and functions through which a problem enters the pipeline."""

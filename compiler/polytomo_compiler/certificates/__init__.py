@@ -1,0 +1,1 @@
+"""Proofs as data: written from the compiler's own, stored, and shown in sympy."""

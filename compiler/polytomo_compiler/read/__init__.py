@@ -1,0 +1,1 @@
+"""From sympy expressions to a `Program` in exact rationals."""

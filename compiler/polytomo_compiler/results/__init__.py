@@ -1,0 +1,1 @@
+"""What a finished search returns, and the sentence that explains it."""

@@ -1,0 +1,1 @@
+"""Files, figures and worker processes: services that know no polynomials."""

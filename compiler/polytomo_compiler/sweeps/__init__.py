@@ -1,0 +1,1 @@
+"""One relaxation for each order, sparsity and solver, as a table."""
