@@ -26,8 +26,8 @@ def add_counts(parser: argparse.ArgumentParser, **formulation: Any) -> None:
 
 def read(arguments: argparse.Namespace) -> tuple["Dataset", dict[str, Any]] | None:
     """Return the counts with the options that pose their fit, or None if the problem is not a fit."""
+    from polytomo.files.text import read_json
     from polytomo.lab import read_groups
-    from polytomo.lab.text import read_json
     from polytomo.problems.poema import is_poema
 
     name, options, posing = arguments.problem, reading_options(arguments), given(arguments, _POSING)

@@ -18,9 +18,9 @@ __all__ = ["add_arguments", "run"]
 
 def run(arguments: argparse.Namespace) -> int:
     from polytomo.lab import plot_reports, read_groups, save_reports
-    from polytomo.lab.experiment_file import FIT_OPTIONS
-    from polytomo.lab.records import summary
-    from polytomo.lab.wording import closing, findings, preamble
+    from polytomo.lab.reading.experiment_file import FIT_OPTIONS
+    from polytomo.lab.reporting.summary import summary
+    from polytomo.lab.reporting.wording import closing, findings, preamble
 
     datasets = read_groups(arguments.file, experiment=arguments.experiment, **reading_options(arguments))
     certificates = _certificate_paths(arguments.certificate, datasets)
@@ -64,7 +64,7 @@ def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path
 
 def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inputs: tuple[Path, ...]) -> None:
     """Before any fit is run: a mistake here must cost neither the wait nor the counts."""
-    from polytomo.lab.saving import check_output_path
+    from polytomo.files.spreadsheets import check_output_path
     from polytomo_compiler.support.figures import check_plot_path
 
     for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):

@@ -32,7 +32,7 @@ def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, An
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_groups`, but for `experiment`."""
-    from polytomo.lab.options import OPTION_NAMES
+    from polytomo.lab.reading.options import OPTION_NAMES
 
     options = given(arguments, OPTION_NAMES)
     for column, value in options.pop("where", ()):

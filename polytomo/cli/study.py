@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_destinations(arguments: argparse.Namespace) -> None:
     """A study can run for long, so a wrong name is refused first."""
-    from polytomo.lab.saving import check_output_path
+    from polytomo.files.spreadsheets import check_output_path
 
     for path, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
         if path is not None:

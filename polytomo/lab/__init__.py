@@ -1,10 +1,11 @@
 """From a laboratory's files to a result fit for a paper."""
 
-from polytomo.lab.convert import convert_process, to_qiskit, to_qutip
 from polytomo.lab.dataset import Dataset
-from polytomo.lab.reading import read_counts, read_groups
-from polytomo.lab.reports import Report, plot_reports, report
-from polytomo.lab.saving import load_reports, save_reports
+from polytomo.lab.reading.sources import read_counts, read_groups
+from polytomo.lab.reporting.convert import convert_process, to_qiskit, to_qutip
+from polytomo.lab.reporting.loading import load_reports
+from polytomo.lab.reporting.reports import Report, plot_reports, report
+from polytomo.lab.reporting.saving import save_reports
 
 __all__ = [
     "Dataset",

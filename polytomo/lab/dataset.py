@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from polytomo.lab.reports import Report
-    from polytomo.tomography import Experiment, Fit
+from polytomo.lab.reporting.findings import Group, group_name, model_name
+from polytomo.lab.reporting.reports import Report, read_targets, report
+from polytomo.tomography import Experiment, Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,10 +17,10 @@ class Dataset:
     are those of the experiment file, and `files` are the files of the counts and of the experiment.
     """
 
-    experiment: "Experiment"
+    experiment: Experiment
     counts: Any
     shots: Any = None
-    group: dict[str, Any] = field(default_factory=dict)
+    group: Group = field(default_factory=dict)
     settings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     fit_options: dict[str, Any] = field(default_factory=dict)
@@ -28,7 +28,7 @@ class Dataset:
     r_sign: str | None = None
     files: tuple[Path, ...] = ()
 
-    def fit(self, **options: Any) -> "Fit":
+    def fit(self, **options: Any) -> Fit:
         """Fit the counts. The options are those of `Experiment.fit`."""
         return self.experiment.fit(self.counts, **{"shots": self.shots} | self.fit_options | options)
 
@@ -41,10 +41,8 @@ class Dataset:
         targets: Any = None,
         linear_inversion: bool = False,
         **options: Any,
-    ) -> "Report":
+    ) -> Report:
         """Fit the counts, and report as `polytomo fit` does. Further options are those of `Experiment.fit`."""
-        from polytomo.lab.reports import read_targets, report
-
         checked = read_targets(self.targets if targets is None else targets, self.experiment, self.r_sign)
         made = report(self.fit(**options), errors=errors, resamples=resamples, seed=seed, targets=checked)
         inversion = self.experiment.linear_inversion(self.counts, shots=self.shots) if linear_inversion else None
@@ -53,19 +51,3 @@ class Dataset:
     def __repr__(self) -> str:
         where = f" for {group_name(self.group)}" if self.group else ""
         return "\n  ".join([f"Counts{where}: {model_name(self.experiment)}", *self.notes])
-
-
-def group_name(group: dict[str, Any]) -> str:
-    return ", ".join(f"{column} = {value}" for column, value in group.items())
-
-
-def model_name(experiment: "Experiment") -> str:
-    """Such as "a product of 2 distinct states, of dimensions 2 x 2"."""
-    factors, kind = experiment.factors, experiment.kind
-    if len(factors) == 1:
-        return f"one {kind} of dimension {factors[0].dimension}"
-    if len(set(factors)) == 1:
-        return f"{len(factors)} identical copies of one {kind} of dimension {factors[0].dimension}"
-    plural = kind + ("es" if kind == "process" else "s")
-    sizes = " x ".join(str(factor.dimension) for factor in factors)
-    return f"a product of {len(factors)}{' distinct' * (len(set(factors)) == len(factors))} {plural} ({sizes})"

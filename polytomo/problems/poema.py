@@ -24,7 +24,7 @@ _FRACTION = re.compile(r"\s*([+-]?\d{1,300})\s*(?://?\s*(\d{1,300})\s*)?", re.AS
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
     """Read a POEMA file of the type "polynomial". Without an objective, the problem is to find a feasible point."""
-    from polytomo.lab.text import naming, read_json
+    from polytomo.files.text import naming, read_json
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_problem takes the path of a POEMA file, not {shorten(repr(path))}")
@@ -38,7 +38,7 @@ def is_poema(data: Any) -> bool:
 
 
 def _problem(data: Any) -> Problem:
-    from polytomo.lab.text import naming
+    from polytomo.files.text import naming
 
     if not is_poema(data):
         raise InputError('this is not a POEMA problem, which is an object with "type", "nvar", "objective" and so on')

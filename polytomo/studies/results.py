@@ -7,8 +7,8 @@ from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from polytomo.lab.saving import check_output_path, write_table
-from polytomo.lab.text import FilePath, read_saved
+from polytomo.files.spreadsheets import check_output_path, write_table
+from polytomo.files.text import FilePath, read_saved
 from polytomo.statistics.batches import check_trials
 from polytomo.studies.curves import Curve, Point, Trial, summarize
 from polytomo.studies.plan import BOUND_TITLES, UNITS, Key

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from polytomo.lab.text import FilePath
+from polytomo.files.text import FilePath
 from polytomo.statistics.batches import run_trials
 from polytomo.studies.curves import Trial
 from polytomo.studies.plan import Key, Plan, make_plan

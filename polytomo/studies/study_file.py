@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from polytomo.lab.arrays import ARRAY_SUFFIXES
-from polytomo.lab.experiment_file import ExperimentFile, checked_table, read_experiment_file, typed
-from polytomo.lab.literals import complex_array
-from polytomo.lab.targets import read_target
-from polytomo.lab.text import FilePath, naming
+from polytomo.files.arrays import ARRAY_SUFFIXES
+from polytomo.files.literals import complex_array
+from polytomo.files.text import FilePath, naming
+from polytomo.lab.reading.experiment_file import ExperimentFile, checked_table, read_experiment_file, typed
+from polytomo.lab.reporting.targets import read_target
 from polytomo.studies.plan import FIT_OPTIONS
 from polytomo.tomography import Experiment, inputs
 from polytomo_compiler.errors import InputError

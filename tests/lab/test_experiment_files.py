@@ -3,7 +3,7 @@ import pytest
 
 import polytomo as pt
 from lab.helpers import EXAMPLES, assert_pair, bloch, estimates, pair_dictionary, state, table, write
-from polytomo.lab.literals import complex_number
+from polytomo.files.literals import complex_number
 
 HEAD = 'format = "polytomo-experiment"\nversion = 1\n'
 QUBIT = '[unknowns.a]\nkind = "state"\ndimension = 2\n'

@@ -1,0 +1,1 @@
+"""Decoding files into text, cells, numbers and arrays. Nothing here knows physics."""

@@ -1,0 +1,68 @@
+"""Counts that come as a bare array, whose axes are probe, setting and outcome."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polytomo.files.text import fold
+from polytomo.lab.dataset import Dataset
+from polytomo.lab.reading.apparatus import Apparatus, listed_measurements, listed_probes
+from polytomo.lab.reading.assembly import make_experiment, row_names, subsystems
+from polytomo.lab.reading.options import Options
+from polytomo.lab.reading.tables.adding_up import Design
+from polytomo_compiler.errors import InputError
+
+_TABLES_ONLY = ("by", "where", "sum", "ignore", "basis", "register", "label_order", "sheet")
+
+
+def with_arrays(apparatus: Apparatus, arrays: dict[str, NDArray[Any]]) -> Apparatus:
+    """Take the probes and measurements that are stored beside the counts, unless they are given already."""
+    stored = {fold(name): array for name, array in arrays.items()}
+    if "probes" in stored and not apparatus.probes:
+        apparatus = replace(apparatus, probes=listed_probes(stored["probes"]))
+    if "measurements" in stored and not apparatus.measurements:
+        apparatus = replace(apparatus, measurements=listed_measurements(stored["measurements"], apparatus.unknown_rate))
+    return apparatus
+
+
+def from_array(counts: Any, options: Options, apparatus: Apparatus) -> Dataset:
+    for name in _TABLES_ONLY:
+        if getattr(options, name):
+            raise InputError(
+                f"--{name.replace('_', '-')} is for tables and dictionaries, and these counts are an array"
+            )
+    if options.bit_order == "right":
+        raise InputError("an array's first subsystem is its most significant digit; reorder it, and drop --bit-order")
+    if not (apparatus.probes or apparatus.measurements):
+        raise InputError(
+            "an array does not say what was measured. Give --measurements, or an experiment file, "
+            "or store arrays called measurements and probes beside the counts"
+        )
+    settings = tuple((name,) for name in apparatus.measurements) or ((),)
+    sizes = [len(measurement.elements) for measurement in apparatus.measurements.values()]
+    projectors = tuple((key, k) for key, size in zip(settings, sizes) for k in range(size) if apparatus.unknown_rate)
+    probes = tuple((name,) for name in apparatus.probes) or ((),)
+    design = Design(probes, settings, projectors, () if sizes else _detector_sizes(counts, options, apparatus))
+    experiment = make_experiment(design, options, apparatus)
+    experiment.layout.read(counts, options.shots)
+    names = row_names(design, apparatus)
+    axes = ["probe"] * bool(apparatus.probes) + ["setting"] * (len(settings) > 1 and not projectors) + ["outcome"]
+    note = f"The array's axes are {', '.join(axes)}; the first subsystem is an outcome's most significant digit."
+    order = f" The settings are {', '.join(list(apparatus.measurements)[:4])} and so on." * (len(settings) > 4)
+    return Dataset(experiment, counts, options.shots, settings=names, notes=(note + order,))
+
+
+def _detector_sizes(counts: Any, options: Options, apparatus: Apparatus) -> tuple[int, ...]:
+    """One axis for each detector; one flat axis will do if each has as many outcomes as levels."""
+    if apparatus.factors:
+        return tuple(factor.outcomes for factor in apparatus.factors)
+    try:
+        shape = np.shape(counts)[1:]
+    except ValueError:
+        raise InputError("the counts have rows of unequal length") from None
+    parts = subsystems(len(next(iter(apparatus.probes.values()))), options)
+    if len(parts) == 1:
+        return (int(np.prod(shape)),)
+    return shape if len(shape) == len(parts) else parts

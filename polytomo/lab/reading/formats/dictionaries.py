@@ -1,0 +1,140 @@
+"""Count dictionaries, as quantum computers return them, laid out as a table.
+
+Accepted: {outcome: n}; {basis: {outcome: n}}; {probe: {outcome: n}}; {probe: {basis: {outcome: n}}}; projector labels
+in place of outcomes; a list of {outcome: n}, one for each listed measurement; a list of records with named fields;
+and any of these under the key "counts", beside other keys.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from polytomo.files.grids import Row, cell_text
+from polytomo.files.text import fold
+from polytomo.lab import labels
+from polytomo.lab.reading.apparatus import Apparatus
+from polytomo.lab.reading.options import Options
+from polytomo.lab.reading.tables.table import Table
+from polytomo_compiler.errors import InputError
+
+
+def dictionary_table(data: Any, options: Options, apparatus: Apparatus) -> Table:
+    if isinstance(data, Mapping) and _counts_key(data) is not None:
+        data = [data]
+    if not isinstance(data, Mapping | list | tuple) or not data:
+        raise InputError('there are no counts; expected a dictionary such as {"ZZ": {"00": 480, "11": 520}}')
+    notes: list[str] = []
+    if isinstance(data, Mapping) or not all(isinstance(item, Mapping) and _is_record(item) for item in data):
+        records = list(_nested(data, "", options, apparatus, notes, assume=True))
+    else:
+        records = [row for index, item in enumerate(data) for row in _record(item, index, options, apparatus, notes)]
+    header = tuple(dict.fromkeys(name for _, fields in records for name in fields))
+    rows = [Row(place, tuple(cell_text(fields.get(name)) for name in header)) for place, fields in records]
+    if not rows:
+        raise InputError("there are no counts")
+    return Table(header, rows, tuple(notes))
+
+
+def _counts_key(record: Mapping[Any, Any]) -> Any:
+    return next((key for key, value in record.items() if fold(str(key)) == "counts" and _is_nested(value)), None)
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, Mapping | list | tuple)
+
+
+def _is_record(item: Mapping[Any, Any]) -> bool:
+    """Its keys are names of fields, rather than outcomes."""
+    keys = [str(key) for key in item]
+    return any(len(key) > 3 and key[0].isalpha() and not labels.states(key) and not labels.bases(key) for key in keys)
+
+
+def _record(
+    item: Mapping[Any, Any], index: int, options: Options, apparatus: Apparatus, notes: list[str]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    fields = {str(key): value for key, value in item.items() if not _is_nested(value)}
+    key = _counts_key(item)
+    for name, value in item.items():
+        if name != key and isinstance(value, list) and all(isinstance(part, str) for part in value):
+            fields[str(name)] = " ".join(value)
+    if key is None:
+        yield f"record {index + 1}", fields
+    elif isinstance(item[key], list) and all(isinstance(inner, Mapping) and _is_record(inner) for inner in item[key]):
+        for number, inner in enumerate(item[key]):
+            yield from ((place, fields | row) for place, row in _record(inner, number, options, apparatus, notes))
+    else:
+        said = any(isinstance(v, str) and (labels.bases(v) or labels.states(v)) for v in fields.values())
+        for place, row in _nested(item[key], f"record {index + 1} ", options, apparatus, notes, assume=not said):
+            yield place, fields | row
+
+
+def _leaves(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if not _is_nested(data):
+        yield path, data
+        return
+    for key, value in data.items() if isinstance(data, Mapping) else enumerate(data):
+        yield from _leaves(value, (*path, cell_text(key)))
+
+
+def _empty(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    if isinstance(data, Mapping):
+        if not data:
+            yield path
+        for key, value in data.items():
+            yield from _empty(value, (*path, cell_text(key)))
+
+
+def _nested(
+    data: Any, prefix: str, options: Options, apparatus: Apparatus, notes: list[str], assume: bool
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    leaves = list(_leaves(data))
+    notes += [f"{' '.join(path) or prefix.strip()} has no counts and was left out." for path in _empty(data)]
+    if not leaves:
+        return
+    depth = max(len(path) for path, _ in leaves)
+    for path, _ in leaves:
+        if len(path) != depth:
+            raise InputError(f'{_place(path)} is not nested like the other counts; put the counts under a key "counts"')
+    if not isinstance(data, Mapping) and depth > 1 and not (apparatus.measurements or apparatus.probes):
+        raise InputError("a list does not say what was measured; key the counts by basis, or give --measurements")
+    names = _levels([{path[level] for path, _ in leaves} for level in range(depth)], options, apparatus)
+    fields = {}
+    if assume and names == ["outcome"] and not (options.basis or apparatus.measurements):
+        fields = {"basis": "Z" * _width({path[0] for path, _ in leaves}, options)}
+        notes.append("The counts name no basis, so Z was assumed for every qubit (--basis says otherwise).")
+    for path, count in leaves:
+        yield prefix + _place(path), fields | dict(zip(names, path)) | {"counts": count}
+
+
+def _place(path: tuple[str, ...]) -> str:
+    return "key " + "".join(f"[{key!r}]" for key in path)
+
+
+def _levels(keys: list[set[str]], options: Options, apparatus: Apparatus) -> list[str]:
+    """What each level of keys is, as the name of a column."""
+    if len(keys) > 3:
+        raise InputError(f"the counts are nested {len(keys)} deep; the most is probe, then basis, then outcome")
+    if len(keys) == 3:
+        return ["probe", "basis", "outcome"]
+    if apparatus.unknown_rate:
+        return ["probe", "setting"][-len(keys) :]
+    lettered = any(labels.states(key) and set(key) - set("01 ") for key in keys[-1])
+    last = "projector" if lettered and not (options.basis or apparatus.measurements) else "outcome"
+    if len(keys) == 1:
+        return [last]
+    if apparatus.probes or not (apparatus.measurements or any(labels.bases(key) for key in keys[0])):
+        if all(labels.bases(key, pairs=True) for key in keys[0]) and not apparatus.probes:
+            return ["basis", "outcome"]
+        if apparatus.probes or any(map(labels.states, keys[0])):
+            return ["probe", last]
+    return ["basis", "outcome"]
+
+
+def _width(keys: set[str], options: Options) -> int:
+    if any("x" in key for key in keys):
+        raise InputError("hexadecimal keys do not show the number of qubits; give it with --basis, such as ZZ")
+    registers = max(keys, key=len).split()
+    if any(set(key) - set("01 ") for key in keys):
+        culprit = min(key for key in keys if set(key) - set("01 "))
+        raise InputError(f"the key {culprit!r} is neither bits nor a state label; for numbered outcomes give --basis")
+    chosen = [text for number, text in enumerate(registers, 1) if str(number) == options.register]
+    return len("".join(chosen or registers))

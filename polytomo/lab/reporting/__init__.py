@@ -1,0 +1,1 @@
+"""From a fit to words, files and figures. Nothing here reads counts."""

@@ -1,0 +1,50 @@
+"""What a report holds, apart from how it is printed, saved or drawn."""
+
+from dataclasses import dataclass, field
+
+from polytomo.files.arrays import ComplexArray
+from polytomo.lab.reporting.estimates import Reconstruction
+from polytomo.tomography import Experiment, Fit
+
+Group = dict[str, str | int | float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """`estimates` follows `fit.experiment.unknowns`. `errors` is the kind of error bars, or None.
+
+    `notes` says what was assumed in reading the counts, and `cautions` what limits the error bars.
+    `settings` names the rows of the counts.
+    """
+
+    fit: Fit
+    estimates: tuple[Reconstruction, ...]
+    errors: str | None = None
+    cautions: tuple[str, ...] = ()
+    group: Group = field(default_factory=dict)
+    settings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    linear_inversion: ComplexArray | None = None
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The settings that have no shots, in the file's own words."""
+        if not self.settings:
+            return self.fit.left_out
+        return tuple(name for name, total in zip(self.settings, self.fit.data.totals) if total == 0)
+
+
+def group_name(group: Group) -> str:
+    return ", ".join(f"{column} = {value}" for column, value in group.items())
+
+
+def model_name(experiment: Experiment) -> str:
+    """Such as "a product of 2 distinct states, of dimensions 2 x 2"."""
+    factors, kind = experiment.factors, experiment.kind
+    if len(factors) == 1:
+        return f"one {kind} of dimension {factors[0].dimension}"
+    if len(set(factors)) == 1:
+        return f"{len(factors)} identical copies of one {kind} of dimension {factors[0].dimension}"
+    plural = kind + ("es" if kind == "process" else "s")
+    sizes = " x ".join(str(factor.dimension) for factor in factors)
+    return f"a product of {len(factors)}{' distinct' * (len(set(factors)) == len(factors))} {plural} ({sizes})"

@@ -1,0 +1,97 @@
+"""Read back a saved result, of any version that a release wrote."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from polytomo.files.arrays import ComplexArray
+from polytomo.files.text import FilePath, read_saved
+from polytomo.lab.reporting.estimates import Quantity, Reconstruction
+from polytomo.lab.reporting.reports import Report
+from polytomo.lab.reporting.saving import FORMAT, VERSION
+from polytomo.lab.reporting.summary import FIT_FIELDS
+from polytomo.tomography import Detector, Experiment, Fit, Process, State
+from polytomo_compiler.certificates.certificate import Certificate
+
+_KINDS: dict[str, Any] = {"state": State, "detector": Detector, "process": Process}
+
+
+def load_reports(path: FilePath) -> list[Report]:
+    """Read a saved result: one Report for each group, with its fit, experiment, counts and certificate.
+
+    The verdicts are those that were saved. `polytomo.verify(report.fit)` checks one again.
+    """
+    return read_saved(path, FORMAT, VERSION, "saved result", _reports)
+
+
+def _reports(data: dict[str, Any]) -> list[Report]:
+    experiments = [_experiment(record) for record in data["experiments"]]
+    return [_report(record, experiments[record["experiment"]]) for record in data["results"]]
+
+
+def _complex(record: Any, shape: tuple[int, ...] | None = None) -> ComplexArray:
+    """Null, which marks an undetermined entry's error, becomes inf."""
+    parts = np.stack([np.array(record[part], dtype=float) for part in ("real", "imag")], axis=-1)
+    array = np.where(np.isnan(parts), np.inf, parts).view(complex)[..., 0]
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"an array has shape {array.shape}, not {shape}")
+    return array
+
+
+def _experiment(record: dict[str, Any]) -> Experiment:
+    unknowns = []
+    for fields in map(dict, record["unknowns"]):
+        maker = _KINDS[fields.pop("kind")]
+        unknowns.append(maker.known(_complex(fields.pop("known")), **fields) if "known" in fields else maker(**fields))
+    measurements = record["measurements"] and [_complex(povm) for povm in record["measurements"]]
+    return Experiment(
+        [unknowns[index] for index in record["factors"]],
+        probes=record["probes"] and _complex(record["probes"]),
+        measurements=measurements[0] if record["unknown_rate"] else measurements,
+        unknown_rate=record["unknown_rate"],
+    )
+
+
+def _report(record: dict[str, Any], experiment: Experiment) -> Report:
+    unknowns, layout = experiment.unknowns, experiment.layout
+    optima = tuple(
+        {unknown: _complex(value["matrix"], unknown.shape) for unknown, value in zip(unknowns, optimum, strict=True)}
+        for optimum in record["optima"]
+    )
+    fields = {name: record[name] for name in FIT_FIELDS}
+    fields["cost"] = float(fields["cost"])
+    fields["lower_bound"] = -math.inf if fields["lower_bound"] is None else float(fields["lower_bound"])
+    fit = Fit(
+        experiment=experiment,
+        data=layout.read(layout.nest(np.array(record["counts"], dtype=float))),
+        weights=np.array(record["weights"], dtype=float).reshape(layout.size),
+        estimates=optima[0],
+        parameters={},
+        optima=optima,
+        options={name: _complex(item) if isinstance(item, dict) else item for name, item in record["options"].items()},
+        certificate=record["certificate"] and Certificate(record["certificate"]),
+        **fields,
+    )
+    inversion = record.get("linear_inversion")
+    return Report(
+        fit,
+        tuple(_estimate(item, unknown.shape) for unknown, item in zip(unknowns, record["estimates"], strict=True)),
+        errors=record["errors"],
+        group=dict(record["group"]),
+        linear_inversion=inversion and _complex(inversion["matrix"]),
+        cautions=tuple(record["cautions"]),
+        settings=tuple(record["settings"]),
+        notes=tuple(record["notes"]),
+    )
+
+
+def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Reconstruction:
+    quantities = {
+        name: Quantity(
+            float(item["value"]), item["error"] if item["determined"] else math.inf, item["low"], item["high"]
+        )
+        for name, item in record["quantities"].items()
+    }
+    error = record["error"] and _complex(record["error"], shape)
+    return Reconstruction(record["name"], record["kind"], _complex(record["matrix"], shape), error, quantities)

@@ -1,0 +1,78 @@
+"""Results on disk: a versioned JSON file that loads again whole, and a CSV table for spreadsheets."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from polytomo import __version__
+from polytomo.files.spreadsheets import check_output_path, write_table
+from polytomo.files.text import FilePath
+from polytomo.lab.reporting.findings import Findings
+from polytomo.lab.reporting.summary import strict, summary
+from polytomo.lab.reporting.value_table import value_rows
+from polytomo.tomography import Experiment
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.writing import replacing
+
+FORMAT, VERSION = "polytomo-result", 1
+
+
+def save_reports(reports: Sequence[Findings], path: FilePath) -> None:
+    """Write reports to one file: .json for `load_reports`, or .csv with a row for each value."""
+    check_output_path(path)
+    if Path(path).suffix.lower() == ".csv":
+        write_table(path, value_rows(reports))
+        return
+    experiments = list(dict.fromkeys(report.fit.experiment for report in reports))
+    data = {
+        "format": FORMAT,
+        "version": VERSION,
+        "polytomo": __version__,
+        "experiments": [_experiment_record(experiment) for experiment in experiments],
+        "results": [_record(report, experiments.index(report.fit.experiment)) for report in reports],
+    }
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(data, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _record(report: Findings, experiment: int) -> dict[str, Any]:
+    fit = report.fit
+    return summary(report) | {
+        "experiment": experiment,
+        "settings": report.settings,
+        "counts": strict(fit.data.counts),
+        "options": strict(fit.options),
+        "weights": strict(fit.weights),
+        "certificate": None if fit.certificate is None else fit.certificate.data,
+    }
+
+
+def _experiment_record(experiment: Experiment) -> dict[str, Any]:
+    distinct = list(dict.fromkeys(experiment.factors))
+    return strict(
+        {
+            "factors": [distinct.index(factor) for factor in experiment.factors],
+            "unknowns": [_unknown_record(unknown) for unknown in distinct],
+            "probes": experiment.probes,
+            "measurements": experiment.measurements,
+            "unknown_rate": experiment.unknown_rate,
+        }
+    )
+
+
+def _unknown_record(unknown: Any) -> dict[str, Any]:
+    if unknown.subset:
+        raise InputError("a fit of a sympy family cannot be saved whole; save it as .csv, and its certificate")
+    if unknown.value is not None:
+        return {"kind": unknown.kind, "name": unknown.name, "known": unknown.value}
+    priors = {
+        "state": {"pure": unknown.rank_one, "purity": unknown.purity},
+        "detector": {"outcomes": unknown.outcomes, "projective": unknown.rank_one},
+        "process": {
+            "unitary": unknown.rank_one,
+            "trace_preserving": not unknown.lossy,
+            "transmission": unknown.transmission,
+        },
+    }
+    return {"kind": unknown.kind, "name": unknown.name, "dimension": unknown.dimension} | priors[unknown.kind]

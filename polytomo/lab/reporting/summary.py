@@ -1,0 +1,60 @@
+"""A report as strict JSON. Numbers that are not finite become null, and complex arrays {"real": ..., "imag": ...}."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from polytomo.files.arrays import ComplexArray
+from polytomo.lab.reporting.estimates import Reconstruction
+from polytomo.lab.reporting.findings import Findings
+from polytomo.tomography.operators import bloch_vector
+
+FIT_FIELDS = ("status", "cost", "lower_bound", "source", "unique", "rigorous", "reason", "formulation", "rate")
+
+
+def strict(value: Any) -> Any:
+    """Return plain JSON types."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.iscomplexobj(value):
+            return {"real": strict(value.real), "imag": strict(value.imag)}
+        return value.tolist() if np.isfinite(value).all() else strict(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _value(matrix: ComplexArray) -> dict[str, Any]:
+    return {"matrix": matrix.astype(complex), "bloch": bloch_vector(matrix) if matrix.shape == (2, 2) else None}
+
+
+def _estimate(estimate: Reconstruction) -> dict[str, Any]:
+    quantities = {
+        name: asdict(quantity) | {"determined": quantity.error is None or math.isfinite(quantity.error)}
+        for name, quantity in estimate.quantities.items()
+    }
+    named = {"name": estimate.name, "kind": estimate.kind}
+    return named | _value(estimate.matrix) | {"error": estimate.error, "quantities": quantities}
+
+
+def summary(report: Findings) -> dict[str, Any]:
+    """What `polytomo fit --json` prints: the names of Fit's fields, and of Report's."""
+    fit = report.fit
+    record = {"group": report.group} | {name: getattr(fit, name) for name in (*FIT_FIELDS, "gap")}
+    record |= {
+        "goodness": asdict(fit.goodness) | {"rejected": fit.goodness.rejected, "poor_fit": fit.goodness.poor_fit},
+        "undetermined": fit.undetermined,
+        "left_out": report.left_out,
+        "errors": report.errors,
+        "estimates": [_estimate(estimate) for estimate in report.estimates],
+        "optima": [[_value(matrix) for matrix in optimum.values()] for optimum in fit.optima],
+        "notes": report.notes,
+        "cautions": report.cautions,
+    }
+    if report.linear_inversion is not None:
+        eigenvalues = np.linalg.eigvalsh(report.linear_inversion)[..., ::-1]
+        record["linear_inversion"] = {"matrix": report.linear_inversion.astype(complex), "eigenvalues": eigenvalues}
+    return strict(record)
