@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts without loading
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from polytomo.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from polytomo.lab import *  # noqa: F403
     from polytomo.optimization import *  # noqa: F403
@@ -13,8 +15,6 @@ if TYPE_CHECKING:
     from polytomo.studies import *  # noqa: F403
     from polytomo.tomography import *  # noqa: F403
     from polytomo.verification import *  # noqa: F403
-
-__version__ = "0.1.0"
 
 _PARTS = ("optimization", "tomography", "verification", "statistics", "lab", "studies")
 

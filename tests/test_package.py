@@ -9,6 +9,10 @@ from pathlib import Path
 
 import pytest
 
+from polytomo.cli import problem_arguments
+from polytomo_compiler.search.options import SPARSITIES
+from polytomo_solvers.choice import SOLVERS
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -39,3 +43,8 @@ def test_the_wheel_fits_from_another_folder(tmp_path):
     run = subprocess.run(command, cwd=tmp_path / "site", check=True, capture_output=True, text=True)
     assert json.loads(run.stdout)["status"] == "certified"
     assert [Path(line).is_relative_to(tmp_path.resolve()) for line in run.stderr.splitlines()] == [True] * 3
+
+
+def test_the_command_line_offers_the_compilers_choices():
+    """It repeats them, since importing them would load NumPy before `--help` is printed."""
+    assert (SPARSITIES, ("auto", *SOLVERS)) == (problem_arguments.SPARSITIES, problem_arguments.SOLVERS)

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from polytomo.choices import FORMULATIONS, WEIGHTS
 from polytomo.cli import problem_arguments as shared
-from polytomo.cli.fit_arguments import FORMULATIONS, add_reading_arguments, given, reading_options
+from polytomo.cli.fit_arguments import add_reading_arguments, given, reading_options
 from polytomo_compiler.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _POSING = ("weights", "measured_purity", "formulation")
 
 def add_counts(parser: argparse.ArgumentParser, **formulation: Any) -> None:
     group = parser.add_argument_group("the fit, when PROBLEM is counts")
-    group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
+    group.add_argument("--weights", choices=WEIGHTS, help="optimal: by inverse variance (uniform)")
     group.add_argument("--formulation", choices=FORMULATIONS, **formulation)
     group.add_argument("--measured-purity", action="store_true", default=None, help="as in polytomo fit")
     add_reading_arguments(parser)

@@ -6,6 +6,7 @@ import argparse
 from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.fit_arguments import given
+from polytomo.cli.outputs import check_outputs
 from polytomo_compiler.errors import InputError
 
 
@@ -28,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from polytomo_compiler.support.figures import check_plot_path
     from polytomo_compiler.workbench.handover import check_export_path
 
     # As in `polytomo export problem.json relaxation.dat-s`.
@@ -38,10 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("name the file to write, as in --output relaxation.dat-s")
     for path in arguments.output:
         check_export_path(path)
-    if arguments.plot is not None:
-        check_plot_path(arguments.plot)
     fit = counts_arguments.read(arguments)
-    shared.check_outputs([*arguments.output, arguments.plot], fit[0].files if fit else [arguments.problem])
+    check_outputs(fit[0].files if fit else [arguments.problem], plot=arguments.plot, others=arguments.output)
     problem = fit[0].experiment.problem(fit[0].counts, **fit[1]) if fit else shared.read(arguments)
     options = given(arguments, ("order", "sparsity", "extension", "term_steps", "closure", "max_size"))
     relaxation = problem.relax(**options)

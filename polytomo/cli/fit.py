@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polytomo.cli.fit_arguments import add_arguments, given, reading_options
-from polytomo.cli.problem_arguments import check_outputs
+from polytomo.cli.outputs import check_outputs
 
 if TYPE_CHECKING:
     from polytomo.lab import Dataset, Report
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     datasets = read_groups(arguments.file, experiment=arguments.experiment, **reading_options(arguments))
     certificates = _certificate_paths(arguments.certificate, datasets)
-    _check_outputs(arguments, certificates, datasets[0].files)
+    check_outputs(datasets[0].files, results=[arguments.output], plot=arguments.plot, others=certificates)
     requests = given(arguments, (*FIT_OPTIONS, "errors", "resamples", "seed", "linear_inversion"))
     shared = [note for note in datasets[0].notes if all(note in dataset.notes for dataset in datasets)]
     reports: list[Report] = []
@@ -60,14 +60,3 @@ def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path
         tags = [str(number) for number in range(1, len(tags) + 1)]
     path = Path(name)
     return [path.parent / f"{path.stem}-{tag}{path.suffix}" for tag in tags]
-
-
-def _check_outputs(arguments: argparse.Namespace, certificates: list[Path], inputs: tuple[Path, ...]) -> None:
-    """Before any fit is run: a mistake here must cost neither the wait nor the counts."""
-    from polytomo.files.spreadsheets import check_output_path
-    from polytomo_compiler.support.figures import check_plot_path
-
-    for name, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
-        if name is not None:
-            check(name)
-    check_outputs([*certificates, arguments.output, arguments.plot], inputs)

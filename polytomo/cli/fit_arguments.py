@@ -3,9 +3,8 @@
 import argparse
 from typing import Any
 
+from polytomo.choices import ERRORS, FORMULATIONS, METHODS, READING, SIDES, WEIGHTS
 from polytomo.cli.problem_arguments import SOLVERS, SPARSITIES, order
-
-FORMULATIONS = ("auto", "matrix", "semialgebraic")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,10 +78,9 @@ def _rows(parser: argparse.ArgumentParser) -> None:
 
 def _conventions(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("conventions")
-    sides = ("left", "right")
-    group.add_argument("--bit-order", choices=sides, help="where the first qubit's bit stands (left; Qiskit: right)")
-    group.add_argument("--label-order", choices=sides, help="the same for labels such as XZ or HV (as --bit-order)")
-    group.add_argument("--r-sign", choices=("minus", "plus"), help="R is (1, -i) or (1, +i) over sqrt 2 (minus)")
+    group.add_argument("--bit-order", choices=SIDES, help="where the first qubit's bit stands (left; Qiskit: right)")
+    group.add_argument("--label-order", choices=SIDES, help="the same for labels such as XZ or HV (as --bit-order)")
+    group.add_argument("--r-sign", choices=READING["r_sign"], help="R is (1, -i) or (1, +i) over sqrt 2 (minus)")
     group.add_argument("--register", metavar="N|all", help="the part of a key such as '01 0' to use, 1 the leftmost")
     group.add_argument("--basis", metavar="XZ", help="the Pauli basis of counts that name none")
     group.add_argument("--measurements", metavar="NAME", help="pauli, mub, sic, two_copy or three_copy")
@@ -94,7 +92,7 @@ def _columns(parser: argparse.ArgumentParser) -> None:
     for role in ("probe", "measurement", "outcome", "count"):
         group.add_argument(f"--{role}-columns", nargs="+", metavar="COLUMN", help=f"the {role} columns, in order")
     group.add_argument("--ignore", action="append", metavar="COLUMN", help="give this column no meaning")
-    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark")
+    group.add_argument("--decimal", choices=READING["decimal"], help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
     group.add_argument("--sheet", metavar="NAME", help="the worksheet of a workbook")
     group.add_argument("--variable", metavar="NAME", help="the array of counts in a .npz or .mat file")
@@ -104,10 +102,10 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the fit")
     group.add_argument(
         "--method",
-        choices=("auto", "direct", "hierarchy", "closed_form", "mle"),
+        choices=METHODS,
         help="the route to a proof (auto); closed_form and mle give none",
     )
-    group.add_argument("--weights", choices=("uniform", "optimal"), help="optimal: by inverse variance (uniform)")
+    group.add_argument("--weights", choices=WEIGHTS, help="optimal: by inverse variance (uniform)")
     group.add_argument("--formulation", choices=FORMULATIONS, help="how positivity is written")
     group.add_argument("--solver", choices=SOLVERS, help="for the SDP")
     group.add_argument("--order", type=order, metavar="N", help="the order of the relaxation (auto)")
@@ -118,7 +116,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
 
 def _results(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("results")
-    group.add_argument("--errors", choices=("auto", "fisher", "bootstrap", "none"), help="the kind of error bars")
+    group.add_argument("--errors", choices=ERRORS, help="the kind of error bars")
     group.add_argument("--resamples", type=int, metavar="N", help="fits in the bootstrap (200)")
     group.add_argument("--seed", type=int, metavar="N", help="of the bootstrap (0)")
     group.add_argument(

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from polytomo import __version__
+from polytomo.version import __version__
 from polytomo_compiler.errors import InputError, TooLargeError
 
 COMMANDS = {

@@ -6,6 +6,7 @@ import sys
 
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.fit_arguments import given
+from polytomo.cli.outputs import check_outputs
 
 _OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
 
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from polytomo_compiler.results.records import result_record
 
-    shared.check_outputs([arguments.certificate], [arguments.problem])
+    check_outputs([arguments.problem], others=[arguments.certificate])
     result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "max_minimizers", "progress")))
     print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
     if arguments.certificate is not None:

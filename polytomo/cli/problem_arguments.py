@@ -3,8 +3,6 @@
 import argparse
 import os
 import re
-from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from polytomo_compiler.errors import InputError
@@ -77,15 +75,3 @@ def refuse_expressions(arguments: argparse.Namespace) -> None:
     extras = [*map(repr, arguments.constraints + arguments.subject_to), *["--complex"] * len(arguments.complex)]
     if extras := extras + ["--maximize"] * arguments.maximize:
         raise InputError(f"{arguments.problem} states the whole problem, so {extras[0]} does not apply")
-
-
-def check_outputs(names: Iterable[str | os.PathLike[str] | None], inputs: Iterable[str | os.PathLike[str]]) -> None:
-    """Before any work is done: a mistake here must cost neither the wait nor an input."""
-    outputs, sources = [Path(name) for name in names if name is not None], list(filter(os.path.exists, inputs))
-    for index, path in enumerate(outputs):
-        if not path.parent.is_dir() or path.is_dir():
-            raise InputError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'there is no such folder'}")
-        if path.exists() and any(os.path.samefile(path, source) for source in sources):
-            raise InputError(f"{path} is an input; write to another file")
-        if any(path.resolve() == earlier.resolve() for earlier in outputs[:index]):
-            raise InputError(f"{path} is named for two outputs")

@@ -7,12 +7,11 @@ import argparse
 import json
 import sys
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 from polytomo.cli.fit_arguments import given
+from polytomo.cli.outputs import check_outputs
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.support.figures import check_plot_path
 
 _SETTINGS = ("n", "unit", "repeats", "seed", "estimators", "bounds")
 
@@ -42,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     from polytomo.studies.study_file import read_study_file
     from polytomo.tomography.inputs import one_of
 
-    _check_destinations(arguments)
+    check_outputs([arguments.experiment], results=[arguments.output], plot=arguments.plot)
     described = read_study_file(arguments.experiment)
     settings = described | given(arguments, _SETTINGS)
     if arguments.estimators and isinstance(described.get("estimators"), dict):
@@ -61,17 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         result.plot(arguments.plot)
     return int(any(curve.uncertified for curve in result.curves.values()))
-
-
-def _check_destinations(arguments: argparse.Namespace) -> None:
-    """A study can run for long, so a wrong name is refused first."""
-    from polytomo.files.spreadsheets import check_output_path
-
-    for path, check in ((arguments.output, check_output_path), (arguments.plot, check_plot_path)):
-        if path is not None:
-            check(path)
-            if Path(path).is_dir() or not Path(path).parent.is_dir():
-                raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
 
 
 def _client(address: str) -> Any:

@@ -8,6 +8,7 @@ import sys
 from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.fit_arguments import given
+from polytomo.cli.outputs import check_outputs
 
 _SHAPING = ("extension", "term_steps", "closure", "max_size")
 _OPTIONS = ("sparsities", "solvers", "workers", "tolerance", "absolute_tolerance", "time_limit", *_SHAPING)
@@ -44,15 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from polytomo_compiler.support.figures import check_plot_path
-    from polytomo_compiler.sweeps.files import as_json, check_sweep_path
+    from polytomo_compiler.sweeps.files import as_json
 
-    for path in arguments.output:
-        check_sweep_path(path)
-    if arguments.plot is not None:
-        check_plot_path(arguments.plot)
     fit = counts_arguments.read(arguments)
-    shared.check_outputs([*arguments.output, arguments.plot], fit[0].files if fit else [arguments.problem])
+    check_outputs(fit[0].files if fit else [arguments.problem], results=arguments.output, plot=arguments.plot)
     orders = arguments.orders and [order for part in arguments.orders for order in part]
     options = given(arguments, _OPTIONS)
     try:

@@ -2,10 +2,8 @@
 
 import argparse
 import json
-import math
 import sys
 from dataclasses import asdict
-from typing import Any
 
 from polytomo_compiler.errors import InputError
 
@@ -17,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from polytomo.verification import Verification, verify
+    from polytomo_compiler.support.strict_json import strict
 
     several = len(arguments.files) > 1
     records, code = [], 0
@@ -33,12 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
             code = max(code, 0 if verification.valid else 1)
             if not arguments.json:
                 print(f"{path}: {verification}", end="\n\n" if several else "\n", flush=True)
-        records.append({"file": path} | {key: _finite(value) for key, value in asdict(verification).items()})
+        records.append({"file": path} | strict(asdict(verification)))
     if arguments.json:
         print(json.dumps(records if several else records[0], indent=2, allow_nan=False))
     return code
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no infinity."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,7 +7,6 @@ from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from polytomo.files.spreadsheets import check_output_path, write_table
 from polytomo.files.text import FilePath, read_saved
 from polytomo.statistics.batches import check_trials
 from polytomo.studies.curves import Curve, Point, Trial, summarize
@@ -16,6 +15,8 @@ from polytomo.studies.plots import study_figure
 from polytomo.tomography import inputs
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.figures import save_figure
+from polytomo_compiler.support.spreadsheets import check_output_path, write_table
+from polytomo_compiler.support.strict_json import strict
 from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
@@ -73,21 +74,17 @@ class Study:
 
     def summary(self) -> dict[str, Any]:
         """Return the results as plain data for JSON, with None for a number that is not finite."""
-
-        def plain(number: float) -> float | None:
-            return number if isfinite(number) else None
-
         curves = [
             {
                 "name": curve.name,
-                **dict(zip(("slope", "slope_error"), map(plain, curve.fit_slope()))),
+                **dict(zip(("slope", "slope_error"), curve.fit_slope())),
                 "certified_share": curve.certified_share,
-                "points": [{k: plain(x) for k, x in asdict(p).items() if k != "seconds"} for p in curve.points],
+                "points": [{k: x for k, x in asdict(p).items() if k != "seconds"} for p in curve.points],
             }
             for curve in self.curves.values()
         ]
         head = {name: getattr(self, name) for name in ("n", "unit", "repeats", "seed", "estimators")}
-        return head | {"curves": curves, "bounds": {name: list(map(plain, row)) for name, row in self.bounds.items()}}
+        return head | strict({"curves": curves, "bounds": self.bounds})
 
     def save(self, path: FilePath) -> None:
         """Write every trial as .json, which `load_study` reads and a study resumes from, or the points as .csv."""

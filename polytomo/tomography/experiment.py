@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from polytomo.choices import FORMULATIONS, METHODS
 from polytomo.tomography import identifiability, inputs
 from polytomo.tomography.closed_form import ClosedForm
 from polytomo.tomography.counts import Data, Layout
@@ -23,8 +24,6 @@ from polytomo.tomography.weights import first_weights, pearson_weights
 from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.search.options import Options
 
-METHODS = ("auto", "direct", "hierarchy", "closed_form", "mle")
-FORMULATIONS = ("auto", "matrix", "semialgebraic")
 MAX_JOINT_ENTRIES = 2**24
 
 

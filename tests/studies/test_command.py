@@ -80,7 +80,7 @@ def test_uncertified_fits_give_exit_code_one(run):
         (EXAMPLE.split("[study.truth]")[0], [], "true value of 'qubit'"),
         (DETECTORS.replace("100/N", "100*N"), [], "1000/N"),
         (EXAMPLE, ["--plot", "out.gif"], ".png"),
-        (EXAMPLE, ["--output", "absent/out.csv"], "folder that exists"),
+        (EXAMPLE, ["--output", "absent/out.csv"], "no such folder"),
         (EXAMPLE, ["--estimators", "best"], "'certified'"),
     ],
     ids=range(9),

@@ -1,6 +1,5 @@
 """A sweep as a table in CSV, and whole in JSON."""
 
-import csv
 import json
 import math
 import os
@@ -13,6 +12,8 @@ import sympy as sp
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.results.records import result_record
+from polytomo_compiler.support.spreadsheets import check_output_path, write_table
+from polytomo_compiler.support.strict_json import strict
 from polytomo_compiler.support.writing import replacing
 from polytomo_compiler.sweeps.row import SweepRow
 
@@ -22,16 +23,9 @@ _OUTCOME = ("status", "failed", "bound", "value", "lower_bound", "upper_bound", 
 _COLUMNS = (*_SETTINGS, *_OUTCOME, "block_sizes", "compile_seconds", "solve_seconds", "reason")
 
 
-def check_sweep_path(path: str | os.PathLike[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in (".csv", ".json"):
-        raise InputError(f"cannot save a sweep as {path}: the name must end in .csv or .json")
-    return suffix
-
-
 def _records(rows: Sequence[SweepRow], solvers: Sequence[str]) -> list[dict[str, Any]]:
     return [
-        result_record(row) | {"bound": row.bound if math.isfinite(row.bound) else None, "solver_option": solver}
-        for row, solver in zip(rows, solvers)
+        result_record(row) | {"bound": strict(row.bound), "solver_option": solver} for row, solver in zip(rows, solvers)
     ]
 
 
@@ -41,19 +35,13 @@ def as_json(rows: Sequence[SweepRow], solvers: Sequence[str]) -> str:
 
 
 def save(rows: Sequence[SweepRow], solvers: Sequence[str], path: str | os.PathLike[str]) -> None:
-    suffix = check_sweep_path(path)
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        if suffix == ".json":
-            file.write(as_json(rows, solvers) + "\n")
-        else:
-            csv.writer(file).writerows(
-                [_COLUMNS, *([_cell(row[name]) for name in _COLUMNS] for row in _records(rows, solvers))]
-            )
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet takes text that begins like a formula for one. Lists keep their brackets, or they are dates."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    check_output_path(path)
+    if Path(path).suffix.lower() == ".csv":
+        table = [[record[name] for name in _COLUMNS] for record in _records(rows, solvers)]
+        write_table(path, [_COLUMNS, *table], encoding="utf-8")
+        return
+    with replacing(path) as scratch:
+        scratch.write_text(as_json(rows, solvers) + "\n", encoding="utf-8", newline="")
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From a design's names to an Experiment: the unknowns, and the matrices of the probes and measurements."""
 
 import math
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -8,14 +9,25 @@ from polytomo.files.arrays import ComplexArray
 from polytomo.lab import labels
 from polytomo.lab.reading.apparatus import Apparatus
 from polytomo.lab.reading.options import PRIORS, Options
-from polytomo.lab.reading.tables.adding_up import Design
-from polytomo.lab.reading.tables.outcome_keys import Key
 from polytomo.tomography import Detector, Experiment, Process, State
 from polytomo.tomography.operators import kron
 from polytomo_compiler.errors import InputError, TooLargeError
 
 _MAX_ENTRIES = 2 * 10**7
 _PRIOR_KINDS = dict(zip(PRIORS, ("state", "detector", "process", "process")))
+
+
+Key = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Design:
+    """The probes and settings that occur, by name. With an unknown rate, `projectors` has each (setting, outcome)."""
+
+    probes: tuple[Key, ...]
+    settings: tuple[Key, ...]
+    projectors: tuple[tuple[Key, int], ...]
+    sizes: tuple[int, ...]
 
 
 def make_experiment(design: Design, options: Options, apparatus: Apparatus) -> Experiment:

@@ -6,16 +6,11 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
 
+from polytomo.choices import READING
 from polytomo.files.grids import cell_text
 from polytomo.files.text import listed
 from polytomo_compiler.errors import InputError
 
-CHOICES = {
-    "bit_order": ("left", "right"),
-    "label_order": ("left", "right"),
-    "r_sign": ("minus", "plus"),
-    "decimal": ("point", "comma"),
-}
 # The options that describe the unknowns, which an experiment file does in its own way.
 PRIORS = ("pure", "projective", "unitary", "lossy")
 MODEL = ("identical", "joint", "dimensions", *PRIORS)
@@ -93,9 +88,9 @@ def _checked(name: str, value: Any) -> Any:
     if not isinstance(value, str | int):
         raise InputError(f"{name} must be text, not {value!r}")
     text = cell_text(value)
-    if name in CHOICES and text.lower() not in CHOICES[name]:
-        raise InputError(f"{name} cannot be {value!r}; {listed(CHOICES[name])}")
-    return text.lower() if name in CHOICES else text
+    if name in READING and text.lower() not in READING[name]:
+        raise InputError(f"{name} cannot be {value!r}; {listed(READING[name])}")
+    return text.lower() if name in READING else text
 
 
 def _several(value: Any) -> list[Any]:

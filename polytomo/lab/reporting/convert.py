@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polytomo.choices import SIDES
 from polytomo.files.arrays import ComplexArray
 from polytomo.tomography.inputs import as_array, one_of
 from polytomo.tomography.operators import labelled_basis
@@ -79,7 +80,7 @@ def to_qiskit(fit: "Fit", unknown: Any = None, *, bit_order: str = "left") -> An
     Qiskit's qubit 0 is its rightmost tensor factor. By default the matrix is kept as it is. If the counts were
     read with bit_order="right", say so here too: the qubits are then reversed, so that qubit 0 is qubit 0 again.
     """
-    one_of(bit_order, "bit_order", ("left", "right"))
+    one_of(bit_order, "bit_order", SIDES)
     info, unknown = _library("qiskit.quantum_info"), _chosen(fit, unknown)
     value = fit[unknown]
     if bit_order == "right":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polytomo.choices import ERRORS
 from polytomo.files.text import FilePath
 from polytomo.lab.reporting import plots, wording
 from polytomo.lab.reporting.estimates import reconstruct
@@ -72,7 +73,7 @@ def report(fit: Fit, *, errors: str = "auto", resamples: int = 200, seed: int = 
     """
     if not isinstance(fit, Fit):
         raise InputError(f"report needs the result of a fit, not {type(fit).__name__}")
-    one_of(errors, "errors", ("auto", "fisher", "bootstrap", "none"))
+    one_of(errors, "errors", ERRORS)
     checked = read_targets(targets, fit.experiment)
     bars = None if errors == "none" else error_bars(fit, method=errors, resamples=resamples, seed=seed)
     cautions = bars.caveats if bars else ()

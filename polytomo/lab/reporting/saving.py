@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from polytomo import __version__
-from polytomo.files.spreadsheets import check_output_path, write_table
 from polytomo.files.text import FilePath
 from polytomo.lab.reporting.findings import Findings
-from polytomo.lab.reporting.summary import strict, summary
+from polytomo.lab.reporting.summary import summary
 from polytomo.lab.reporting.value_table import value_rows
 from polytomo.tomography import Experiment
+from polytomo.version import __version__
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.spreadsheets import check_output_path, write_table
+from polytomo_compiler.support.strict_json import strict
 from polytomo_compiler.support.writing import replacing
 
 FORMAT, VERSION = "polytomo-result", 1

@@ -10,21 +10,9 @@ from polytomo.files.arrays import ComplexArray
 from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.lab.reporting.findings import Findings
 from polytomo.tomography.operators import bloch_vector
+from polytomo_compiler.support.strict_json import strict
 
 FIT_FIELDS = ("status", "cost", "lower_bound", "source", "unique", "rigorous", "reason", "formulation", "rate")
-
-
-def strict(value: Any) -> Any:
-    """Return plain JSON types."""
-    if isinstance(value, np.ndarray | np.generic):
-        if np.iscomplexobj(value):
-            return {"real": strict(value.real), "imag": strict(value.imag)}
-        return value.tolist() if np.isfinite(value).all() else strict(value.tolist())
-    if isinstance(value, dict):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _value(matrix: ComplexArray) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polytomo.lab.reading.apparatus import Apparatus
+from polytomo.lab.reading.assembly import Design
 from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.column_roles import Columns
 from polytomo.lab.reading.tables.interpreter import Meaning
@@ -17,16 +18,6 @@ from polytomo.lab.reading.tables.table import Table
 from polytomo_compiler.errors import InputError, TooLargeError
 
 _Cell = dict[int, list[Entry]]  # the entries of one probe and setting, by outcome
-
-
-@dataclass(frozen=True)
-class Design:
-    """The probes and settings that occur, by name. With an unknown rate, `projectors` has each (setting, outcome)."""
-
-    probes: tuple[Key, ...]
-    settings: tuple[Key, ...]
-    projectors: tuple[tuple[Key, int], ...]
-    sizes: tuple[int, ...]
 
 
 @dataclass(frozen=True)

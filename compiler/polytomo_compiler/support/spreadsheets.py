@@ -2,28 +2,28 @@
 
 import csv
 import math
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from polytomo.files.text import FilePath
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.writing import replacing
 
 
-def check_output_path(path: FilePath) -> None:
+def check_output_path(path: str | os.PathLike[str]) -> None:
+    """Results are saved whole as JSON, or as a table."""
     if Path(path).suffix.lower() not in (".json", ".csv"):
-        raise InputError(f"cannot save to {path}: the name must end in .json (everything) or .csv (a table of values)")
+        raise InputError(f"cannot save to {path}: the name must end in .csv or .json")
 
 
-def write_table(path: FilePath, rows: Iterable[Iterable[Any]]) -> None:
+def write_table(path: str | os.PathLike[str], rows: Iterable[Iterable[object]], encoding: str = "utf-8-sig") -> None:
     """Write CSV that a spreadsheet opens as it is meant."""
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as stream:
+    with replacing(path) as scratch, scratch.open("w", encoding=encoding, newline="") as stream:
         csv.writer(stream).writerows([_spreadsheet_cell(cell) for cell in row] for row in rows)
 
 
-def _spreadsheet_cell(value: Any) -> Any:
+def _spreadsheet_cell(value: object) -> object:
     """A spreadsheet would take +i for a formula, 01 for a number and MAR1 for a date; an apostrophe prevents it."""
     if isinstance(value, float) and not math.isfinite(value):
         return "inf" if value > 0 else ""
