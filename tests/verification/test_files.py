@@ -99,7 +99,7 @@ def test_junk_anywhere_gives_a_verdict_or_an_input_error(name):
         ("[" * 100_000, "not valid JSON"),
         ("[1, 2]", "not a certificate"),
         ('{"bound": 1, "bound": 2}', "'bound' appears twice"),
-        (json.dumps(disc() | {"version": 2}), "version 2.*upgrade"),
+        (json.dumps(disc() | {"version": 3}), "version 3.*upgrade"),
         (json.dumps({key: value for key, value in disc().items() if key != "terms"}), "terms is missing"),
         (json.dumps(changed(disc(), ("terms", 0, "gram", 1, 2), float("nan"))), r"terms\[0\].gram\[1\]\[2\]"),
         (json.dumps(changed(disc(), ("terms", 0, "basis", 1), [10**12])), "indices below 2"),

@@ -7,10 +7,11 @@ in which every factor is nonnegative on the feasible set. This module holds it, 
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -40,6 +41,9 @@ class Certificate:
     `source` is the JSON-ready data, or an object whose `to_data()` builds them on first use.
     """
 
+    # Proofs of other kinds, by the "format" of their files: `load` hands their data to these.
+    other_formats: ClassVar[dict[str, Callable[[dict[str, Any]], "Certificate"]]] = {}
+
     def __init__(self, source: Any) -> None:
         if not isinstance(source, dict) and not hasattr(source, "to_data"):
             raise InputError(f"Certificate takes a certificate's data, not {source!r}; for a file use Certificate.load")
@@ -52,6 +56,8 @@ class Certificate:
 
         with reading.naming(path):
             data = reading.load(path)
+            if isinstance(data, dict) and str(data.get("format")) in cls.other_formats:
+                return cls.other_formats[data["format"]](data)
             reading.read(data)
         return cls(data)
 

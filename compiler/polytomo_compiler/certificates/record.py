@@ -60,10 +60,11 @@ class Record:
         multipliers = proof.identity.multipliers() if proof.identity else {}
         return {
             "format": "polytomo-certificate",
-            "version": 1,
+            "version": 2 if program.integers or proof.denominator else 1,
             "claim": "infeasible" if self.infeasible else "bound",
             "problem": {
                 "variables": list(program.names),
+                **({"integers": sorted(program.integers)} if program.integers else {}),
                 "sense": "maximize" if self.maximize else "minimize",
                 **({"objective": self._objective()} if objective else {}),
                 "constraints": [
@@ -93,6 +94,7 @@ class Record:
             "multipliers": [
                 {"constraint": j, "polynomial": self._float_terms(part)} for j, part in multipliers.items()
             ],
+            **({"denominator": self._exact_terms(proof.denominator)} if proof.denominator else {}),
         }
 
     def _renumbered(self, monomials: Iterable[Monomial]) -> list[list[int]]:
@@ -100,6 +102,9 @@ class Record:
 
     def _float_terms(self, terms: Mapping[Monomial, float]) -> list[Any]:
         return [list(term) for term in zip(self._renumbered(terms), terms.values()) if term[1]]
+
+    def _exact_terms(self, terms: Polynomial) -> list[Any]:
+        return [[monomial, _number(value)] for monomial, value in zip(self._renumbered(terms), terms.values())]
 
     def _objective(self) -> dict[str, Any]:
         program = self.reduction.original

@@ -68,6 +68,8 @@ class View:
             left, residual = sp.Symbol("cost") - _rational(proof.bound), sp.Symbol("residual")
         else:
             left, residual = self._target_and_residual(proof.objective)
+        if proof.denominator is not None:
+            left *= self._denominator()
         parts = [self._sum_of_squares(term) for term in proof.terms]
         parts += [multiplier * equality for multiplier, equality in self.multipliers()]
         substitutions = self.substitutions()
@@ -87,7 +89,10 @@ class View:
             return -_rational(proof.bound), residual
         squares = sp.Add(*(_rational(w) * _expression(p, self.symbols) ** 2 for w, p in objective.squares))
         left = _expression(objective.polynomial, self.symbols) + squares - _rational(proof.bound)
-        return left, residual + squares if proof.drop_squares else residual
+        return left, residual + self._denominator() * squares if proof.drop_squares else residual
+
+    def _denominator(self) -> Any:
+        return 1 if self._proof.denominator is None else _expression(self._proof.denominator, self._u)
 
     def _factor(self, term: Term) -> Any:
         with _consistent():

@@ -22,6 +22,8 @@ def prove(proof: Proof, objective: Objective) -> None:
     if variable is not None:
         raise Unproved(f"the range claimed for {proof.variables[variable]!r} does not follow from the constraints")
     polynomial = target(proof, objective)
+    if any(not proof.integers.isdisjoint(pair[:2]) for gauge in proof.gauge for pair in gauge.pairs):
+        raise Unproved("a gauge cannot rotate an integer variable")
     coordinates.check_gauge(proof, polynomial)
     stated = identity.build(proof, polynomial)
     reason = identity.flaw(stated)

@@ -90,7 +90,16 @@ def build(proof: Proof, target: Polynomial) -> Identity:
     multiples = [
         (multiplier, substitute(proof.constraint(j, "equality")[0][0], images)) for j, multiplier in proof.multipliers
     ]
-    return Identity(substitute(target, images), blocks, multiples, coordinates.radii(proof))
+    return Identity(_times_denominator(proof, substitute(target, images)), blocks, multiples, coordinates.radii(proof))
+
+
+def _times_denominator(proof: Proof, target: Polynomial) -> Polynomial:
+    """A denominator that is positive everywhere changes no sign."""
+    if proof.denominator is None:
+        return target
+    if () not in proof.denominator or any(value <= 0 or m[::2] != m[1::2] for m, value in proof.denominator.items()):
+        raise Unproved("a denominator must be a positive constant plus even monomials with positive coefficients")
+    return multiply(proof.denominator, target)
 
 
 def flaw(identity: Identity) -> str | None:

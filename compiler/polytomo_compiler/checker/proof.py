@@ -68,6 +68,8 @@ class Proof:
     terms: list[Term]
     multipliers: list[tuple[int, Polynomial]]
     cut: fmpq | None
+    integers: frozenset[int] = frozenset()
+    denominator: Polynomial | None = None
 
     def constraint(self, index: int, *kinds: str) -> list[list[Polynomial]]:
         """Return the matrix of a constraint that the proof uses as one of `kinds`."""

@@ -11,7 +11,7 @@ from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
 from polytomo_compiler.checker.proof import Constraint, Gauge, Objective, Proof, Term
 from polytomo_compiler.errors import InputError
 
-FORMAT, VERSION = "polytomo-certificate", 1
+FORMAT, VERSION = "polytomo-certificate", 2
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -48,6 +48,10 @@ def read(data: Any) -> Proof:
     n = len(variables)
     if "experiment" in root and "objective" in problem:
         raise InputError("damaged certificate: it has both an experiment and an objective")
+    integers = problem["integers"].items() if version > 1 and "integers" in problem else []
+    if "experiment" in root and integers:
+        raise InputError("damaged certificate: an experiment has no integer variables")
+    has_denominator = version > 1 and "denominator" in root and root["denominator"].value is not None
     return Proof(
         claim=root["claim"].choice("bound", "infeasible"),
         variables=variables,
@@ -73,6 +77,8 @@ def read(data: Any) -> Proof:
         multipliers=[
             (item["constraint"].integer(), item["polynomial"].polynomial(n)) for item in root["multipliers"].items()
         ],
+        integers=frozenset(item.integer(0, n - 1) for item in integers),
+        denominator=root["denominator"].polynomial(n) if has_denominator else None,
     )
 
 

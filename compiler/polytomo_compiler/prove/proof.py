@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_solvers.sdp import FloatArray
 
@@ -39,3 +39,4 @@ class Proof:
     offset: FloatArray | None = None
     order: int | None = None
     solver: str | None = None
+    denominator: Polynomial | None = None  # D(δ) > 0, where the identity is that of D·(objective - bound)
