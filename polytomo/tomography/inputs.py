@@ -1,20 +1,16 @@
-"""Checked arrays from what users hold: lists, kets, and objects of NumPy, sympy, QuTiP and Qiskit.
+"""Checked arrays from what users hold: lists, kets, and objects of NumPy, sympy, QuTiP and Qiskit."""
 
-Neither library is imported here: whoever holds one of their objects has imported it already.
-"""
-
-import sys
 from collections.abc import Mapping
-from math import isqrt
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from polytomo.tomography import foreign, rounding
 from polytomo.tomography.operators import Array, dagger, hermitian_part, projectors
 from polytomo_compiler.errors import InputError
 
 TOLERANCE = 1e-6
-_LIBRARIES = ("qutip", "qiskit")
 
 
 def is_close(left: Array, right: Array) -> bool:
@@ -36,27 +32,11 @@ def one_of(value: Any, what: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def _library(value: Any) -> str:
-    return next((name for kind in type(value).__mro__ if (name := kind.__module__.split(".")[0]) in _LIBRARIES), "")
-
-
-def _unwrapped(value: Any) -> Any:
-    """Replace the objects of other libraries, at any depth of lists, by arrays."""
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
-        return [_unwrapped(item) for item in value]
-    if hasattr(value, "full"):
-        return value.full().conj().T if value.isbra else value.full()
-    if _library(value) == "qiskit":
-        if hasattr(value, "num_clbits"):  # A circuit stands for the state that it prepares.
-            return sys.modules["qiskit.quantum_info"].DensityMatrix(value).data
-        return value.to_matrix() if hasattr(value, "to_matrix") else value.data
-    return value
-
-
-def as_array(value: Any, what: str) -> Array:
+def as_array(value: Any, what: str, *, gates: bool = False) -> Array:
     """Return a finite complex array, in which column vectors have become kets of one axis."""
+    plain = foreign.unwrapped(value, what, gates=gates)
     try:
-        array = np.asarray(_unwrapped(value), dtype=complex)
+        array = np.asarray(plain, dtype=complex)
     except (TypeError, ValueError, AttributeError):
         raise InputError(f"{what} must be an array of numbers with rows of equal length") from None
     if not np.isfinite(array).all():
@@ -65,21 +45,23 @@ def as_array(value: Any, what: str) -> Array:
 
 
 def as_process_array(value: Any, what: str) -> Array:
-    """As `as_array`, but a QuTiP or Qiskit object gives its process matrix. Both put the input leg first."""
-    library = _library(value)
-    if not library:
-        return as_array(value, what)
+    """Return a unitary, Kraus operators or a process matrix; for a QuTiP or Qiskit object, the last."""
+    if foreign.library(value):
+        return foreign.process_matrix_of(value, what)
+    array = as_array(value, what, gates=True)
+    if array.ndim == 2 and array.size and array.shape[0] == array.shape[1]:
+        return rounding.unitary_if_near(array, what, TOLERANCE)
+    return array
+
+
+def as_printed(value: Any) -> list[Array]:
+    """Return the arrays of a value that has been read, member by member if they differ in shape."""
+    if foreign.library(value):
+        return [np.full(1, np.pi)]  # What a library computed shows no digits.
     try:
-        if library == "qutip":
-            choi = sys.modules["qutip"].to_choi(value).full()
-        else:
-            choi = sys.modules["qiskit.quantum_info"].Choi(value).data
-    except Exception as error:
-        raise InputError(f"{what} is not a channel: {error}") from None
-    side = isqrt(len(choi))
-    if side**2 != len(choi):
-        raise InputError(f"{what} has an input and an output of different dimensions")
-    return choi.reshape((side,) * 4).transpose(1, 0, 3, 2).reshape(choi.shape)
+        return [as_array(value, "the value")]
+    except InputError:
+        return [array for member in value for array in as_printed(member)]
 
 
 def items(value: Any, what: str) -> list[Any]:
@@ -117,15 +99,28 @@ def positive(stack: Array, names: list[str]) -> Array:
     return stack
 
 
+def _elements(members: list[Any], side: int, what: str) -> tuple[Array, list[str]]:
+    names = [f"{what}, element {index}" for index in range(len(members))]
+    return np.array([operator(member, side, name) for member, name in zip(members, names)]), names
+
+
 def effects(value: Any, side: int, what: str) -> Array:
     """Return a list of positive operators as one array."""
     members = items(value, what)
-    names = [f"{what}, element {index}" for index in range(len(members))]
-    return positive(np.array([operator(member, side, name) for member, name in zip(members, names)]), names)
+    stack, names = _elements(members, side, what)
+    return rounding.checked_or_moved(partial(positive, names=names), stack, partial(as_printed, members), what, None)
 
 
 def povm(value: Any, side: int, what: str) -> Array:
-    stack = effects(value, side, what)
+    members = items(value, what)
+    stack, names = _elements(members, side, what)
+    return rounding.checked_or_moved(
+        lambda elements: _complete(positive(elements, names), what), stack, partial(as_printed, members), what, side
+    )
+
+
+def _complete(stack: Array, what: str) -> Array:
+    side = stack.shape[-1]
     total, identity = stack.sum(axis=0), np.eye(side)
     if not is_close(total, identity):
         factor = np.trace(total).real / side
@@ -142,7 +137,7 @@ def _depth(value: Any) -> int:
     """Return the number of axes of nested lists, judging by their first members."""
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
         return 1 + (_depth(value[0]) if len(value) else 0)
-    shape = np.shape(_unwrapped(value))
+    shape = np.shape(foreign.unwrapped(value, "a member of the list"))
     return len(shape) - (len(shape) > 1 and shape[-1] == 1)
 
 
@@ -175,7 +170,7 @@ def read_probes(value: Any, side: int) -> Array:
     """Read a list of states, or a single one; each is a density matrix or a ket."""
     if isinstance(value, str | bytes | Mapping):
         raise InputError(f"probes must be a list, not {type(value).__name__}")
-    members = [value] if _library(value) or hasattr(value, "is_Matrix") else items(value, "probes")
+    members = [value] if foreign.library(value) or hasattr(value, "is_Matrix") else items(value, "probes")
     depth = _depth(members[0])
     if depth == 0:
         members = [members]
@@ -183,12 +178,19 @@ def read_probes(value: Any, side: int) -> Array:
         rows = as_array(members, "probes")
         if rows.shape == (side, side) and is_close(rows, dagger(rows)) and np.linalg.norm(rows) < 1 + TOLERANCE:
             members = [rows]
-    names = [f"probe {index}" for index in range(len(members))]
-    stack = positive(np.array([operator(member, side, name) for member, name in zip(members, names)]), names)
-    for name, trace in zip(names, np.einsum("mii->m", stack).real):
-        if abs(trace - 1) > TOLERANCE:
-            raise InputError(f"{name} has trace {trace:.7g}, not 1. Normalize it?")
+    stack = np.array([density_matrix(member, side, f"probe {index}") for index, member in enumerate(members)])
+    stack.flags.writeable = False
     return stack
+
+
+def density_matrix(value: Any, side: int, what: str) -> Array:
+    def check(stack: Array) -> Array:
+        stack = positive(stack, [what])
+        if abs((trace := np.trace(stack[0]).real) - 1) > TOLERANCE:
+            raise InputError(f"{what} has trace {trace:.7g}, not 1. Normalize it?")
+        return stack
+
+    return rounding.checked_or_moved(check, operator(value, side, what)[None], partial(as_printed, value), what, 1)[0]
 
 
 def side_of(value: Any, what: str) -> int:
@@ -207,6 +209,7 @@ def symbolic(value: Any, what: str) -> list[Any]:
     import sympy as sp
 
     members = items(value, what)
+    members = foreign.unwrapped(members, what)
     try:
         matrices = [sp.Matrix(member) for member in members]
     except (TypeError, ValueError, NotImplementedError):

@@ -7,14 +7,14 @@
 In real coordinates the stack is a transfer matrix from the input leg to (outcome, output leg).
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from math import isqrt
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from polytomo.tomography import inputs, physical
+from polytomo.tomography import inputs, physical, rounding
 from polytomo.tomography.affine import affine
 from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, real_rows
 from polytomo_compiler.errors import InputError, TooLargeError
@@ -159,6 +159,11 @@ class Unknown:
         stack = self._stack(value, what)
         if stack.shape != self.stack_shape:
             raise InputError(f"{what} has shape {stack.shape[self.kind != 'detector' :]}, not {self.shape}")
+        check, printed = partial(self._physical, what=what), partial(inputs.as_printed, value)
+        moved = rounding.checked_or_moved(check, stack, printed, what, self.legs[1], self._wanted_marginal)
+        return moved.reshape(self.shape)
+
+    def _physical(self, stack: Array, what: str) -> Array:
         stack = inputs.positive(stack, [what] * len(stack))
         spectrum = np.linalg.eigvalsh(self.marginal(stack))
         if spectrum[-1] > 1 + inputs.TOLERANCE or (spectrum[0] < 1 - inputs.TOLERANCE and not self.lossy):
@@ -168,7 +173,7 @@ class Unknown:
                 f"{what} is not trace-preserving: Tr_out X has eigenvalues from {spectrum[0]:.7g} to "
                 f"{spectrum[-1]:.7g}. X is ordered output ⊗ input and has trace d; losses need trace_preserving=False"
             )
-        return stack.reshape(self.shape)
+        return stack
 
     def _known(self, value: Any) -> Self:
         self.value = self.read(value, f"the known {self.kind}")

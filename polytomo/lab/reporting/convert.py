@@ -6,18 +6,16 @@ Each convention below is a permutation of a, i, b, j, a change of basis, and a f
 
 from importlib import import_module
 from math import isqrt
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from polytomo.choices import SIDES
 from polytomo.files.arrays import ComplexArray
-from polytomo.tomography.inputs import as_array, one_of
+from polytomo.tomography import Fit, foreign
+from polytomo.tomography.inputs import as_array, is_unitary, one_of
 from polytomo.tomography.operators import labelled_basis
 from polytomo_compiler.errors import InputError
-
-if TYPE_CHECKING:
-    from polytomo.tomography import Fit
 
 # Per convention: the order of (a, i, b, j), whether it is in the Pauli basis, and the power of d it is divided by.
 _CONVENTIONS = {
@@ -37,10 +35,15 @@ def convert_process(matrix: Any, *, source: str = "polytomo", to: str = "polytom
     "polytomo": Choi matrix on output ⊗ input, of trace d. "normalized": the same, of trace 1.
     "qiskit" and "qutip": Choi matrix on input ⊗ output, of trace d. "superoperator": acts on stacked columns.
     "ptm": Pauli transfer matrix. "chi": E(ρ) = Σ χ_mn P_m ρ P_n, of trace 1.
+    A channel, a gate or a circuit of QuTiP or Qiskit knows its own convention, and needs no `source`.
     """
     one_of(source, "source", tuple(_CONVENTIONS))
     one_of(to, "to", tuple(_CONVENTIONS))
-    array = as_array(matrix, "the process matrix")
+    what, kind = "the process matrix", foreign.kind_of(matrix)
+    if kind is None or (kind == "operator" and (source != "polytomo" or not is_unitary(as_array(matrix, what)))):
+        array = as_array(matrix, what)
+    else:
+        array, source = foreign.process_matrix_of(matrix, what), "polytomo"
     side = isqrt(len(array)) if array.ndim else 0
     if side < 2 or array.shape != (side**2, side**2):
         raise InputError(f"a process matrix has shape (d², d²), not {array.shape}")
@@ -60,7 +63,7 @@ def _paulis(side: int) -> ComplexArray:
     return labelled_basis(side)[1].reshape(side**2, -1).T / np.sqrt(side)
 
 
-def to_qutip(fit: "Fit", unknown: Any = None) -> Any:
+def to_qutip(fit: Fit, unknown: Any = None) -> Any:
     """Return an estimate as a Qobj: a density matrix, a list of effects, or a superoperator in the Choi form.
 
     `unknown` may be left out if there is only one. A dimension 2ⁿ is declared as n qubits.
@@ -74,7 +77,7 @@ def to_qutip(fit: "Fit", unknown: Any = None) -> Any:
     return qutip.Qobj(fit[unknown], dims=[legs, legs])
 
 
-def to_qiskit(fit: "Fit", unknown: Any = None, *, bit_order: str = "left") -> Any:
+def to_qiskit(fit: Fit, unknown: Any = None, *, bit_order: str = "left") -> Any:
     """Return an estimate as a DensityMatrix, a list of Operators, or a Choi.
 
     Qiskit's qubit 0 is its rightmost tensor factor. By default the matrix is kept as it is. If the counts were
@@ -106,7 +109,7 @@ def _library(name: str) -> Any:
         raise ImportError(f'{package} is not installed; install it with pip install "polytomo[{package}]"') from None
 
 
-def _chosen(fit: "Fit", unknown: Any) -> Any:
+def _chosen(fit: Fit, unknown: Any) -> Any:
     unknowns = fit.experiment.unknowns
     if unknown is None and len(unknowns) == 1:
         return unknowns[0]
