@@ -4,6 +4,7 @@ The cost model is in rough seconds on one core. It only ranks solvers and relaxa
 alone, so that the same input always takes the same path.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
@@ -11,6 +12,9 @@ from importlib.util import find_spec
 import numpy as np
 
 SOLVERS = ("cvxopt", "mosek", "qics", "clarabel", "scs")
+
+_QR_WORK = 1e9
+_QR_ENTRIES = 4e6
 
 
 @cache
@@ -55,16 +59,35 @@ def predicted_seconds(solver: str, sizes: Sequence[int], variables: int) -> floa
     return (0.025 + 0.006 * float(np.sum(side > 1)) + schur) * (3 if solver == "qics" else 1)
 
 
-def fits_in_memory(solver: str, sizes: Sequence[int], variables: int) -> bool:
-    """Interior-point methods hold a dense matrix: over the variables, or in Clarabel over each block's entries."""
+def affords_qr(entries: float, variables: int) -> bool:
+    """Whether CVXOPT may try again with a dense QR factorization of the coefficient matrices."""
+    return entries * variables**2 <= _QR_WORK and entries * variables <= _QR_ENTRIES
+
+
+def predicted_bytes(solver: str, sizes: Sequence[int], variables: int) -> float:
+    """Return about how much memory the solver adds, without the fill of a sparse factor, which sizes do not tell.
+
+    Interior-point methods hold a dense matrix: over the variables, or in Clarabel over each block's entries.
+    """
+    side = np.asarray(sizes, dtype=float)
+    entries = float(np.sum(side**2))
+    linear = 6e6 + 2e3 * len(side) + 750 * (entries + variables)
+    if solver == "scs":
+        return linear
     if solver == "clarabel":
-        return sum((size * (size + 1) // 2) ** 2 for size in sizes) <= 2e8
-    return solver in ("scs", "mosek") or variables <= 20_000
+        return linear + 60 * float(np.sum((side * (side + 1) / 2) ** 2))
+    if solver == "cvxopt":
+        return linear + 24 * float(variables) ** 2 + 16 * entries * variables * affords_qr(entries, variables)
+    return linear + (40 if solver == "qics" else 16) * float(variables) ** 2
 
 
-def ranked_solvers(sizes: Sequence[int], variables: int) -> list[str]:
-    """Return the solvers to try in turn: a licensed MOSEK, then the others that are not far slower than the best."""
-    seconds = {solver: predicted_seconds(solver, sizes, variables) for solver in ("cvxopt", "clarabel", "scs")}
-    limit = max(10 * min(seconds.values()), 5.0)
+def ranked_solvers(sizes: Sequence[int], variables: int, memory: float = math.inf) -> list[str]:
+    """Return the solvers to try in turn: a licensed MOSEK, then the others that are not far slower than the best.
+
+    Those that need more than `memory` bytes are left out, so the list can be empty.
+    """
+    fitting = [solver for solver in SOLVERS if solver != "qics" and predicted_bytes(solver, sizes, variables) <= memory]
+    seconds = {solver: predicted_seconds(solver, sizes, variables) for solver in fitting if solver != "mosek"}
+    limit = max(10 * min(seconds.values(), default=0.0), 5.0)
     ranked = [solver for solver in sorted(seconds, key=seconds.__getitem__) if seconds[solver] <= limit]
-    return ranked if refusal("mosek") else ["mosek", *ranked]
+    return ["mosek", *ranked] if "mosek" in fitting and not refusal("mosek") else ranked

@@ -4,14 +4,13 @@ Sparse Gaussian elimination writes the solutions of E y = 0 as y = N t. Redundan
 """
 
 import heapq
-import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lsqr, splu
 
+from polytomo_solvers.budget import UNLIMITED, Budget
 from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
 
 Row = dict[int, float]
@@ -19,6 +18,8 @@ Row = dict[int, float]
 _CANCELLED = 1e-11  # an entry this small beside the terms that made it is a rounded zero
 _PIVOT_THRESHOLD = 0.2
 _DENSE_LIMIT = 4_000_000
+_DICT_BYTES = 200  # for an entry of a rule, with the lists and arrays that it is copied to
+_SPARSE_BYTES = 60  # for an entry of a sparse matrix, with its temporary copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,15 @@ class Echelon:
     contradiction: int | None  # a row that reduces to y₀ = 0
 
 
-def echelon(matrix: sparse.csr_array, deadline: float = math.inf) -> Echelon:
+def echelon(matrix: sparse.csr_array, budget: Budget = UNLIMITED) -> Echelon:
+    entries = matrix.nnz
+    budget.heed(_DICT_BYTES * entries)
     rules: dict[int, Row] = {}
     age: dict[int, int] = {}
     rows, contradiction = [], None
     columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     for index, (start, end) in enumerate(zip(starts, starts[1:])):
-        _heed(deadline)
+        budget.heed(_DICT_BYTES * entries)
         row = _substitute(dict(zip(columns[start:end], values[start:end])), rules, age)
         largest = max((abs(value) for column, value in row.items() if column), default=0.0)
         if not largest:
@@ -47,12 +50,8 @@ def echelon(matrix: sparse.csr_array, deadline: float = math.inf) -> Echelon:
         age[pivot] = len(rules)
         rules[pivot] = {column: value / divisor for column, value in row.items()}
         rows.append(index)
+        entries += len(row)
     return Echelon(rules, rows, contradiction)
-
-
-def _heed(deadline: float) -> None:
-    if time.monotonic() > deadline:
-        raise TimeoutError
 
 
 def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
@@ -77,26 +76,29 @@ def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
 
 
 class Presolved:
-    """An SDP without equalities, and the way back. `verdict` is set where no solver is needed."""
+    """An SDP without equalities, and the way back. `verdict` is set where no solver is needed; `size` is in bytes."""
 
-    def __init__(self, original: SDP, deadline: float = math.inf) -> None:
+    def __init__(self, original: SDP, budget: Budget = UNLIMITED) -> None:
         self.original = original
-        self.echelon = echelon(original.equalities, deadline)
-        self.basis = _null_basis(self.echelon.rules, len(original.cost), deadline)
+        self.echelon = echelon(original.equalities, budget)
+        self.size = _DICT_BYTES * sum(map(len, self.echelon.rules.values()))
+        self.basis = _null_basis(self.echelon.rules, len(original.cost), budget.less(self.size))
         matrices, cost = original.matrices, original.cost
+        products = int(np.bincount(self.basis.indices, minlength=len(cost))[matrices.indices].sum())
+        self.size += _SPARSE_BYTES * (self.basis.nnz + products)
+        budget.heed(self.size)
         if self.echelon.rules:
-            sizes = abs(matrices) @ np.ones(len(cost))
-            matrices, cost = sparse.csr_array(matrices @ self.basis), self.basis.T @ cost
-            matrices.data[np.abs(matrices.data) < 1e-14 * np.repeat(sizes, np.diff(matrices.indptr))] = 0
-            matrices.eliminate_zeros()
-        kept, unbounded = _independent_columns(matrices, cost, np.abs(original.cost[1:]).max(initial=0.0))
+            matrices = budget.run(_substituted, matrices, self.basis, seconds=5e-8 * products, size=self.size)
+            cost = self.basis.T @ cost
+        cost_size = np.abs(original.cost[1:]).max(initial=0.0)
+        kept, unbounded = _independent_columns(matrices, cost, cost_size, budget.less(self.size))
         if len(kept) < len(cost):
             self.basis, matrices = self.basis[:, kept], matrices[:, kept]
         self.sdp = SDP(cost[kept], matrices, original.blocks, sparse.csr_array((0, len(kept))))
         self.unbounded = unbounded
-        self.verdict = self._verdict()
+        self.verdict = self._verdict(budget.less(self.size))
 
-    def _verdict(self) -> Solution | None:
+    def _verdict(self, budget: Budget) -> Solution | None:
         gram = np.zeros(self.sdp.blocks.length)
         if self.echelon.contradiction is not None:
             row = self.original.equalities[[self.echelon.contradiction]].toarray()[0]
@@ -110,7 +112,8 @@ class Presolved:
             return None
         fixed: FloatArray = self.sdp.matrices.toarray()[:, 0]
         for block in np.flatnonzero(self.sdp.blocks.sizes):
-            values, vectors = np.linalg.eigh(self.sdp.blocks.matrix(fixed, block))
+            matrix = self.sdp.blocks.matrix(fixed, block)
+            values, vectors = budget.run(np.linalg.eigh, matrix, seconds=1e-9 * matrix.size**1.5, size=40 * matrix.size)
             if values[0] < -1e-12 * np.abs(values).max():
                 self.sdp.blocks.matrix(gram, block)[:] = -np.outer(vectors[:, 0], vectors[:, 0]) / values[0]
                 return self.restore(Solution("infeasible", gram=gram))
@@ -137,17 +140,19 @@ class Presolved:
         return multipliers
 
 
-def _null_basis(rules: dict[int, Row], count: int, deadline: float) -> sparse.csc_array:
+def _null_basis(rules: dict[int, Row], count: int, budget: Budget) -> sparse.csc_array:
     if not rules:
         return sparse.eye_array(count, format="csc")
     solved: dict[int, Row] = {}
+    entries = 0
     for pivot in reversed(rules):
-        _heed(deadline)
+        budget.heed(_DICT_BYTES * entries)
         total: Row = {}
         for column, factor in rules[pivot].items():
             for free, value in solved.get(column, {column: 1.0}).items():
                 total[free] = total.get(free, 0.0) + factor * value
         solved[pivot] = {free: value for free, value in total.items() if abs(value) > 1e-15}
+        entries += len(solved[pivot])
     free_columns = np.setdiff1d(np.arange(count), list(rules)).tolist()
     rows = free_columns + [pivot for pivot, row in solved.items() for _ in row]
     columns = free_columns + [column for row in solved.values() for column in row]
@@ -155,7 +160,24 @@ def _null_basis(rules: dict[int, Row], count: int, deadline: float) -> sparse.cs
     return sparse.csc_array((values, (rows, columns)), shape=(count, count))[:, free_columns]
 
 
-def _independent_columns(matrices: sparse.csr_array, cost: FloatArray, cost_size: float) -> tuple[IntArray, bool]:
+def _substituted(matrices: sparse.csr_array, basis: sparse.csc_array) -> sparse.csr_array:
+    sizes = abs(matrices) @ np.ones(matrices.shape[1])
+    product = sparse.csr_array(matrices @ basis)
+    product.data[np.abs(product.data) < 1e-14 * np.repeat(sizes, np.diff(product.indptr))] = 0
+    product.eliminate_zeros()
+    return product
+
+
+def _dependence(matrix: sparse.csr_array) -> tuple[IntArray, IntArray, FloatArray]:
+    """Return independent columns, the others, and how the first combine to give those."""
+    triangle, order = linalg.qr(matrix.toarray(), mode="r", pivoting=True)
+    rank = int(np.sum(np.abs(triangle.diagonal()) > _CANCELLED * abs(triangle[0, 0])))
+    return order[:rank], order[rank:], linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+
+
+def _independent_columns(
+    matrices: sparse.csr_array, cost: FloatArray, cost_size: float, budget: Budget
+) -> tuple[IntArray, bool]:
     """Return column 0 with independent others, and whether the cost falls along a direction that no block sees."""
     columns, row = matrices.indices, np.repeat(np.arange(matrices.shape[0]), np.diff(matrices.indptr))
     columns, row = columns[columns > 0], row[columns > 0]
@@ -163,11 +185,12 @@ def _independent_columns(matrices: sparse.csr_array, cost: FloatArray, cost_size
     alone = np.bincount(columns[np.bincount(row, minlength=1)[row] == 1], minlength=len(cost)) > 0
     idle, doubtful = np.flatnonzero(~present)[1:], np.flatnonzero(present & ~alone)
     slopes, rows = cost[idle], np.unique(row[~alone[columns]])
-    if 0 < len(rows) * len(doubtful) <= _DENSE_LIMIT:
-        triangle, order = linalg.qr(matrices[rows][:, doubtful].toarray(), mode="r", pivoting=True)
-        rank = int(np.sum(np.abs(triangle.diagonal()) > _CANCELLED * abs(triangle[0, 0])))
-        combination = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
-        dependent = doubtful[order[rank:]]
-        slopes = np.concatenate([slopes, cost[dependent] - combination.T @ cost[doubtful[order[:rank]]]])
+    if 0 < (entries := len(rows) * len(doubtful)) <= _DENSE_LIMIT:
+        seconds = 5e-10 * entries * min(len(rows), len(doubtful))
+        kept, others, combination = budget.run(
+            _dependence, matrices[rows][:, doubtful], seconds=seconds, size=32 * entries
+        )
+        dependent = doubtful[others]
+        slopes = np.concatenate([slopes, cost[dependent] - combination.T @ cost[doubtful[kept]]])
         idle = np.concatenate([idle, dependent])
     return np.setdiff1d(np.arange(len(cost)), idle), bool(np.any(np.abs(slopes) > _CANCELLED * cost_size))

@@ -1,100 +1,107 @@
-"""Running one back end on one SDP. No solver's exception or output gets past this module."""
+"""Running one back end on one SDP. No solver's exception or output gets past this module.
+
+Nothing here changes what other threads can see: the streams, the warning filters, the signal handlers or a library's
+settings. Ctrl-C is raised as usual.
+"""
 
 import io
 import math
-import os
-import pickle
-import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from importlib import import_module
 
 import numpy as np
+from scipy import sparse
 
-from polytomo_solvers.choice import fits_in_memory, predicted_seconds
+from polytomo_solvers.budget import Budget
+from polytomo_solvers.choice import predicted_bytes, predicted_seconds
+from polytomo_solvers.fill import fill_cost, open_variables
 from polytomo_solvers.presolve import Presolved
-from polytomo_solvers.sdp import SDP, Solution
+from polytomo_solvers.sdp import SDP, Blocks, Solution
+from polytomo_solvers.worker import FULL, Stopped
 
-_LONG = 8.0  # predicted seconds past which starting a process costs little
-_HEARTBEAT = 5.0
-_LATE = Solution("failed", message="the time limit was reached")
-_WORKER = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from polytomo_solvers.solve import serve; serve()"
-)
+_DIVERGED = 1e100  # products of such entries overflow
+_SOLVER_SHARE = 0.8  # of the time left, so that a solver's last iterate arrives before its process is stopped
+_LARGEST = 16e9  # bytes that are not asked of a machine even without a limit
 
 
-def solve(sdp: SDP, solver: str, *, seconds: float = math.inf, waiting: Callable[[], None] | None = None) -> Solution:
-    """Solve within `seconds`, calling `waiting` now and then during a long solve.
+def solve(
+    sdp: SDP,
+    solver: str,
+    *,
+    seconds: float = math.inf,
+    memory: float = math.inf,
+    waiting: Callable[[], None] | None = None,
+) -> Solution:
+    """Solve within `seconds` and `memory` more bytes, calling `waiting` now and then during a long solve.
 
-    A long solve runs in a process of its own: compiled solvers heed neither Ctrl-C nor a deadline within a step.
+    A solver that runs out of time may still return its last iterate. Otherwise a limit gives a failed solution, with
+    the message "the time limit was reached" or "the memory limit was reached".
     """
-    deadline = time.monotonic() + seconds
+    budget = Budget(time.monotonic() + seconds, memory, waiting)
     try:
-        presolved = Presolved(sdp, deadline)
-    except TimeoutError:
-        return _LATE
-    if (seconds := deadline - time.monotonic()) <= 0:
-        return _LATE
-    if presolved.verdict is not None:
-        return presolved.verdict
-    reduced = presolved.sdp
-    shape = reduced.blocks.sizes.tolist(), len(reduced.cost)
-    if not fits_in_memory(solver, *shape):
+        with np.errstate(all="ignore"):
+            presolved = Presolved(sdp, budget)
+            if presolved.verdict is not None:
+                return presolved.verdict
+            return presolved.restore(_dispatch(presolved.sdp, solver, budget.less(presolved.size)))
+    except Stopped as stop:
+        return Solution("failed", message=str(stop))
+    except MemoryError:
+        return Solution("failed", message=FULL)
+
+
+def _dispatch(sdp: SDP, solver: str, budget: Budget) -> Solution:
+    shape = sdp.blocks.sizes.tolist(), len(sdp.cost)
+    size = predicted_bytes(solver, *shape)
+    budget.heed(size)
+    if size > _LARGEST and math.isinf(budget.memory):
         return Solution("failed", message="the SDP is too large for it")
-    expected = predicted_seconds(solver, *shape)
-    if expected > min(_LONG, max(seconds / 10, 0.2)) and sys.executable:
-        return presolved.restore(_run_apart(reduced, solver, seconds, waiting))
-    return presolved.restore(_run(reduced, solver, seconds))
+    if _is_small(sdp, solver, budget, predicted_seconds(solver, *shape), size):
+        if solver in ("clarabel", "cvxopt", "mosek") or not sys.executable:
+            return _Run(solver)(sdp, budget.deadline)
+        # SCS prints its failures even when told to be quiet, and takes over Ctrl-C while it runs. Only where there is
+        # no other thread can both be undone unseen. QICS is never quick: it compiles its code on the first call.
+        if solver == "scs" and len(sys._current_frames()) == 1:
+            with redirect_stdout(io.StringIO()):
+                return _Run(solver)(sdp, budget.deadline)
+    return budget.run_apart(_Run(solver), sdp, time.monotonic() + _SOLVER_SHARE * budget.seconds, size=size)
 
 
-def _run(sdp: SDP, solver: str, seconds: float) -> Solution:
-    try:
-        # SCS prints its failures even when told to be quiet.
-        with warnings.catch_warnings(), np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
-            warnings.simplefilter("ignore")
-            if solver in ("clarabel", "scs"):
-                solution = import_module(f"polytomo_solvers.backends.{solver}").solve(sdp, seconds)
-            else:
-                solution = import_module("polytomo_solvers.backends.picos").solve(sdp, seconds, solver)
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in Rust is no Exception
-        return Solution("failed", message=f"it stopped with {type(error).__name__}")
-    if any(part is not None and not np.abs(part).max(initial=0) < 1e100 for part in (solution.moments, solution.gram)):
-        return Solution("failed", message="it diverged")
-    return solution
+def _is_small(sdp: SDP, solver: str, budget: Budget, seconds: float, size: float) -> bool:
+    """Clarabel and SCS cannot be stopped within their sparse factorization, so its worst case counts too."""
+    if not budget.is_ample(seconds, size):
+        return False
+    if solver not in ("clarabel", "scs"):
+        return True
+    return budget.is_ample(*fill_cost(sdp, len(sdp.cost))) or budget.is_ample(*fill_cost(sdp, open_variables(sdp)))
 
 
-def _run_apart(sdp: SDP, solver: str, seconds: float, waiting: Callable[[], None] | None) -> Solution:
-    deadline = time.monotonic() + seconds
-    request = pickle.dumps(sys.path) + pickle.dumps((sdp, solver, 0.8 * seconds))
-    pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-P", "-c", _WORKER], stdin=pipe, stdout=pipe, stderr=pipe) as worker:
+class _Run:
+    """A back end whose failures are solutions."""
+
+    def __init__(self, solver: str) -> None:
+        self.solver = solver
+
+    def __setstate__(self, state: dict[str, str]) -> None:
+        """Warm a worker up before it is confined: BLAS reserves large buffers on first use, and touches little."""
+        self.solver = state["solver"]
+        if f"polytomo_solvers.backends.{self.solver}" not in sys.modules:
+            matrices = sparse.csr_array([[1.0, 0], [0, 1], [0, 1], [1, 0]])
+            self(SDP(np.ones(2), matrices, Blocks(np.array([2])), sparse.csr_array((0, 2))), math.inf)
+
+    def __call__(self, sdp: SDP, deadline: float) -> Solution:
         try:
-            assert worker.stdin is not None
-            worker.stdin.write(request)
-            while (left := deadline - time.monotonic()) > 0:
-                try:
-                    reply = worker.communicate(timeout=min(left, _HEARTBEAT))[0]
-                except subprocess.TimeoutExpired:
-                    if waiting:
-                        waiting()
-                    continue
-                if worker.returncode:
-                    return Solution("failed", message="its process ended early, perhaps out of memory")
-                return pickle.loads(reply)
-        except OSError:
-            return Solution("failed", message="its process could not start")
-        finally:
-            worker.kill()
-    return _LATE
-
-
-def serve() -> None:
-    """Answer one request of `_run_apart`, on a descriptor that the solver's own printing cannot reach."""
-    with os.fdopen(os.dup(1), "wb") as reply:
-        os.dup2(2, 1)
-        pickle.dump(_run(*pickle.load(sys.stdin.buffer)), reply)
+            backend = import_module(f"polytomo_solvers.backends.{self.solver}")
+            with np.errstate(all="ignore"):
+                solution = backend.solve(sdp, max(deadline - time.monotonic(), 0.0))
+        except (KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except BaseException as error:  # a panic in Rust is no Exception
+            return Solution("failed", message=f"it stopped with {type(error).__name__}")
+        parts = [part for part in (solution.moments, solution.gram) if part is not None]
+        if not all(np.abs(part).max(initial=0) < _DIVERGED for part in parts):
+            return Solution("failed", message="it diverged")
+        return solution

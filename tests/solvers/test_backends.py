@@ -1,33 +1,26 @@
 import importlib.util
 import math
 import signal
-import subprocess
 
 import numpy as np
 import pytest
 import sympy as sp
-from scipy import sparse
 
 import polytomo as pt
 from polytomo_solvers import choice
 from polytomo_solvers import solve as running
 from polytomo_solvers.backends import clarabel
-from polytomo_solvers.sdp import SDP, Blocks, Solution
+from polytomo_solvers.budget import Pace
+from polytomo_solvers.presolve import Presolved
+from polytomo_solvers.sdp import Solution
+from solvers.examples import MATRIX, eigenvalue_sdp, moment_sdp
 
 x = sp.Symbol("x")
 WELL = x**4 - 2 * x**2 + x / 2
-MATRIX = np.array([[2.0, 1, 0], [1, -1, 3], [0, 3, 1]])
 USABLE = [
     pytest.param(solver, marks=pytest.mark.skipif(bool(choice.refusal(solver)), reason=str(choice.refusal(solver))))
     for solver in choice.SOLVERS
 ]
-
-
-def eigenvalue_sdp(cap=100.0):
-    """Minimize s with t·I ⪰ MATRIX, t ≤ cap, and s = 2t stated twice."""
-    block = np.column_stack([-MATRIX.ravel(), np.eye(3).ravel(), np.zeros(9)])
-    rows = sparse.csr_array(np.vstack([block, [cap, -1, 0]]))
-    return SDP(np.array([0.0, 0, 1]), rows, Blocks(np.array([3, 1])), sparse.csr_array([[0.0, 2, -1], [0, -4, 2]]))
 
 
 def dual_residual(sdp, solution, cost):
@@ -48,31 +41,6 @@ def test_infeasibility_comes_with_a_ray(solver):
     solution = running.solve(sdp, solver)
     residual = dual_residual(sdp, solution, 0.0)
     assert solution.status == "infeasible" and np.abs(residual[1:]).max() < 1e-5 * residual[0]
-
-
-def test_a_solve_in_its_own_process_gives_the_same_answer(monkeypatch):
-    here = running.solve(eigenvalue_sdp(), "clarabel")
-    monkeypatch.setattr(running, "_LONG", 0.0)
-    assert np.array_equal(running.solve(eigenvalue_sdp(), "clarabel").moments, here.moments)
-
-
-@pytest.mark.parametrize("interrupted", [False, True])
-def test_a_stuck_solver_is_stopped_by_the_deadline_or_by_ctrl_c(monkeypatch, interrupted):
-    workers, start = [], subprocess.Popen
-    monkeypatch.setattr(subprocess, "Popen", lambda *args, **kw: workers.append(start(*args, **kw)) or workers[0])
-    monkeypatch.setattr(running, "_WORKER", "import time; time.sleep(600)")
-    monkeypatch.setattr(running, "_LONG", 0.0)
-    monkeypatch.setattr(running, "_HEARTBEAT", 0.05)
-
-    def press():
-        raise KeyboardInterrupt
-
-    if interrupted:
-        with pytest.raises(KeyboardInterrupt):
-            running.solve(eigenvalue_sdp(), "clarabel", waiting=press)
-    else:
-        assert "time limit" in running.solve(eigenvalue_sdp(), "clarabel", seconds=0.2).message
-    assert workers[0].wait(timeout=60) != 0
 
 
 def test_auto_moves_on_when_a_solver_fails(monkeypatch):
@@ -118,20 +86,60 @@ def test_licensed_mosek_is_preferred():
     assert (result.status, result.solver) == ("certified", "mosek")
 
 
-def test_ctrl_c_stops_clarabel_at_its_next_step():
-    class Pressed:
+def test_ctrl_c_stops_clarabel_at_its_next_step(capfd):
+    class Pressed(Pace):
+        steps = 0
+
+        def is_late(self):
+            self.steps += 1
+            signal.raise_signal(signal.SIGINT)
+
+    class Solver:
         def set_termination_callback(self, callback):
             self.should_stop = callback
 
         def solve(self):
-            assert not self.should_stop(None)
-            signal.raise_signal(signal.SIGINT)
             assert self.should_stop(None)
 
+    pace = Pressed(math.inf)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            clarabel._solve_interruptibly(Pressed())
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+            clarabel._solve_interruptibly(Solver(), pace)
     finally:
         signal.signal(signal.SIGINT, before)
+    assert pace.steps == 1 and capfd.readouterr() == ("", "")
+
+
+def test_mosek_gets_one_constraint_for_each_moment():
+    mosek = pytest.importorskip("mosek")
+    from polytomo_solvers.backends.mosek import fill
+
+    sdp = moment_sdp(6, 3)
+    with mosek.Task() as task:
+        fill(task, sdp)
+        assert (task.getnumcon(), task.getnumvar(), task.getnumbarvar()) == (math.comb(12, 6) - 1, 0, 1)
+        assert task.getdimbarvarj(0) == math.comb(9, 3)
+
+
+def test_mosek_s_task_is_met_by_another_solver_s_answer_and_reads_it_back():
+    """MOSEK evaluates a given solution without a licence."""
+    mosek = pytest.importorskip("mosek")
+    from polytomo_solvers.backends.mosek import fill, read
+
+    sdp, interior = Presolved(eigenvalue_sdp()).sdp, mosek.soltype.itr
+    known = running.solve(sdp, "clarabel")
+    slack = sdp.matrices @ known.moments
+    with mosek.Task() as task:
+        fill(task, sdp)
+        task.putxx(interior, known.gram[9:])
+        task.putslx(interior, slack[9:])
+        task.puty(interior, -known.moments[1:])
+        task.putxc(interior, sdp.cost[1:])
+        task.putbarxj(interior, 0, known.gram[:9].reshape(3, 3)[np.triu_indices(3)])
+        task.putbarsj(interior, 0, slack[:9].reshape(3, 3)[np.triu_indices(3)])
+        task.updatesolutioninfo(interior)
+        assert -task.getprimalobj(interior) + sdp.cost[0] == pytest.approx(2 * np.linalg.eigvalsh(MATRIX)[-1])
+        assert max(*task.getpviolcon(interior, [0]), *task.getdviolbarvar(interior, [0])) < 1e-6
+        found = read(task, sdp)
+    assert np.allclose(found.gram, known.gram) and np.allclose(found.moments, known.moments)

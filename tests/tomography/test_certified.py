@@ -186,12 +186,10 @@ def test_a_relaxation_past_the_size_limit_leaves_a_physical_uncertified_fit():
 
 
 def test_a_failing_solver_leaves_a_physical_uncertified_fit(monkeypatch):
-    import picos
-
     def fail(*_, **__):
         raise ArithmeticError("simulated failure")
 
-    monkeypatch.setattr(picos.Problem, "solve", fail)
+    monkeypatch.setattr("cvxopt.solvers.conelp", fail)
     case = Case("state", "aa", [2])
     fit = case.experiment.fit(case.counts(100), method="hierarchy", solver="cvxopt")
     assert fit.status != "certified" and fit.unique is None and case.violation(fit) < 1e-9

@@ -1,1 +1,1 @@
-"""Each back end has `solve(sdp, seconds) -> Solution` for an SDP without equalities; PICOS also takes a solver."""
+"""Each solver's module has `solve(sdp, seconds) -> Solution`, for an SDP without equalities."""

@@ -1,47 +1,58 @@
 """Clarabel: an interior-point method with a sparse factorization, for many small blocks."""
 
-import signal
-import threading
+from collections.abc import Generator
 from typing import Any
 
 import clarabel
 from scipy import sparse
 
 from polytomo_solvers.backends.cones import ConicForm
+from polytomo_solvers.budget import Pace
 from polytomo_solvers.sdp import SDP, Solution
 
 
 def solve(sdp: SDP, seconds: float) -> Solution:
+    pace = Pace(seconds)
     form = ConicForm(sdp, lower_by_rows=True)
     cones = [clarabel.NonnegativeConeT(form.scalars)] if form.scalars else []
     cones += [clarabel.PSDTriangleConeT(size) for size in form.sizes]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.time_limit = seconds
     settings.max_iter = 100
     settings.max_threads = 1
     settings.chordal_decomposition_enable = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
     quadratic = sparse.csc_matrix((len(form.c), len(form.c)))
-    result = _solve_interruptibly(clarabel.DefaultSolver(quadratic, form.c, form.a, form.b, cones, settings))
+    result = _solve_interruptibly(clarabel.DefaultSolver(quadratic, form.c, form.a, form.b, cones, settings), pace)
     status = str(result.status)
     if "DualInfeasible" in status:
         return Solution("unbounded")
     return form.solution(result.x, result.z, infeasible="PrimalInfeasible" in status, message=status)
 
 
-def _solve_interruptibly(solver: Any) -> Any:
-    """Python handles a signal only when it runs, which in a solve is in the callback after each step."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        return solver.solve()
-    pressed: list[int] = []
-    solver.set_termination_callback(lambda _: bool(pressed))
-    signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        result = solver.solve()
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
-        raise KeyboardInterrupt
+def _solve_interruptibly(solver: Any, pace: Pace) -> Any:
+    """Python handles a signal only when it runs, which in a solve is in the callback after each step.
+
+    Clarabel would print and drop what the callback raises. A function can be interrupted before its first line, but a
+    generator resumes inside its `try`.
+    """
+    raised: list[BaseException] = []
+
+    def verdicts() -> Generator[bool, object, None]:
+        try:
+            yield False
+            while True:
+                yield pace.is_late()
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            raised.append(error)
+            yield True
+
+    callback = verdicts()
+    next(callback)
+    solver.set_termination_callback(callback.send)
+    result = solver.solve()
+    if raised:
+        raise raised[0]
     return result

@@ -1,6 +1,5 @@
-"""PICOS, and through it CVXOPT, MOSEK and QICS."""
+"""An SDP as a PICOS problem."""
 
-import math
 from typing import Any
 
 import cvxopt
@@ -8,10 +7,7 @@ import numpy as np
 import picos
 from scipy import sparse
 
-from polytomo_solvers.backends.schur import SchurSolver
-from polytomo_solvers.sdp import SDP, Solution
-
-_QR_WORK = 1e9
+from polytomo_solvers.sdp import SDP
 
 
 def affine(rows: sparse.csr_array, variable: Any, shape: tuple[int, int], name: str) -> Any:
@@ -47,39 +43,3 @@ def to_picos(sdp: SDP) -> Any:
     if count := sdp.equalities.shape[0]:
         problem.add_constraint(expression(sdp.equalities, (count, 1), "equalities") == 0)
     return problem
-
-
-def _run_cvxopt(problem: Any, sdp: SDP, options: dict[str, Any]) -> Any:
-    """Asked for more digits than these, CVXOPT loses the ones that it has. Its QR solver is slow but keeps more."""
-    options = options | {"max_iterations": 40, "rel_ipm_opt_tol": 1e-7, "abs_ipm_opt_tol": 1e-7}
-    options |= {"rel_prim_fsb_tol": 5e-7, "rel_dual_fsb_tol": 5e-7}
-    schur = SchurSolver(sdp)
-    # PICOS takes plain functions only, not bound methods.
-    result = problem.solve(**options, cvxopt_kktsolver=lambda scaling: schur.factor(scaling))
-    if result.problemStatus == "unknown" and sdp.blocks.length * len(sdp.cost) ** 2 <= _QR_WORK:
-        return problem.solve(**options, cvxopt_kktsolver="qr")
-    return result
-
-
-def solve(sdp: SDP, seconds: float, solver: str) -> Solution:
-    problem = to_picos(sdp)
-    options: dict[str, Any] = {"solver": solver, "verbosity": 0, "dualize": False, "primals": None, "duals": None}
-    if solver == "cvxopt":
-        result = _run_cvxopt(problem, sdp, options)
-    else:
-        limit = {"timelimit": max(1, int(seconds))} if math.isfinite(seconds) else {}
-        result = problem.solve(**options, **limit)
-    if result.problemStatus == "unbounded":
-        return Solution("unbounded")
-    duals = [constraint.dual for constraint in problem.constraints.values()]
-    if any(dual is None for dual in duals):
-        return Solution("failed", message=f"{result.problemStatus}, with no dual solution")
-    gram = np.zeros(sdp.blocks.length)
-    if np.any(scalar := sdp.blocks.sizes == 1):
-        gram[sdp.blocks.starts[:-1][scalar]] = np.ravel(duals.pop(0))
-    for block, dual in zip(np.flatnonzero(sdp.blocks.sizes > 1), duals):
-        sdp.blocks.matrix(gram, block)[:] = np.array(cvxopt.matrix(dual))
-    if result.problemStatus == "infeasible":
-        return Solution("infeasible", gram=gram)
-    moments = np.concatenate([[1.0], np.ravel(problem.variables["y"].value)])
-    return Solution("solved", moments, gram, message=result.claimedStatus)

@@ -24,6 +24,7 @@ def write(statement: Statement, path: Path, *, compact: bool) -> None:
     scalars, matrices = by_size(form.statement)
     legend = [
         f"The optimal value of this file is {'minus ' * (statement.maximize and compact)}the bound.",
+        f"DSDP reverses the sign: it prints {'' if statement.maximize and compact else 'minus '}the bound.",
         *form.statement.notes,
         f"The moments are in {'the matrix Y (X in CSDP)' if form.is_dual else 'the vector x (y in CSDP)'}:",
         *(f"{place} = {moment}" for place, moment in zip(places, form.moments)),
