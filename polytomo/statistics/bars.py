@@ -176,6 +176,11 @@ def _caveats(fit: Fit, linear: Linearization, root: Array) -> list[str]:
         caveats.append(f"There are {len(fit.optima)} optima; the error bars describe the first one only.")
     if fit.goodness.rejected:
         caveats.append("The model fits poorly; the error bars cover shot noise only, so the true errors are larger.")
+    if fit.data.subtracted:
+        caveats.append(
+            "The background was already subtracted, so its noise is only estimated, from the negative counts, and the "
+            "errors may be too small. Give the raw counts and the background if you have them."
+        )
     if fit.source == "closed_form":
         caveats.append("The closed form is biased in an incomplete design, and the error bars do not include a bias.")
     return caveats
@@ -212,12 +217,13 @@ def error_bars(
 
     data, design = fit.data, fit.experiment.design
     probabilities = cautious(design.predict(fit.estimates), data, design.layout)
-    weights = data.shots / probabilities if fit.source == "mle" else fit.weights
+    variances = data.variances(probabilities)
+    weights = 1 / np.where(data.used, variances, inf) if fit.source == "mle" else fit.weights
     linear = Linearization(design, fit.estimates, weights > 0)
     if not data.are_counts:
         caveat = "These are frequencies, not counts: without the number of shots there are no error bars."
         return ErrorBars(fit, method, level, (caveat,), 0, 0, linear, None, None)
-    root = linear.covariance_root(weights, probabilities, data.shots)
+    root = linear.covariance_root(weights, probabilities, variances)
     caveats = _caveats(fit, linear, root)
     if method == "fisher":
         return ErrorBars(fit, method, level, tuple(caveats), 0, 0, linear, root, None)

@@ -17,9 +17,14 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
     Of several optima the one nearest the original counts, so that the spread is that of one branch.
     """
     experiment, layout = fit.experiment, fit.experiment.layout
-    chances = np.split(cautious(experiment.design.predict(fit.estimates), fit.data, layout), layout.starts[1:])
-    rows = map(np.random.default_rng(seed).multinomial, np.ceil(fit.data.totals - 1e-6).astype(np.int64), chances)
-    again = experiment.fit(layout.nest(np.concatenate(list(rows))), **fit.options)
+    data, generator = fit.data, np.random.default_rng(seed)
+    chances = cautious(experiment.design.predict(fit.estimates), data, layout)
+    if data.corrected:
+        counts = generator.poisson(data.means(chances)) - (data.dark if data.subtracted else 0)
+    else:
+        shots = np.ceil(data.totals - 1e-6).astype(np.int64)
+        counts = np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:]))))
+    again = experiment.fit(layout.nest(counts), exposures=data.exposures, background=data.background, **fit.options)
     nearest = min(again.optima, key=lambda optimum: distance(optimum, fit.estimates))
     parameters = dict(again.parameters)
     for unknown, value in nearest.items() if nearest is not again.optima[0] else ():

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from polytomo.tomography.counts import Data, Layout
+from polytomo.tomography.counts import Layout
+from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.identifiability import free_directions
 from polytomo.tomography.operators import Array, rank_of, real_rows
@@ -68,7 +69,7 @@ class Linearization:
         axes, sizes, _ = np.linalg.svd(np.hstack([real_rows(change) for change in changes]), full_matrices=False)
         return [np.tensordot(axes[:, sizes > 1e-14].T, change, 1) for change in changes]
 
-    def covariance_root(self, weights: Array, probabilities: Array, shots: Array) -> Array:
+    def covariance_root(self, weights: Array, probabilities: Array, variances: Array) -> Array:
         """Return R with RᵀR the sandwich covariance. The arguments have one entry per outcome."""
         layout, rank = self.design.layout, len(self.seen)
         roots, columns = np.sqrt(weights[self.used])[:, None], self.jacobian
@@ -79,5 +80,4 @@ class Linearization:
         response = np.zeros((layout.size, rank))  # Of the estimate, to each frequency.
         response[self.used] = (roots * scipy.linalg.pinv(roots * columns, rtol=1e-14).T)[:, :rank]
         response -= np.add.reduceat(probabilities[:, None] * response, layout.starts)[layout.setting]
-        deviations = np.sqrt(probabilities / np.where(shots > 0, shots, np.inf))
-        return np.linalg.qr(deviations[:, None] * response, mode="r") @ self.seen
+        return np.linalg.qr(np.sqrt(variances)[:, None] * response, mode="r") @ self.seen

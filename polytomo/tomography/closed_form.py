@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from polytomo.tomography import inputs
-from polytomo.tomography.counts import Data
+from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design, contract_others
 from polytomo.tomography.inversion import Inversion, known_transmission, read_regularization, trace_vector
 from polytomo.tomography.operators import Array, from_coordinates

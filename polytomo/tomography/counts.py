@@ -4,30 +4,14 @@ A setting is a group of outcomes that share their shots. With an unknown rate, a
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from polytomo.tomography.data import Background, Data, corrected_data, plain_data
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import InputError
-
-
-@dataclass(frozen=True, eq=False)
-class Data:
-    """Checked counts. All arrays are flat, but for `totals`, which has one entry per setting."""
-
-    counts: Array
-    totals: Array
-    shots: Array
-    frequencies: Array
-    used: Array
-
-    @property
-    def are_counts(self) -> bool:
-        """False for frequencies or probabilities, which say nothing of the shot noise."""
-        return bool(self.totals.max() > 1 + 1e-6 or np.all(self.counts == self.counts.round()))
 
 
 def _numbers(value: Any, what: str) -> Array | None:
@@ -143,19 +127,53 @@ class Layout:
         counts[~self.seen] = np.maximum(lost, 0)
         return counts
 
-    def read(self, counts: Any, shots: Any = None) -> Data:
+    def per_outcome(self, value: Any, what: str) -> Array:
+        """Return one number for each outcome, given one in all, a flat array, or an array shaped like the counts."""
+        array = _numbers(value, what)
+        if array is not None and array.shape in ((), (self.size,)):
+            return np.broadcast_to(array, self.size)
+        return self.flatten(value, what)
+
+    def _corrections(self, exposures: Any, background: Any) -> tuple[Array | None, Background]:
+        if self.lossy:
+            raise InputError(
+                "a lossy process is fitted to shots of known number, so it takes no exposures or background"
+            )
+        if exposures is not None:
+            exposures = self.nonnegative(self.per_outcome(exposures, "exposures"), "the exposure")
+            if not exposures.all():
+                raise InputError(
+                    f"the exposure at {self._outcome_name(int(exposures.argmin()))} is 0; it must be positive"
+                )
+        if isinstance(background, str):
+            if background != "subtracted":
+                raise InputError(f"background must be numbers or 'subtracted', not {background!r}")
+        elif background is not None:
+            background = self.nonnegative(self.per_outcome(background, "background counts"), "the background")
+        return exposures, background
+
+    def read(self, counts: Any, shots: Any = None, exposures: Any = None, background: Any = None) -> Data:
         """Check the counts. Probabilities serve as well, with their rounding below zero."""
+        corrected = exposures is not None or background is not None
+        if corrected:
+            exposures, background = self._corrections(exposures, background)
         flat = self.flatten(counts, "counts")
         flat = np.where((flat < 0) & (flat > -1e-12), 0.0, flat)
-        flat = self._with_lost(flat, shots) if len(flat) < self.size else self.nonnegative(flat, "the count")
-        totals = np.add.reduceat(flat, self.starts)
-        if shots is not None and not np.allclose(totals, self.per_setting(shots), rtol=1e-9):
-            row = int(np.argmax(np.abs(totals - self.per_setting(shots))))
+        if len(flat) < self.size:
+            flat = self._with_lost(flat, shots)
+        else:
+            self.nonnegative(np.abs(flat) if isinstance(background, str) else flat, "the count")
+        data = plain_data(flat, self.starts, self.setting)
+        if shots is not None and not np.allclose(data.totals, self.per_setting(shots), rtol=1e-9):
+            row = int(np.argmax(np.abs(data.totals - self.per_setting(shots))))
             raise InputError(
-                f"the counts of {self.name(row) or 'the experiment'} sum to {totals[row]:g}, not to shots. "
+                f"the counts of {self.name(row) or 'the experiment'} sum to {data.totals[row]:g}, not to shots. "
                 "Only a process with trace_preserving=False can lose shots"
             )
-        if not totals.any():
+        if not flat.any():
             raise InputError("all counts are zero")
-        each = totals[self.setting]
-        return Data(flat, totals, each, flat / np.where(each > 0, each, 1), each > 0)
+        if corrected:
+            data = corrected_data(flat, self.starts, exposures, background)
+            if not data.totals.any():
+                raise InputError("no setting has more counts than its background")
+        return data

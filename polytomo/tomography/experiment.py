@@ -12,7 +12,10 @@ import numpy as np
 from polytomo.choices import FORMULATIONS, METHODS
 from polytomo.tomography import identifiability, inputs
 from polytomo.tomography.closed_form import ClosedForm
-from polytomo.tomography.counts import Data, Layout
+from polytomo.tomography.costs import Deviance
+from polytomo.tomography.counts import Layout
+from polytomo.tomography.data import Data
+from polytomo.tomography.descent import search_locally
 from polytomo.tomography.design import Design
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.fitting import ABSOLUTE_GAP, DISTINCT, RELATIVE_GAP, SOLVE_OPTIONS, Fitting
@@ -25,6 +28,7 @@ from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.search.options import Options
 
 MAX_JOINT_ENTRIES = 2**24
+POSING_OPTIONS = ("weights", "shots", "measured_purity", "exposures", "background")
 
 
 def _read_factors(given: Any) -> tuple[Unknown, ...]:
@@ -146,6 +150,8 @@ class Experiment:
         regularization: Any = None,
         fixed_trace: bool = False,
         splitting: str = "auto",
+        exposures: Any = None,
+        background: Any = None,
         **options: Any,
     ) -> Fit:
         """Return the physical values that best fit the counts, with a proof where one is found.
@@ -159,7 +165,7 @@ class Experiment:
         inputs.one_of(formulation, "formulation", FORMULATIONS)
         for name in options:
             inputs.one_of(name, "a further option of fit", SOLVE_OPTIONS)
-        data = self.layout.read(counts, shots)
+        data = self.layout.read(counts, shots, exposures, background)
         target = self._with_measured_purity(data) if measured_purity else self
         limit = Options.of(options).time_limit if options else None
         fitting = Fitting(
@@ -170,9 +176,7 @@ class Experiment:
         if method == "closed_form":
             fit = fitting.uncertified(start, method, "The closed form comes with no proof; method='auto' seeks one.")
         elif method == "mle":
-            from polytomo.tomography.mle import maximize_likelihood
-
-            values = maximize_likelihood(target, data, fitting.uncertified(start, method, "").estimates)
+            values = search_locally(target.design, Deviance(data), fitting.uncertified(start, method, "").estimates)
             fit = fitting.uncertified(values, method, "Maximum likelihood is a local search, and comes with no proof.")
         else:
             if isinstance(weights, str) and weights == "optimal":
@@ -191,10 +195,12 @@ class Experiment:
         formulation: str = "auto",
         shots: Any = None,
         measured_purity: bool = False,
+        exposures: Any = None,
+        background: Any = None,
     ) -> Any:
         """Return the `Problem` behind the fit, to relax, sweep or export."""
         inputs.one_of(formulation, "formulation", FORMULATIONS)
-        data = self.layout.read(counts, shots)
+        data = self.layout.read(counts, shots, exposures, background)
         target = self._with_measured_purity(data) if measured_purity else self
         fitting = Fitting(target, data, first_weights(weights, data, self.layout))
         start = target._closed_form.estimate(data, rough=True)
@@ -208,7 +214,7 @@ class Experiment:
         """Compare the relaxations of a fit over formulations too. Options are as in `problem` and `Problem.sweep`."""
         from polytomo_compiler.sweeps.sweeping import listed, sweep
 
-        posing = {name: options.pop(name) for name in ("weights", "shots", "measured_purity") if name in options}
+        posing = {name: options.pop(name) for name in POSING_OPTIONS if name in options}
         chosen = listed("formulations", options.pop("formulation", formulations))
         options = {"tolerance": RELATIVE_GAP, "absolute_tolerance": ABSOLUTE_GAP} | options
         return sweep(lambda form: self.problem(counts, formulation=form, **posing), chosen, orders, **options)
@@ -218,10 +224,19 @@ class Experiment:
         return Experiment([state, state], measurements=self.measurements)
 
     def linear_inversion(
-        self, counts: Any, *, shots: Any = None, regularization: Any = None, fixed_trace: bool = False
+        self,
+        counts: Any,
+        *,
+        shots: Any = None,
+        regularization: Any = None,
+        fixed_trace: bool = False,
+        exposures: Any = None,
+        background: Any = None,
     ) -> Array:
         """Return the least-squares estimate of the unknown factors' tensor product. It need not be physical."""
-        return self._closed_form.joint_matrix(self.layout.read(counts, shots), regularization, fixed_trace)
+        return self._closed_form.joint_matrix(
+            self.layout.read(counts, shots, exposures, background), regularization, fixed_trace
+        )
 
     def completeness(self) -> Completeness:
         """Check weak informational completeness, and name what the design cannot see."""

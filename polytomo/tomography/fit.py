@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo.tomography import identifiability
-from polytomo.tomography.counts import Data
+from polytomo.tomography.data import Data
 from polytomo.tomography.goodness import Goodness, goodness_of_fit
 from polytomo.tomography.hamiltonian import hamiltonian_of, unitary_of
 from polytomo.tomography.identifiability import listing
@@ -88,7 +88,7 @@ class Fit:
     def goodness(self) -> Goodness:
         design = self.experiment.design
         jacobian = design.jacobian(self.estimates) @ identifiability.free_directions(design, self.estimates).T
-        return goodness_of_fit(self.data, design.predict(self.estimates), jacobian)
+        return goodness_of_fit(self.data, design.layout, design.predict(self.estimates), jacobian)
 
     def _process(self, process: Unknown) -> Array:
         if getattr(process, "kind", None) != "process":

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from polytomo.tomography.charts import amplitude_chart, pivots_of
-from polytomo.tomography.counts import Data
+from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
@@ -173,7 +173,7 @@ class Fitting:
             reason = "The gap reopened when the optimum was made physical; try another formulation."
         experiment = self.experiment
         setup = self.design, experiment.names, experiment.probes, experiment.measurements
-        record = Record(*setup, model, self.data.counts, self.weights)
+        record = Record(*setup, model, self.data, self.weights)
         return replace(
             best,
             status="certified" if certified else "bounded",

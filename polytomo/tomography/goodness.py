@@ -6,11 +6,13 @@ is taken out first. What is left follows χ² with (outcomes - settings - rank o
 The plain sum says something else: whether this very estimate could have produced the counts.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from polytomo.tomography.counts import Data
+from polytomo.tomography.counts import Layout
+from polytomo.tomography.data import Data
 from polytomo.tomography.operators import Array, rank_of
 
 LEVEL = 0.01
@@ -55,19 +57,34 @@ class Goodness:
         return text
 
 
-def goodness_of_fit(data: Data, probabilities: Array, jacobian: Array) -> Goodness:
+def standardizer(data: Data, layout: Layout, probabilities: Array) -> Callable[[Array], Array]:
+    """Return the map from changes of the frequencies, as columns, to units of their shot noise.
+
+    An outcome that is expected less than once would have its one count weigh without limit, so it counts as expected
+    once. With exposures or a background, a setting's total is not the best estimate of its rate, and what a better
+    one would remove is taken out.
+    """
+    scale = (data.shots / np.sqrt(np.maximum(data.means(probabilities), 1)))[:, None]
+    if not data.corrected:
+        return lambda columns: scale * columns
+    along = scale * probabilities[:, None]
+    along = along / np.sqrt(np.maximum(np.add.reduceat(along**2, layout.starts), 1e-300))[layout.setting]
+    return lambda columns: (
+        scale * columns - along * np.add.reduceat(along * scale * columns, layout.starts)[layout.setting]
+    )
+
+
+def goodness_of_fit(data: Data, layout: Layout, probabilities: Array, jacobian: Array) -> Goodness:
     from scipy.special import chdtrc
 
     def chance(statistic: float, freedom: int) -> float | None:
         return float(chdtrc(freedom, statistic)) if freedom > 0 and data.are_counts else None
 
-    shots, probabilities, jacobian = data.shots[data.used], probabilities[data.used], jacobian[data.used]
-    # An outcome that is expected less than once would have its one count weigh without limit.
-    scale = shots / np.sqrt(np.maximum(shots * probabilities, 1))
-    residual = scale * (data.frequencies[data.used] - probabilities)
-    left, sizes, _ = np.linalg.svd(jacobian, full_matrices=False)
-    rank, free = rank_of(sizes), len(residual) - int(np.count_nonzero(data.totals))
-    movable = np.linalg.qr(scale[:, None] * left[:, :rank])[0]
+    standardize = standardizer(data, layout, probabilities)
+    residual = standardize((data.frequencies - probabilities)[:, None])[:, 0]
+    left, sizes, _ = np.linalg.svd(jacobian * data.used[:, None], full_matrices=False)
+    rank, free = rank_of(sizes), int(data.used.sum() - np.count_nonzero(data.totals))
+    movable = np.linalg.qr(standardize(left[:, :rank]))[0]
     statistic = float(np.sum((residual - movable @ (movable.T @ residual)) ** 2))
     pearson = float(residual @ residual)
     return Goodness(statistic, free - rank, chance(statistic, free - rank), pearson, chance(pearson, free))

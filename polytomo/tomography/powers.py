@@ -8,7 +8,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from polytomo.tomography.counts import Data
+from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
 from polytomo.tomography.inversion import trace_vector
 from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, projectors
@@ -51,7 +51,7 @@ class Powers:
         """Regress the roots of the frequencies on the Q, at unit trace."""
         is_power, roots = self._roots
         rows = is_power & data.used
-        matrix, observed = roots[rows], data.frequencies[rows] ** (1 / self.copies)
+        matrix, observed = roots[rows], np.maximum(data.frequencies[rows], 0) ** (1 / self.copies)
         trace, side = trace_vector(self.state), self.state.dimension
         if self.design.layout.pooled:
             solution = np.linalg.lstsq(matrix, observed)[0]
@@ -70,5 +70,5 @@ def measured_purity(design: Design, data: Data) -> float:
         singlet = coordinates(projectors(np.array([0, 1, -1, 0])) / 2, [2, 2])
         rows = (np.abs(design.effects - singlet).max(axis=1) < 1e-6) & data.used
         if rows.any():
-            return float(np.clip(1 - 2 * data.counts[rows].sum() / data.shots[rows].sum(), 0.5, 1))
+            return float(np.clip(1 - 2 * np.average(data.frequencies[rows], weights=data.shots[rows]), 0.5, 1))
     raise InputError("measured_purity needs two copies of one State(2), and a measured outcome that is the singlet")

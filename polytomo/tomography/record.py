@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from polytomo.tomography.charts import Chart
+from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
 from polytomo.tomography.operators import Array
 from polytomo.tomography.unknowns import Unknown
@@ -35,11 +36,15 @@ class Record:
     probes: Array | None
     measurements: Sequence[Array] | None
     model: Description
-    counts: Array
+    data: Data
     weights: Array
 
     def to_data(self) -> dict[str, Any]:
         factors, layout, distinct = self.design.factors, self.design.layout, list(self.model.charts)
+        tables = {"counts": self.data.counts, "weights": self.weights}
+        for name in ("exposures", "background"):
+            if isinstance(getattr(self.data, name), np.ndarray):
+                tables[name] = getattr(self.data, name)
         return {
             "kind": factors[0].kind,
             "factors": [distinct.index(factor) for factor in factors],
@@ -50,9 +55,7 @@ class Record:
             "lost": layout.lossy,
             "rate_limit": self.model.rate_limit,
             "products": self.model.products,
-            "counts": [row.tolist() for row in np.split(self.counts, layout.starts[1:])],
-            "weights": [row.tolist() for row in np.split(self.weights, layout.starts[1:])],
-        }
+        } | {name: [row.tolist() for row in np.split(flat, layout.starts[1:])] for name, flat in tables.items()}
 
     def _unknown(self, factor: Unknown) -> dict[str, Any]:
         chart, indices = self.model.charts[factor], self.model.indices[factor]

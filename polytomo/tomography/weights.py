@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from polytomo.tomography import inputs
-from polytomo.tomography.counts import Data, Layout
+from polytomo.tomography.counts import Layout
+from polytomo.tomography.data import Data
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import InputError
 
 
 def pearson_weights(data: Data, probabilities: Array) -> Array:
     """Half a count is added to each outcome, so that a probability of zero has a finite weight."""
-    shots = data.shots[data.used]
+    shots, dark = data.shots[data.used], np.broadcast_to(data.dark, data.used.shape)[data.used]
+    floor = dark / shots + 0.5 / np.maximum(shots, 1)
     weights = np.zeros(len(probabilities))
-    weights[data.used] = shots / shots.mean() / (np.maximum(probabilities[data.used], 0) + 0.5 / np.maximum(shots, 1))
+    weights[data.used] = shots / shots.mean() / (np.maximum(probabilities[data.used], 0) + floor)
     return weights
 
 
@@ -27,8 +29,7 @@ def first_weights(given: Any, data: Data, layout: Layout) -> Array:
     if isinstance(given, str):
         inputs.one_of(given, "weights, unless an array,", ("uniform", "optimal"))
         return data.used.astype(float) if given == "uniform" else pearson_weights(data, data.frequencies)
-    is_flat = isinstance(given, np.ndarray) and given.shape == (layout.size,)
-    flat = layout.flatten(layout.nest(given) if is_flat else given, "weights")
+    flat = layout.per_outcome(given, "weights")
     weights = np.zeros(layout.size)
     weights[layout.seen if len(flat) < layout.size else slice(None)] = flat
     weights = layout.nonnegative(weights, "the weight") * data.used

@@ -1,6 +1,7 @@
 """What turns a bound on a polynomial into a statement about an experiment.
 
 The cost, sum of weight * (count / total of its setting - probability)², is rebuilt from the counts and the design.
+With exposures or a background, each count is first replaced by (count - background) / exposure.
 The certificate's constraints must be exactly conditions that every physical unknown meets. A bound under them
 then holds for all physical unknowns.
 """
@@ -56,12 +57,18 @@ class Record:
         if self.kind != "detector":
             self.measurements = [_operators(item, size) for item in _some(record["measurements"])]
         model = self._model()
-        self.counts = _table(record["counts"], model)
+        self.counts = _table(record["counts"], model, signed=True)
         self.weights = _table(record["weights"], model)
+        self.corrections = {name: _table(record[name], model) for name in ("exposures", "background") if name in record}
+        exposures = self.corrections.get("exposures", [[fmpq(1)] * len(row) for row in model])
+        background = self.corrections.get("background", [[ZERO] * len(row) for row in model])
+        if not all(map(all, exposures)):
+            record["exposures"].refuse("lists of positive numbers")
         self.cost = Objective({}, [])
-        for counts, weights, row in zip(self.counts, self.weights, model):
-            if total := sum(counts, ZERO):
-                for count, weight, probability in zip(counts, weights, row):
+        for counts, times, dark, weights, row in zip(self.counts, exposures, background, self.weights, model):
+            net = [(count - mean) / time for count, time, mean in zip(counts, times, dark)]
+            if (total := sum(net, ZERO)) > 0:
+                for count, weight, probability in zip(net, weights, row):
                     self.cost.squares.append((weight, combine([(count / total, op.UNIT), (-1, probability)])))
 
     def check_constraints(self, proof: Proof) -> None:
@@ -110,6 +117,9 @@ class Record:
         rows = (f"[{listing(map(decimal, row), len(row))}]" for row in self.counts)
         total = decimal(sum((count for row in self.counts for count in row), ZERO))
         lines.append(f"  counts: {total} in all ({_fingerprint(self.counts)}): {listing(rows, len(self.counts))}")
+        lines += [
+            f"  corrected for the stored {name} ({_fingerprint(table)})" for name, table in self.corrections.items()
+        ]
         uniform = all(weight == 1 for weight, _ in self.cost.squares)
         weights = "" if uniform else f", with the stored weights ({_fingerprint(self.weights)})"
         return "\n".join([*lines, f"  cost: the sum of (frequency - probability)^2{weights}"])
@@ -151,11 +161,11 @@ def _operators(field: Field, size: int) -> list[op.Operator]:
     return [op.read_operator(item, size) for item in _some(field)]
 
 
-def _table(field: Field, model: list[list[Polynomial]]) -> list[list[fmpq]]:
+def _table(field: Field, model: list[list[Polynomial]], *, signed: bool = False) -> list[list[fmpq]]:
     table = []
     for item, row in zip(field.items(len(model)), model):
         table.append(item.numbers(len(row)))
-        if min(table[-1]) < 0:
+        if min(table[-1]) < 0 and not signed:
             item.refuse("a list of nonnegative numbers")
     return table
 

@@ -1,43 +1,36 @@
-"""Maximum likelihood by accelerated projected gradient: a local search, which proves nothing.
+"""The likelihood or the weighted cost by accelerated projected gradient: a local search, which proves nothing.
 
-The loss is Σ share·log(frequency / probability), where an outcome's share is its part of all counts. Each step goes
-down the gradient from an extrapolated point and is projected on the physical set. Its length is found by backtracking,
-and the momentum is dropped whenever the loss would rise.
+Each step goes down the gradient from an extrapolated point and is projected on the physical set. Its length is found
+by backtracking, and the momentum is dropped whenever the loss would rise.
 """
 
 import warnings
 from math import sqrt
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polytomo.tomography.counts import Data
+from polytomo.tomography.costs import Cost
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.operators import Array, real_rows
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
-
-if TYPE_CHECKING:
-    from polytomo.tomography.experiment import Experiment
 
 MAX_STEPS = 20_000
 ROUNDING = 1e-15
 
 
 class _Loss:
-    """Far below any plausible probability the logarithm goes on as its tangent, so that the loss is always finite."""
+    """The cost in units that make its curvature about 1."""
 
-    def __init__(self, design: Design, data: Data) -> None:
-        self.design, self.seen = design, data.counts > 0
-        self.shares, self.frequencies = data.counts[self.seen] / data.counts.sum(), data.frequencies[self.seen]
+    def __init__(self, design: Design, cost: Cost) -> None:
+        self.design, self.cost = design, cost
 
     def at(self, values: Values) -> tuple[float, Array]:
-        """Return the loss and its derivative by each probability."""
-        probabilities = self.design.predict(values)[self.seen]
-        floored = np.maximum(probabilities, 1e-6 * self.shares)
-        slopes = np.zeros(len(self.seen))
-        slopes[self.seen] = -self.shares / floored
-        return float(self.shares @ (np.log(self.frequencies / floored) + 1 - probabilities / floored)), slopes
+        """Return the loss and its derivative by each probability. An unknown rate is at its best value."""
+        probabilities = self.design.predict(values)
+        rate = self.cost.best_rate(probabilities) if self.design.layout.pooled else 1.0
+        fitted = rate * probabilities
+        return self.cost.value(fitted) / self.cost.unit, rate * self.cost.slopes(fitted) / self.cost.unit
 
 
 def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Array], float, float]:
@@ -61,13 +54,13 @@ def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Ar
         length /= 2
 
 
-def maximize_likelihood(experiment: "Experiment", data: Data, start: Values) -> dict[Unknown, Array]:
-    """Return physical values at a local maximum of the multinomial likelihood."""
+def search_locally(design: Design, cost: Cost, start: Values) -> dict[Unknown, Array]:
+    """Return physical values at a local minimum of the cost."""
     symbols = [symbol for unknown in start if unknown.subset for symbol in unknown.subset.symbols]
     for symbol in symbols:
         if symbols.count(symbol) > 1:
-            raise InputError(f"method='mle' moves each unknown on its own, so two families cannot share {symbol}")
-    loss, generator = _Loss(experiment.design, data), np.random.default_rng(0)
+            raise InputError(f"this search moves each unknown on its own, so two families cannot share {symbol}")
+    loss, generator = _Loss(design, cost), np.random.default_rng(0)
     # A symmetric start can be a saddle, which no gradient step leaves.
     current = {u: u.project(0.999 * value + 0.001 * u.random(generator)) for u, value in start.items()}
     base, level, length, momentum = current, loss.at(current)[0], 1.0, 1.0
@@ -81,5 +74,5 @@ def maximize_likelihood(experiment: "Experiment", data: Data, start: Values) -> 
             return current
         else:
             base, momentum, length = current, 1.0, max(length, 1e-3)
-    warnings.warn(f"maximum likelihood had not converged after {MAX_STEPS:,} steps", RuntimeWarning, stacklevel=3)
+    warnings.warn(f"the local search had not converged after {MAX_STEPS:,} steps", RuntimeWarning, stacklevel=3)
     return current
