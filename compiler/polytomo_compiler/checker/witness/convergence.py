@@ -1,0 +1,84 @@
+"""Evidence where there is no proof: Newton's method in hundreds of digits must converge.
+
+This is for constraints whose gradients are dependent at the point, such as curves that touch, or UᵀU = I beside
+UUᵀ = I. A point that is merely near each constraint stalls long before.
+"""
+
+from collections.abc import Sequence
+
+from flint import fmpq, fmpq_mat
+
+from polytomo_compiler.checker.algebra import ZERO, Polynomial, evaluate, term_values
+from polytomo_compiler.checker.definite import is_semidefinite
+from polytomo_compiler.checker.proof import Constraint
+from polytomo_compiler.checker.witness.existence import gradient
+from polytomo_compiler.checker.witness.newton import linearized, onto_equalities
+from polytomo_compiler.checker.witness.pinning import TIGHT
+
+_BITS = 700  # of the residuals: 210 digits, beyond the ratio of any two coefficients that are allowed
+_LAST_STEP = fmpq(1, 2**60)  # a high power has a tiny residual while its root is still far
+_STEPS = 900  # near a multiple root, each step gains just over a bit of the residual
+_MOST_SINGULAR = 12  # variables, for linear algebra in rationals
+
+
+def converges(constraints: Sequence[Constraint], point: list[fmpq], sizes: Sequence[fmpq]) -> bool:
+    """Move the point to where Newton's method ends, and return whether the constraints hold there to `_BITS`."""
+    tight = [
+        form
+        for constraint in constraints
+        if constraint.kind != "psd"
+        and any(form := constraint.matrix[0][0])
+        and (constraint.kind == "equality" or linearized(form, point, sizes).value <= TIGHT)
+    ]
+    start = list(point)
+    if not onto_equalities(tight, point, sizes, _BITS + 20):
+        point[:] = start
+        if not _onto_singular_root(tight, point, sizes):
+            return False
+    return all(_nearly_holds(constraint, point, sizes) for constraint in constraints)
+
+
+def _size(polynomial: Polynomial, sizes: Sequence[fmpq]) -> fmpq:
+    return sum(map(abs, term_values(polynomial, sizes)), ZERO)
+
+
+def _nearly_holds(constraint: Constraint, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> bool:
+    matrix = [[evaluate(entry, point) for entry in row] for row in constraint.matrix]
+    if constraint.kind == "equality":
+        matrix[0][0] = -abs(matrix[0][0])
+    for place, row in enumerate(constraint.matrix):
+        matrix[place][place] += _size(row[place], sizes) / 2**_BITS
+    return is_semidefinite(matrix)
+
+
+def _onto_singular_root(forms: Sequence[Polynomial], point: list[fmpq], sizes: Sequence[fmpq]) -> bool:
+    """Levenberg-Marquardt steps, damped by the squared residual, with no rank to decide."""
+    variables = sorted({variable for form in forms for monomial in form for variable in monomial})
+    if not 0 < len(variables) <= _MOST_SINGULAR:
+        return False
+    weights, misses = [_size(form, sizes) for form in forms], []
+    for _ in range(_STEPS):
+        values = [evaluate(form, point) / weight for form, weight in zip(forms, weights)]
+        misses.append(miss := max(map(abs, values)))
+        if not miss:
+            return True
+        if len(misses) > 4 and 4 * miss > misses[-5]:
+            return False
+        bits = 80 + max(miss.q.bit_length() - miss.p.bit_length(), 0)
+        slopes = [(gradient(form, point), weight) for form, weight in zip(forms, weights)]
+        matrix = fmpq_mat([[_cut(row.get(v, ZERO) * sizes[v] / w, bits) for v in variables] for row, w in slopes])
+        normal = matrix.transpose() * matrix
+        for place in range(len(variables)):
+            normal[place, place] += _cut(miss, bits) ** 2
+        step = normal.solve(matrix.transpose() * fmpq_mat([[_cut(value, bits)] for value in values])).entries()
+        if miss * 2 ** (_BITS + 20) <= 1 and max(map(abs, step)) <= _LAST_STEP:
+            return True
+        if max(map(abs, step)) > 1:
+            return False
+        for variable, part in zip(variables, step):
+            point[variable] -= _cut(part, bits) * sizes[variable]
+    return False
+
+
+def _cut(number: fmpq, bits: int) -> fmpq:
+    return fmpq((number * 2**bits).floor(), 2**bits)
