@@ -6,36 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
-from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.algebra.squares import Squares
+from polytomo_compiler.certificates.heading import heading, number, objective_data
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.task import Task
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_CHECKED = 20_000  # Gram entries
-
-
-def _number(value: fmpq) -> int | float | str:
-    if value.q == 1 and abs(value) < 2**53:
-        return int(value.p)
-    nearest = exact.rounded(value)
-    return nearest if exact.rational(nearest) == value else f"{value.p}/{value.q}"
-
-
-def _polynomial(polynomial: Polynomial) -> list[Any]:
-    return [[list(monomial), _number(value)] for monomial, value in sorted(polynomial.items())]
-
-
-def _constraint(constraint: Constraint) -> dict[str, Any]:
-    entries, side = [_polynomial(entry) for entry in constraint.entries], constraint.side
-    if constraint.kind == "psd":
-        return {"kind": "psd", "matrix": [entries[row * side : (row + 1) * side] for row in range(side)]}
-    return {"kind": constraint.kind, "polynomial": entries[0]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,24 +36,16 @@ class Record:
         offset = np.zeros(len(reduction.free)) if proof.offset is None else proof.offset
         for variable, *floats in zip(reduction.free, proof.frame.center, proof.frame.scale, offset):
             origin, unit, shift = map(exact.rational, floats)
-            center[variable], scale[variable] = _number(origin + unit * shift), _number(unit)
+            center[variable], scale[variable] = number(origin + unit * shift), number(unit)
         terms = proof.identity.terms() if proof.identity else []
         multipliers = proof.identity.multipliers() if proof.identity else {}
+        stated = self._objective() if objective else None
         return {
-            "format": "polytomo-certificate",
-            "version": 2 if program.integers or proof.denominator else 1,
-            "claim": "infeasible" if self.infeasible else "bound",
-            "problem": {
-                "variables": list(program.names),
-                **({"integers": sorted(program.integers)} if program.integers else {}),
-                "sense": "maximize" if self.maximize else "minimize",
-                **({"objective": self._objective()} if objective else {}),
-                "constraints": [
-                    _constraint(constraint) for constraint in program.constraints[: None if program.cut is None else -1]
-                ],
-            },
+            **heading(
+                program, 2 if program.integers or proof.denominator else 1, self.infeasible, self.maximize, stated
+            ),
             "bound": proof.bound,
-            "cut": None if program.cut is None else _number(program.cut),
+            "cut": None if program.cut is None else number(program.cut),
             "value": self.value,
             "points": [point.tolist() for point in self.points],
             "gauge": [{"rotate": [list(part) for part in g.rotate], "zero": g.zero} for g in reduction.gauges],
@@ -104,15 +77,14 @@ class Record:
         return [list(term) for term in zip(self._renumbered(terms), terms.values()) if term[1]]
 
     def _exact_terms(self, terms: Polynomial) -> list[Any]:
-        return [[monomial, _number(value)] for monomial, value in zip(self._renumbered(terms), terms.values())]
+        return [[monomial, number(value)] for monomial, value in zip(self._renumbered(terms), terms.values())]
 
     def _objective(self) -> dict[str, Any]:
-        program = self.reduction.original
-        squares = [{"weight": _number(weight), "polynomial": _polynomial(part)} for weight, part in program.squares]
+        stated = objective_data(self.reduction.original)
         if self.data is not None:
             rows = (dict(zip(self.data.table.tuples, row)) for row in self.data.matrix.tolist())
-            squares += [{"weight": 1, "polynomial": self._float_terms(row)} for row in rows]
-        return {"polynomial": _polynomial(program.objective), "squares": squares}
+            stated["squares"] += [{"weight": 1, "polynomial": self._float_terms(row)} for row in rows]
+        return stated
 
 
 def holds_exactly(task: Task, found: Proof, *, infeasible: bool) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from polytomo_compiler.checker import coordinates, identity, ranges, repair
+from polytomo_compiler.checker import cases, coordinates, identity, ranges, repair
 from polytomo_compiler.checker.algebra import Polynomial, combine, sum_of_squares
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
 
@@ -10,6 +10,9 @@ from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unprov
 def prove(proof: Proof, objective: Objective) -> None:
     """Return if the claim is true, and raise `Unproved` if the certificate does not show it."""
     proof = under_cut(proof, objective)
+    if proof.tree is not None:
+        cases.refute(proof, proof.tree)
+        return
     if proof.claim == "infeasible":
         if ranges.is_empty(proof.constraints, len(proof.variables)):
             return

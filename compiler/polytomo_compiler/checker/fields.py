@@ -77,6 +77,11 @@ class Field:
             return [item.number() for item in self.items()]
         return numbers
 
+    def indices(self, count: int) -> list[int]:
+        if not all(type(i) is int and 0 <= i < count for i in self._list(None)):
+            self.refuse(f"a list of indices below {count}")
+        return self.value
+
     def monomial(self, variables: int) -> Monomial:
         if len(self._list(None)) > HIGHEST_DEGREE:
             self.refuse(f"a monomial of degree at most {HIGHEST_DEGREE}")

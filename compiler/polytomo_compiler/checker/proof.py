@@ -1,10 +1,11 @@
 """A certificate in exact numbers. The objective, the bound and the value are those of the minimized function."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flint import fmpq
 
 from polytomo_compiler.checker.algebra import Matrix, Monomial, Polynomial
+from polytomo_compiler.checker.tree import Node
 
 Range = tuple[fmpq | None, fmpq | None]
 
@@ -59,17 +60,18 @@ class Proof:
     bound: fmpq
     value: fmpq | None
     points: list[list[fmpq]]
-    gauge: list[Gauge]
-    eliminated: list[tuple[int, int]]
     center: list[fmpq]
     scale: list[fmpq]
     ranges: list[Range]
-    drop_squares: bool
-    terms: list[Term]
-    multipliers: list[tuple[int, Polynomial]]
     cut: fmpq | None
+    gauge: list[Gauge] = field(default_factory=list)
+    eliminated: list[tuple[int, int]] = field(default_factory=list)
+    drop_squares: bool = False
+    terms: list[Term] = field(default_factory=list)
+    multipliers: list[tuple[int, Polynomial]] = field(default_factory=list)
     integers: frozenset[int] = frozenset()
     denominator: Polynomial | None = None
+    tree: list[Node] | None = None  # in place of the identity
 
     def constraint(self, index: int, *kinds: str) -> list[list[Polynomial]]:
         """Return the matrix of a constraint that the proof uses as one of `kinds`."""

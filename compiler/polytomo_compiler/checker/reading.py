@@ -4,11 +4,14 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from polytomo_compiler.checker.algebra import ONE, ZERO
 from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
 from polytomo_compiler.checker.proof import Constraint, Gauge, Objective, Proof, Term
+from polytomo_compiler.checker.tree import read_tree
 from polytomo_compiler.errors import InputError
 
 FORMAT, VERSION = "polytomo-certificate", 2
@@ -51,17 +54,33 @@ def read(data: Any) -> Proof:
     integers = problem["integers"].items() if version > 1 and "integers" in problem else []
     if "experiment" in root and integers:
         raise InputError("damaged certificate: an experiment has no integer variables")
-    has_denominator = version > 1 and "denominator" in root and root["denominator"].value is not None
-    return Proof(
+    claim = Proof(
         claim=root["claim"].choice("bound", "infeasible"),
         variables=variables,
         sense=problem["sense"].choice("minimize", "maximize"),
         objective=None if "experiment" in root else _objective(problem["objective"], n),
         constraints=[read_constraint(item, n) for item in problem["constraints"].items()],
+        integers=frozenset(item.integer(0, n - 1) for item in integers),
         bound=root["bound"].number(),
         cut=root["cut"].optional_number() if "cut" in root else None,
         value=root["value"].optional_number(),
         points=[point.numbers(n) for point in root["points"].items()],
+        center=[ZERO] * n,
+        scale=[ONE] * n,
+        ranges=[(None, None)] * n,
+    )
+    if version == 1 or "tree" not in root:
+        return _with_identity(claim, root, version)
+    if "terms" in root:
+        raise InputError("damaged certificate: it has both a tree and an identity")
+    return replace(claim, tree=read_tree(root["tree"], n))
+
+
+def _with_identity(claim: Proof, root: Field, version: int) -> Proof:
+    n = len(claim.variables)
+    has_denominator = version > 1 and "denominator" in root and root["denominator"].value is not None
+    return replace(
+        claim,
         gauge=[_gauge(item, n) for item in root["gauge"].items()],
         eliminated=[
             (item["variable"].integer(0, n - 1), item["constraint"].integer()) for item in root["eliminated"].items()
@@ -77,7 +96,6 @@ def read(data: Any) -> Proof:
         multipliers=[
             (item["constraint"].integer(), item["polynomial"].polynomial(n)) for item in root["multipliers"].items()
         ],
-        integers=frozenset(item.integer(0, n - 1) for item in integers),
         denominator=root["denominator"].polynomial(n) if has_denominator else None,
     )
 

@@ -1,0 +1,50 @@
+"""What every certificate opens with: its format, its claim and its problem, in exact numbers."""
+
+from typing import Any
+
+from flint import fmpq
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.algebra.program import Constraint, Program
+
+
+def heading(
+    program: Program, version: int, infeasible: bool, maximize: bool, objective: dict[str, Any] | None
+) -> dict[str, Any]:
+    stated = program.constraints[: None if program.cut is None else -1]
+    return {
+        "format": "polytomo-certificate",
+        "version": version,
+        "claim": "infeasible" if infeasible else "bound",
+        "problem": {
+            "variables": list(program.names),
+            **({"integers": sorted(program.integers)} if program.integers else {}),
+            "sense": "maximize" if maximize else "minimize",
+            **({} if objective is None else {"objective": objective}),
+            "constraints": [_constraint(constraint) for constraint in stated],
+        },
+    }
+
+
+def objective_data(program: Program) -> dict[str, Any]:
+    squares = [{"weight": number(weight), "polynomial": _polynomial(part)} for weight, part in program.squares]
+    return {"polynomial": _polynomial(program.objective), "squares": squares}
+
+
+def number(value: fmpq) -> int | float | str:
+    if value.q == 1 and abs(value) < 2**53:
+        return int(value.p)
+    nearest = exact.rounded(value)
+    return nearest if exact.rational(nearest) == value else f"{value.p}/{value.q}"
+
+
+def _polynomial(polynomial: Polynomial) -> list[Any]:
+    return [[list(monomial), number(value)] for monomial, value in sorted(polynomial.items())]
+
+
+def _constraint(constraint: Constraint) -> dict[str, Any]:
+    entries, side = [_polynomial(entry) for entry in constraint.entries], constraint.side
+    if constraint.kind == "psd":
+        return {"kind": "psd", "matrix": [entries[row * side : (row + 1) * side] for row in range(side)]}
+    return {"kind": constraint.kind, "polynomial": entries[0]}
