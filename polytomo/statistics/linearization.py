@@ -66,7 +66,9 @@ class Linearization:
     def principal(self, moves: Array, keys: tuple[Any, ...]) -> list[Array]:
         """Return the changes of `keys` along the principal axes of their covariance, movesᵀ·moves."""
         changes = [self.changes(moves, key) for key in keys]
-        axes, sizes, _ = np.linalg.svd(np.hstack([real_rows(change) for change in changes]), full_matrices=False)
+        units = [np.abs(self._slopes[key][1]).max(initial=0) or 1.0 for key in keys]  # A symbol's are the user's.
+        rows = np.hstack([real_rows(change) / unit for change, unit in zip(changes, units)])
+        axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
         return [np.tensordot(axes[:, sizes > 1e-14].T, change, 1) for change in changes]
 
     def covariance_root(self, weights: Array, probabilities: Array, variances: Array) -> Array:

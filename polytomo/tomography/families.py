@@ -4,6 +4,7 @@ Whatever physicality the formulas do not guarantee is added as a constraint.
 """
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
 from math import lcm
 from typing import Any
@@ -16,9 +17,12 @@ from polytomo.tomography import constraints, physical
 from polytomo.tomography.charts import Chart
 from polytomo.tomography.operators import Array, dagger, hermitian_part, null_space, rank_of, real_rows
 from polytomo.tomography.radicals import RealVariables
+from polytomo.tomography.units import Unit, in_units, natural_units, restated, telling_sides
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.symbols import MatrixInequality, psd
+
+_ROUNDED = 1e-12  # of the unit trace, for a term in natural units: what rounding in the user's floats can leave
 
 
 def _flat_constraints(given: Any) -> list[Any]:
@@ -38,7 +42,7 @@ def _real_and_imaginary(polynomial: Any) -> list[Any]:
 
 
 class Family:
-    """The members of one unknown's family, by their variables x."""
+    """The members of one unknown's family, by their variables x, which are in natural units."""
 
     def __init__(self, unknown: Unknown, matrices: list[Any], given: Any, *, kraus: bool) -> None:
         given = _flat_constraints(given)
@@ -66,11 +70,29 @@ class Family:
             if root in used:
                 conditions += [*constraints.vanishing([root**2 - radicand]), constraints.nonnegative(root)]
         variables = [x for x in reader.meaning if x in used or x not in reader.roots.values()]
-        self.chart = _chart(variables, entries, unknown.stack_shape)
+        self._statement = entries, conditions, products
+        sides = [reader.terms(side) for condition in conditions for side in telling_sides(condition)]
+        self._express(unknown, natural_units(variables, entries, sides))
+
+    def _express(self, unknown: Unknown, units: dict[sp.Symbol, Unit]) -> None:
+        entries, conditions, products = self._statement
+        self.units = units
+        variables = [unit.variable for unit in units.values()]
+        self.chart = _chart(variables, [restated(terms, units) for terms in entries], unknown.stack_shape)
+        conditions = [in_units(condition, units) for condition in conditions]
         self.chart.constraints = list(dict.fromkeys(conditions + self._physicality(unknown, conditions, products)))
 
+    def sharing(self, unknown: Unknown, taken: dict[sp.Symbol, Unit]) -> "Family":
+        """Return the family in the units that others have `taken` for the variables that it shares, and add its own."""
+        units = {x: taken.setdefault(x, unit) for x, unit in self.units.items()}
+        if units == self.units:
+            return self
+        family = copy(self)
+        family._express(unknown, units)
+        return family
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: self.__dict__[key] for key in ("symbols", "_reader", "chart")}
+        return {key: self.__dict__[key] for key in ("symbols", "_reader", "_statement", "units", "chart")}
 
     def _conditions(self, given: list[Any]) -> list[Any]:
         reader, conditions = self._reader, []
@@ -102,7 +124,7 @@ class Family:
                 added.append(psd(matrix.matrix().extract(kept, kept)))
         excess = physical.marginal(chart.numerators, unknown.legs[1])
         excess[0] -= chart.denominator * np.eye(unknown.legs[1])
-        excess[np.abs(excess) < 1e-12 * chart.denominator] = 0
+        excess[np.abs(excess) < _ROUNDED * chart.denominator] = 0
         if not excess.any():
             return added
         deficit = constraints.symbolic(chart.terms(), -excess, chart.denominator)
@@ -114,7 +136,9 @@ class Family:
                 "detector": ("its effects do not sum to I", ""),
                 "process": ("it is not trace-preserving", ", or pass trace_preserving=False"),
             }[unknown.kind]
-            shown = next(entry for entry in deficit.upper_triangle() if entry != 0).xreplace(self._reader.meaning)
+            shown = next(entry for entry in deficit.upper_triangle() if entry != 0)
+            meaning = self._reader.meaning
+            shown = shown.xreplace({u.variable: (meaning[x] - u.origin) / u.size for x, u in self.units.items()})
             raise InputError(f"the family is not physical: {fault} unless {shown} = 0. Add that as an Eq{fix}")
         return added + constraints.vanishing(deficit.upper_triangle())
 
@@ -123,14 +147,23 @@ class Family:
 
     def parameters(self, point: Array) -> dict[Any, Any]:
         """Return the user's symbols' values."""
+        point = self._origins + self._sizes * point
         return {
             symbol: point[indices[0]].item() if len(indices) == 1 else complex(*point[indices])
             for symbol, indices in self._slots.items()
         }
 
     @cached_property
+    def _origins(self) -> Array:
+        return np.array([float(unit.origin) for unit in self.units.values()])
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.array([float(unit.size) for unit in self.units.values()])
+
+    @cached_property
     def _slots(self) -> dict[Any, list[int]]:
-        real, variables = self._reader.real, self.chart.variables
+        real, variables = self._reader.real, list(self.units)
         return {symbol: sorted(map(variables.index, real[symbol].free_symbols)) for symbol in self.symbols}
 
     def point(self, parameters: Mapping[Any, Any], what: str) -> Array:
@@ -139,7 +172,8 @@ class Family:
             raise InputError(f"{what} has no value for {missing[0]}")
         try:
             numbers = {symbol: sp.sympify(complex(parameters[symbol])) for symbol in self.symbols}
-            return np.array([float(self._reader.meaning[x].xreplace(numbers)) for x in self.chart.variables])
+            given = np.array([float(self._reader.meaning[x].xreplace(numbers)) for x in self.units])
+            return (given - self._origins) / self._sizes
         except (TypeError, ValueError):
             shown = {symbol: parameters[symbol] for symbol in self.symbols}
             raise InputError(f"{what}: {shown} is not in the family") from None
@@ -182,7 +216,7 @@ class Family:
         changes = np.tensordot(steps, self.chart.derivatives(point), 1)
         left, sizes, _ = np.linalg.svd(real_rows(changes), full_matrices=False)
         mixing = (left[:, : rank_of(sizes)] / sizes[: rank_of(sizes)]).T
-        moves = mixing @ steps
+        moves = mixing @ steps * self._sizes
         slopes = {symbol: moves[:, at] @ np.array([1, 1j])[: len(at)] for symbol, at in self._slots.items()}
         real = {symbol: slope if len(self._slots[symbol]) > 1 else slope.real for symbol, slope in slopes.items()}
         return np.tensordot(mixing, changes, 1), real
@@ -202,7 +236,7 @@ def _chart(variables: list[Any], entries: list[Any], shape: tuple[int, ...]) -> 
         for monomial, pair in terms.items():
             numerators[monomials.index(monomial), position] = complex(*(float(part * denominator) for part in pair))
     numerators = numerators.reshape(-1, *shape)
-    if np.abs(numerators - dagger(numerators)).max() > 1e-12 * denominator:
+    if np.abs(numerators - dagger(numerators)).max() > _ROUNDED * denominator:
         raise InputError("the family's matrices are not Hermitian. Symbols are real unless made by complex_symbols")
     return Chart(
         "family", variables, monomials, hermitian_part(numerators), denominator, bounds=[None] * len(variables)

@@ -111,7 +111,8 @@ def free_directions(design: Design, values: Values) -> Array:
     first: dict[Any, Array] = {}
     for unknown in design.unknowns:
         for symbol, slope in unknown.sensitivity(values[unknown]).items():
-            ties.append(placed(unknown, slope) - first.setdefault(symbol, placed(unknown, slope)))
+            tie = placed(unknown, slope) - first.setdefault(symbol, placed(unknown, slope))
+            ties.append(tie / (np.linalg.norm(tie) or 1.0))  # A symbol's units are the user's.
     return null_space(np.concatenate([np.real(ties), np.imag(ties)])) if ties else np.eye(size)
 
 

@@ -11,6 +11,7 @@ from math import ceil, log2, prod, sqrt
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from polytomo.tomography import charts, constraints
 from polytomo.tomography.charts import Chart
@@ -19,6 +20,7 @@ from polytomo.tomography.constraints import Parts
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description
+from polytomo.tomography.units import Unit
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.monomials import ROUNDOFF
@@ -34,6 +36,8 @@ class Model:
         linear = [f for f in design.factors if f.value is None and not f.subset]
         design.check_size(prod(prod(factor.transfer_shape) for factor in linear) // 2 ** len(linear))
         trading = design.trading()
+        units: dict[sp.Symbol, Unit] = {}
+        self.families = {u: u.subset.sharing(u, units) for u in design.unknowns if u.subset}
         self.charts: dict[Unknown, Chart] = {}
         for number, factor in enumerate(dict.fromkeys(design.factors), 1):
             prefix = f"{factor.kind}{number}"
@@ -41,7 +45,8 @@ class Model:
             if factor.value is not None:
                 chart = charts.known_chart(factor.value)
             elif factor.subset:
-                chart = charts.with_rate(factor.subset.chart, prefix, rated) if rated else factor.subset.chart
+                chart = self.families[factor].chart
+                chart = charts.with_rate(chart, prefix, rated) if rated else chart
             elif factor in chosen:
                 chart = chosen[factor]
             else:
@@ -134,7 +139,7 @@ class Model:
         for unknown, scale in scales.items():
             chart, value = self.charts[unknown], values[unknown]
             if unknown.subset:
-                part = np.concatenate([[scale] * (chart.scale == "rate"), unknown.subset.locate(value)])
+                part = np.concatenate([[scale] * (chart.scale == "rate"), self.families[unknown].locate(value)])
             elif chart.form == "amplitudes":
                 part = charts.amplitude_point(unknown, chart.pivots, value)
             else:
@@ -149,8 +154,8 @@ class Model:
             chart, part = self.charts[unknown], point[self.indices[unknown]]
             if unknown.subset:
                 part = part[chart.scale == "rate" :]
-                parameters.update(unknown.subset.parameters(part))
-                values[unknown] = unknown.subset.value(part).reshape(unknown.shape)
+                parameters.update(self.families[unknown].parameters(part))
+                values[unknown] = self.families[unknown].value(part).reshape(unknown.shape)
             else:
                 values[unknown] = chart.value(part).reshape(unknown.shape)
                 if chart.scale == "rate":

@@ -12,6 +12,8 @@ from polytomo_compiler.errors import InputError
 
 Terms = dict[tuple[Any, ...], Any]  # From a monomial, a tuple of variables, to its complex sympy coefficient.
 
+_DIGITS = 30  # Far more than typed or computed floats can cancel by chance.
+
 
 class RealVariables:
     """`meaning` gives each real variable in terms of the user's symbols, and `real` the reverse."""
@@ -72,12 +74,21 @@ class RealVariables:
                 )
             monomial = tuple(sorted((base for base, power in powers.items() for _ in range(power)), key=str))
             terms[monomial] = terms.get(monomial, 0) + coefficient
-        return {monomial: value for monomial, value in terms.items() if abs(complex(value)) > 1e-14}
+        return {monomial: value for monomial, value in terms.items() if not _cancels(value)}
 
     def polynomial(self, converted: Any) -> Any:
         """Return a polynomial with exact coefficients; irrational ones are rounded."""
         terms = self.terms(converted).items()
         return sp.Add(*(_rational(sp.re(c)) * sp.Mul(*m) + sp.I * _rational(sp.im(c)) * sp.Mul(*m) for m, c in terms))
+
+
+def _cancels(coefficient: sp.Expr) -> bool:
+    """Whether a sum is zero, even if sympy does not see it, as in cos(1)² + sin(1)² - 1."""
+    parts = sp.Add.make_args(coefficient)
+    if len(parts) == 1:
+        return bool(coefficient == 0)
+    values = [part.evalf(2 * _DIGITS) for part in parts]
+    return abs(complex(sum(values))) <= 10.0**-_DIGITS * sum(abs(complex(value)) for value in values)
 
 
 def _rational(number: Any) -> Any:

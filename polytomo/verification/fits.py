@@ -9,7 +9,7 @@ then holds for all physical unknowns.
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from decimal import ROUND_FLOOR
 from functools import reduce
 from typing import Any
@@ -56,7 +56,7 @@ class Record:
         self.measurements = []
         if self.kind != "detector":
             self.measurements = [_operators(item, size) for item in _some(record["measurements"])]
-        model = self._model()
+        model = self.model(self.factors, self.products.scaled if self.products else lambda probability: probability)
         self.counts = _table(record["counts"], model, signed=True)
         self.weights = _table(record["weights"], model)
         self.corrections = {name: _table(record[name], model) for name in ("exposures", "background") if name in record}
@@ -64,12 +64,27 @@ class Record:
         background = self.corrections.get("background", [[ZERO] * len(row) for row in model])
         if not all(map(all, exposures)):
             record["exposures"].refuse("lists of positive numbers")
-        self.cost = Objective({}, [])
-        for counts, times, dark, weights, row in zip(self.counts, exposures, background, self.weights, model):
+        self._frequencies: list[list[fmpq]] = []
+        for counts, times, dark in zip(self.counts, exposures, background):
             net = [(count - mean) / time for count, time, mean in zip(counts, times, dark)]
-            if (total := sum(net, ZERO)) > 0:
-                for count, weight, probability in zip(net, weights, row):
-                    self.cost.squares.append((weight, combine([(count / total, op.UNIT), (-1, probability)])))
+            total = sum(net, ZERO)
+            self._frequencies.append([count / total for count in net] if total > 0 else [])
+        self.cost = Objective({}, self.squares(model))
+
+    def model(self, factors: list[Unknown], scaled: Callable[[Polynomial], Polynomial]) -> list[list[Polynomial]]:
+        """Return what these factors predict for each count. `scaled` applies a scale that no factor carries."""
+        rows = [list(map(scaled, row)) for row in born.probabilities(factors, self.probes, self.measurements)]
+        if self.lost:
+            rows = [[*row, combine([(1, op.UNIT), *((-1, p) for p in row)])] for row in rows]
+        return rows if self.rate_limit is None else [[p for row in rows for p in row]]
+
+    def squares(self, model: list[list[Polynomial]]) -> list[tuple[fmpq, Polynomial]]:
+        """Return the cost's weights and residuals. A setting without counts has none."""
+        return [
+            (weight, combine([(frequency, op.UNIT), (-1, probability)]))
+            for rows in zip(self._frequencies, self.weights, model)
+            for frequency, weight, probability in zip(*rows)
+        ]
 
     def check_constraints(self, proof: Proof) -> None:
         """Confirm that the constraints are those of physical unknowns: no more, and no fewer."""
@@ -130,14 +145,6 @@ class Record:
             own = unknown.variables if unknown.form != "family" else unknown.variables[: unknown.scale == "rate"]
             if any(owners[i] > 1 for i in own):
                 raise Unproved(f"{unknown.name!r} shares variables with another unknown")
-
-    def _model(self) -> list[list[Polynomial]]:
-        rows = born.probabilities(self.factors, self.probes, self.measurements)
-        if self.products:
-            rows = [[self.products.scaled(p) for p in row] for row in rows]
-        if self.lost:
-            rows = [[*row, combine([(1, op.UNIT), *((-1, p) for p in row)])] for row in rows]
-        return rows if self.rate_limit is None else [[p for row in rows for p in row]]
 
     def _joint_loss(self) -> list[Condition]:
         """Lossy processes can trade scale, so all but one may be normalized; only their product must then lose."""

@@ -42,6 +42,11 @@ class Products:
         ]
         return op.from_parts(*parts)
 
+    def factored(self, point: list[fmpq]) -> tuple[dict[int, fmpq], fmpq]:
+        """Return z and S at a point y."""
+        scale = point[self._index[()]]
+        return {m[0]: point[k] / (scale or ONE) for m, k in self._index.items() if len(m) == 1}, scale
+
     def conditions(self, unknowns: list[Unknown]) -> list[Condition]:
         y: dict[tuple[int, ...], Polynomial] = {monomial: {(k,): ONE} for monomial, k in self._index.items()}
         relations = [combine([(1, multiply(y[m], y[()])), (-1, multiply(y[m[:1]], y[m[1:]]))]) for m in y]

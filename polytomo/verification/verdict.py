@@ -16,6 +16,7 @@ class Verification:
     `proved_bound` is a lower bound when minimizing and an upper bound when maximizing; it is infinite for a proof of
     infeasibility. `value` is the worst objective over the stored points, `gap` its distance from the bound, and
     `violation` their largest constraint violation. All are rounded to the cautious side, and None when not valid.
+    `enclosure` is an interval that is proved to hold the optimum, or None if no feasible point is proved.
     """
 
     valid: bool
@@ -25,6 +26,7 @@ class Verification:
     value: float | None = None
     gap: float | None = None
     violation: float | None = None
+    enclosure: tuple[float, float] | None = None
 
     def __bool__(self) -> bool:
         return self.valid
@@ -62,6 +64,7 @@ def verify(source: Any) -> Verification:
 
 def _check(data: Any) -> Verification:
     from polytomo.verification import wording
+    from polytomo.verification.attained import attained_cost
     from polytomo.verification.fits import Record
     from polytomo_compiler.checker import bound, points, reading
     from polytomo_compiler.checker.algebra import ZERO, above, below
@@ -87,8 +90,10 @@ def _check(data: Any) -> Verification:
     sign = -1 if proof.sense == "maximize" else 1
     if infeasible:
         return Verification(True, statement, proved_bound=sign * math.inf)
+    highest = attained_cost(record, proof.points, len(proof.variables)) if proof.objective is None else None
+    enclosure = None if highest is None else (below(lowest), above(highest))
     if at_points is None:
-        return Verification(True, statement, proved_bound=sign * below(lowest))
+        return Verification(True, statement, proved_bound=sign * below(lowest), enclosure=enclosure)
     value, violation = at_points
     return Verification(
         True,
@@ -97,6 +102,7 @@ def _check(data: Any) -> Verification:
         value=sign * above(value),
         gap=above(value - lowest),
         violation=above(violation),
+        enclosure=enclosure,
     )
 
 

@@ -84,7 +84,7 @@ def sum_of_squares(squares: Sequence[tuple[fmpq, Polynomial]]) -> Polynomial:
     return quadratic_form(basis, (fmpq_mat(rows).transpose() * fmpq_mat(weighted)).tolist())
 
 
-def substitute(polynomial: Polynomial, images: Sequence[Polynomial]) -> Polynomial:
+def substitute(polynomial: Polynomial, images: Sequence[Polynomial] | Mapping[int, Polynomial]) -> Polynomial:
     """Return the polynomial with each variable i replaced by images[i]."""
     sizes = (
         math.prod(math.comb(len(images[i]) + power - 1, power) for i, power in Counter(monomial).items())
@@ -102,7 +102,7 @@ def evaluate(polynomial: Polynomial, point: Sequence[fmpq]) -> fmpq:
     return sum(term_values(polynomial, point), ZERO)
 
 
-def _horner(polynomial: Polynomial, images: Sequence[Polynomial]) -> Polynomial:
+def _horner(polynomial: Polynomial, images: Sequence[Polynomial] | Mapping[int, Polynomial]) -> Polynomial:
     quotients: dict[int, Polynomial] = defaultdict(dict)
     for monomial, coefficient in polynomial.items():
         if monomial:
