@@ -17,7 +17,9 @@ from polytomo.verification import operators as op
 from polytomo.verification.fits import Record
 from polytomo.verification.nearby import Stack, physical_beside
 from polytomo.verification.unknowns import Unknown
+from polytomo_compiler.checker import witness
 from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, combine, nearest, substitute, term_values
+from polytomo_compiler.checker.proof import Objective
 
 Point = Mapping[int, fmpq]
 
@@ -48,18 +50,30 @@ def _physical(record: Record, point: Point, scale: fmpq, spare: int) -> dict[int
     free = [unknown for unknown in record.unknowns if unknown.form in ("linear", "amplitudes")]
     stacks = {id(unknown): _stack(unknown, point) for unknown in free}
     _share_transmission(record, stacks, nearest(scale))
+    if (members := _family_members(record, point, spare)) is None:
+        return None
     found = {}
     for number, unknown in enumerate(record.unknowns):
         if id(unknown) in stacks:
             matrices = physical_beside(unknown, stacks[id(unknown)], spare + number)
-        elif unknown.form == "known":
-            matrices = _substituted(unknown, {})
         else:
-            matrices = None
+            matrices = _substituted(unknown, members)
         if matrices is None:
             return None
         found[id(unknown)] = matrices
     return found
+
+
+def _family_members(record: Record, point: Point, variables: int) -> dict[int, Polynomial] | None:
+    """Return a box that holds a point of all families at once, which can share variables."""
+    families = [unknown for unknown in record.unknowns if unknown.form == "family"]
+    if not families:
+        return {}
+    constraints = [item for family in families for condition in family.conditions for item in condition.forms[0]]
+    found = witness.find(Objective({}, []), constraints, [point[i] for i in range(variables)], units=[1.0] * variables)
+    if found is None or not found.proved:
+        return None
+    return {i: combine([(x, op.UNIT), (found.radius.get(i, ZERO), {(i,): ONE})]) for i, x in enumerate(found.center)}
 
 
 def _copies(record: Record, unknown: Unknown) -> int:

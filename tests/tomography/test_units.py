@@ -18,7 +18,7 @@ def qubit(x, z=0):
 def fitted(state, x, z=0.0):
     counts = [[500 * (1 + mean), 500 * (1 - mean)] for mean in (x, 0, z)]
     fit = pt.Experiment([state], measurements=PAULI).fit(np.round(counts))
-    assert fit.status == "certified" and pt.verify(fit).valid and fit.cost < 1e-12
+    assert fit.status == "certified" and pt.verify(fit).enclosure[1] < 1e-12
     return fit
 
 

@@ -81,8 +81,7 @@ def assert_verified(fit):
     assert fit.status == "certified" and verification.valid, (fit.reason, verification)
     assert verification.value == pytest.approx(fit.cost, rel=1e-5)
     assert abs(fit.cost - verification.proved_bound) <= 1e-4 * fit.cost + 1e-12
-    if not any(unknown.subset for unknown in fit.estimates):
-        assert verification.enclosure == (verification.proved_bound, pytest.approx(fit.cost, rel=1e-9, abs=1e-20))
+    assert verification.enclosure == (verification.proved_bound, pytest.approx(fit.cost, rel=1e-9, abs=1e-20))
     return verification
 
 
