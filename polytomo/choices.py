@@ -10,4 +10,9 @@ READING = {
     "label_order": SIDES,
     "r_sign": ("minus", "plus"),
     "decimal": ("point", "comma"),
+    "plate_order": ("quarter-half", "half-quarter"),
+    "retardance": ("plus", "minus"),
+    "polarizer": ("H", "V"),
+    "angle_unit": ("deg", "rad"),
+    "angle_sense": ("plus", "minus"),
 }

@@ -43,4 +43,4 @@ def read(arguments: argparse.Namespace) -> tuple["Dataset", dict[str, Any]] | No
     for note in dataset.notes:
         print(f"polytomo: note: {note}", file=sys.stderr)
     stored = {key: value for key, value in dataset.fit_options.items() if key in _POSING}
-    return dataset, stored | posing | {"shots": dataset.shots}
+    return dataset, stored | posing | dataset.circumstances

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--experiment", metavar="TOML", help="an experiment file that describes the counts in FILE")
-    for add in (_unknowns, _rows, _conventions, _columns):
+    for add in (_unknowns, _rows, _corrections, _conventions, _plates, _columns):
         add(parser)
 
 
@@ -36,6 +36,8 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = given(arguments, OPTION_NAMES)
     for column, value in options.pop("where", ()):
         options.setdefault("where", {}).setdefault(column, []).append(value)
+    if "given" in options:
+        options["given"] = dict(options["given"])
     return options
 
 
@@ -48,14 +50,16 @@ def _unknowns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the unknowns (by default, a different one on each qubit)")
     _switch(group, "--identical", "every subsystem holds a copy of the same unknown")
     _switch(group, "--joint", "one unknown on the whole system; it may be entangled")
-    group.add_argument("--dimensions", type=_sizes, metavar="D,D", help="the dimension of each unknown, such as 4,4")
+    group.add_argument(
+        "--dimensions", type=_whole_numbers, metavar="D,D", help="the dimension of each unknown, such as 4,4"
+    )
     _switch(group, "--pure", "the states are pure")
     _switch(group, "--projective", "the detectors are projective")
     _switch(group, "--unitary", "the processes are unitary")
     _switch(group, "--lossy", "the processes lose shots; needs --shots or a column of shots")
 
 
-def _sizes(text: str) -> list[int]:
+def _whole_numbers(text: str) -> list[int]:
     try:
         return [int(part) for part in text.replace("x", ",").split(",")]
     except ValueError:
@@ -74,6 +78,47 @@ def _rows(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--by", action="append", metavar="COLUMN", help="fit each value of this column by itself")
     group.add_argument("--where", action="append", type=_condition, metavar="COLUMN=VALUE", help="use only these rows")
     _switch(group, "--sum", "add up rows that repeat a measurement")
+    group.add_argument("--register", metavar="N|all", help="the part of a key such as '01 0' to use, 1 the leftmost")
+    group.add_argument("--qubits", type=_whole_numbers, metavar="N,N", help="the bits of a wider key to use, from 0")
+    group.add_argument(
+        "--given",
+        action="append",
+        type=_condition,
+        metavar="N=BITS",
+        help="use the shots in which register N, or bitN, gave this",
+    )
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers, such as 1,0.85") from None
+
+
+def _corrections(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("corrections (columns with the usual names need no flag)")
+    add = group.add_argument
+    add("--exposure", action="append", metavar="COLUMN", help="counts are proportional to it; or one time, such as 2s")
+    add("--background", action="append", metavar="COLUMN", help="accidental or dark counts; or one number for all")
+    add("--window", metavar="TIME", help="the coincidence window, such as 5ns, for accidentals from singles")
+    add(
+        "--efficiencies", action="append", type=_numbers, metavar="X,X", help="of the outcomes; once, or for each qubit"
+    )
+    _switch(group, "--subtracted", "a background was subtracted already")
+    add("--readout", metavar="FILE", help="correct readout errors by these calibration counts, or this saved fit")
+
+
+def _plates(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("wave plates (the first choice is the default)")
+    for name, meaning in (
+        ("plate_order", "as the light meets them in an analyzer"),
+        ("polarizer", "what the polarizer passes"),
+        ("retardance", "the sign of the phase that a plate at 0 degrees gives V"),
+        ("angle_sense", "plus turns from H towards D"),
+        ("angle_unit", "where the column's name has none"),
+    ):
+        group.add_argument("--" + name.replace("_", "-"), choices=READING[name], help=meaning)
 
 
 def _conventions(parser: argparse.ArgumentParser) -> None:
@@ -81,15 +126,17 @@ def _conventions(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--bit-order", choices=SIDES, help="where the first qubit's bit stands (left; Qiskit: right)")
     group.add_argument("--label-order", choices=SIDES, help="the same for labels such as XZ or HV (as --bit-order)")
     group.add_argument("--r-sign", choices=READING["r_sign"], help="R is (1, -i) or (1, +i) over sqrt 2 (minus)")
-    group.add_argument("--register", metavar="N|all", help="the part of a key such as '01 0' to use, 1 the leftmost")
     group.add_argument("--basis", metavar="XZ", help="the Pauli basis of counts that name none")
+    group.add_argument("--bases", nargs="+", metavar="XZ", help="one for each circuit of a Qiskit result or a list")
+    group.add_argument("--probes", nargs="+", metavar="LABEL", help="the same for their input states")
+    group.add_argument("--outcome", choices=("0", "1"), help="the outcome that was counted, where a row has only one")
     group.add_argument("--measurements", metavar="NAME", help="pauli, mub, sic, two_copy or three_copy")
     group.add_argument("--shots", type=float, metavar="N", help="the shots sent in each setting")
 
 
 def _columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the file (needed only where a message asks for them)")
-    for role in ("probe", "measurement", "outcome", "count"):
+    for role in ("probe", "measurement", "outcome", "count", "ket", "singles"):
         group.add_argument(f"--{role}-columns", nargs="+", metavar="COLUMN", help=f"the {role} columns, in order")
     group.add_argument("--ignore", action="append", metavar="COLUMN", help="give this column no meaning")
     group.add_argument("--decimal", choices=READING["decimal"], help="the decimal mark")

@@ -2,7 +2,6 @@
 
 import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +10,12 @@ from polytomo.files.text import FilePath, fold, listed, read_bytes
 from polytomo_compiler.errors import InputError
 
 ComplexArray = NDArray[np.complex128]
+RealArray = NDArray[np.float64]
+IntArray = NDArray[np.integer]
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 
 
-def read_arrays(path: FilePath) -> dict[str, NDArray[Any]]:
+def read_arrays(path: FilePath) -> dict[str, NDArray[np.number]]:
     """The file's variables by name; the one array of a .npy file has the name ""."""
     data = read_bytes(path)
     matlab = Path(path).suffix.lower() == ".mat"
@@ -37,7 +38,7 @@ def read_arrays(path: FilePath) -> dict[str, NDArray[Any]]:
         raise InputError(f"{path} is damaged, or is not a {Path(path).suffix} file ({error})") from None
 
 
-def pick(arrays: dict[str, NDArray[Any]], wanted: str | None, usual: str, path: FilePath) -> NDArray[Any]:
+def pick(arrays: dict[str, NDArray[np.number]], wanted: str | None, usual: str, path: FilePath) -> NDArray[np.number]:
     """The variable `wanted`; by default the one called `usual`, or the only one."""
     names = [name for name in arrays if name == wanted] or [n for n in arrays if fold(n) == fold(wanted or usual)]
     if not names and wanted is None:

@@ -7,10 +7,10 @@ import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
 from polytomo.files.numerals import is_number
-from polytomo.files.text import FilePath, clean, fold, read_bytes, read_text
+from polytomo.files.text import FilePath, clean, fold, read_bytes
 from polytomo_compiler.errors import InputError
 
 # A spreadsheet saves the label +i as #NAME?, which must be reported and not skipped as a comment.
@@ -19,7 +19,7 @@ _RULE = re.compile(r"[\s|:+]*(?:[-=]{3,}[\s|:+]*)+")
 _DELIMITERS = "\t;,|"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     place: str
     cells: tuple[str, ...]
@@ -32,8 +32,8 @@ class Grid:
     notes: tuple[str, ...] = ()
 
 
-def read_delimited(path: FilePath, encoding: str | None) -> Grid:
-    text, note = read_text(path, encoding)
+def delimited(text: str, path: FilePath, note: str | None) -> Grid:
+    """`note` is that of `read_text`."""
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
     comments = {number: line for number, line in enumerate(lines, 1) if _COMMENT.match(line)}
@@ -49,10 +49,11 @@ def read_delimited(path: FilePath, encoding: str | None) -> Grid:
             rows += [(number, cells, True) for _, cells in _split([bare], delimiter)]
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}") from None
-    for number, cells, _ in rows:
+    for number, cells, _ in rows if '"' in text else ():
         if any(cell.count(delimiter) > 1 and "\n" in cell for cell in cells if delimiter != " "):
             raise InputError(f"{path}, line {number}: a quotation mark is not closed, and swallows the next rows")
-    found = [Row(f"line {number}", _cleaned(cells), comment) for number, cells, comment in sorted(rows)]
+    cleaned = cache(_cleaned)  # most cells repeat, and then share one string
+    found = [Row(f"line {number}", tuple(map(cleaned, cells)), comment) for number, cells, comment in sorted(rows)]
     return Grid([row for row in found if any(row.cells)], (note,) if note else ())
 
 
@@ -82,8 +83,8 @@ def _delimiter(lines: list[str]) -> str:
     return " " if agreement(" ") > 2 * agreement(best) else best
 
 
-def _cleaned(cells: list[str]) -> tuple[str, ...]:
-    return tuple(clean(cell).split(" #")[0] for cell in cells)
+def _cleaned(cell: str) -> str:
+    return clean(cell).split(" #")[0]
 
 
 def read_workbook(path: FilePath, sheet: str | None) -> Grid:
@@ -131,7 +132,7 @@ def _sheets(path: FilePath) -> dict[str, list[Row]]:
     return sheets
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A typed value as the cell that a CSV file would hold."""
     if value is None:
         return ""

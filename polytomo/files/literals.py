@@ -8,6 +8,7 @@ import cmath
 import operator
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _OPERATORS: dict[type, Callable[[complex, complex], complex]] = {
 }
 
 
-def complex_number(value: Any, what: str) -> complex:
+def complex_number(value: object, what: str) -> complex:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{what} has the entry {value!r}, which is not a number")
     try:
@@ -39,6 +40,16 @@ def complex_number(value: Any, what: str) -> complex:
         known = ", ".join([*_CONSTANTS, *_FUNCTIONS])
         raise InputError(f"{what} has the entry {value!r}, which is not a finite number made of + - * / ^, {known}")
     return number
+
+
+def complex_vector(cell: str) -> ComplexArray | None:
+    """The numbers of a cell such as "[1, 1j]", "0.707 -0.707i" or "(0.5+0.5j; 0.7)"; None if it holds anything else."""
+    text = re.sub(r"^(?:np\.)?array\((.*)\)$", r"\1", cell.strip())
+    text = re.sub(r"(?<=[0-9. ])im\b", "i", re.sub(r"\s+([-+])\s+", r"\1", text))
+    for inner in (re.sub(r"^\[(.*)\]$", r"\1", text), re.sub(r"^[({](.*)[)}]$", r"\1", text)):
+        with suppress(InputError):
+            return np.array([complex_number(part, "") for part in re.split(r"\s*[,;]\s*|\s+", inner.strip())])
+    return None
 
 
 def _evaluate(node: ast.expr) -> complex:

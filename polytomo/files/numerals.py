@@ -1,13 +1,15 @@
-"""Counts as people write them: 1087, 1.087e3, 1 087, 1'087, 12,5.
+"""Numbers as people write them: 1087, 1.087e3, 1 087, 1'087, 12,5.
 
 "1,087" and "1.087" can each mean a thousand or one. They are read only where another cell, or the user,
 settles which mark is the decimal one.
 """
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
+
+from polytomo.files.arrays import RealArray
 from polytomo_compiler.errors import InputError
 
 
@@ -29,30 +31,39 @@ def is_number(cell: str) -> bool:
     return any(style.fullmatch(cell) for style in _STYLES.values())
 
 
-def parse_counts(cells: Sequence[tuple[str, str]], decimal: str | None) -> list[float]:
-    """Read the cells, given as (place, text), with one decimal mark for all."""
-    options = [readings(text) for _, text in cells]
-    marks, witness = ({decimal}, f"--decimal {decimal}") if decimal else (set(_STYLES), "")
-    for (place, text), option in zip(cells, options):
+def shown_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that some of the cells show and none contradicts."""
+    marks = {next(iter(found)) for found in map(readings, cells) if len(found) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_numbers(cells: Sequence[str], place: Callable[[int], str], decimal: str | None, what: str) -> RealArray:
+    """Read the cells with one decimal mark for all. `place` says where a cell stands, and `what` what it is."""
+    options = {text: readings(text) for text in dict.fromkeys(cells)}
+
+    def refusal(text: str, problem: str) -> InputError:
+        return InputError(f"{place(cells.index(text))}: {problem}")
+
+    marks, witness = ({decimal}, None) if decimal else (set(_STYLES), None)
+    for text, option in options.items():
         if not text:
-            raise InputError(f"{place}: the count is empty. Write 0 if nothing was counted, or remove the row")
+            raise refusal(text, f"{what} is empty. Write 0 if it was zero, or remove the row")
         if not option:
-            raise InputError(f"{place}: the count {text!r} is not a number")
+            raise refusal(text, f"{what} {text!r} is not a number")
         if not marks & option.keys():
-            raise InputError(f"{place}: the decimal mark of {text!r} does not agree with {witness}")
+            other = f"--decimal {decimal}" if witness is None else f"{witness!r} ({place(cells.index(witness))})"
+            raise refusal(text, f"the decimal mark of {text!r} does not agree with {other}")
         if marks - option.keys():
-            marks, witness = set(option), f"{text!r} ({place})"
-    counts = []
-    for (place, text), option in zip(cells, options):
-        count, *others = {option[mark] for mark in marks}
+            marks, witness = set(option), text
+    values = {}
+    for text, option in options.items():
+        values[text], *others = {option[mark] for mark in marks}
         if others:
-            raise InputError(
-                f"{place}: {text!r} is {option['point']:g} with a decimal point and {option['comma']:g} with a "
-                "decimal comma. Say which with --decimal point or --decimal comma"
+            raise refusal(
+                text,
+                f"{text!r} is {option['point']:g} with a decimal point and {option['comma']:g} with a "
+                "decimal comma. Say which with --decimal point or --decimal comma",
             )
-        if count < 0:
-            raise InputError(f"{place}: the count {text} is negative; give the counts before background subtraction")
-        if not math.isfinite(count) or count > 1e18:
-            raise InputError(f"{place}: the count {text} is too large")
-        counts.append(count)
-    return counts
+        if not abs(values[text]) <= 1e18:
+            raise refusal(text, f"{what} {text} is too large")
+    return np.array([values[text] for text in cells], dtype=float)

@@ -111,13 +111,16 @@ def read_json(path: FilePath, encoding: str | None = None) -> Any:
 
 
 def read_saved(path: FilePath, name: str, version: int, what: str, parse: Callable[[dict[str, Any]], T]) -> T:
-    """Parse a JSON file that polytomo wrote in the format `name`, and tell a foreign, newer or damaged one apart."""
+    """Parse a JSON file that polytomo wrote in the format `name`, of any version up to `version`.
+
+    A foreign, a newer and a damaged file each get their own message.
+    """
     data = read_json(path)
     with naming(path):
         if not isinstance(data, dict) or data.get("format") != name:
             raise InputError(f'this is not a {what}: its "format" is not "{name}"')
-        if data.get("version") != version:
-            raise InputError(f"it has version {data.get('version')!r}, and this polytomo reads version {version}")
+        if data.get("version") not in range(1, version + 1):
+            raise InputError(f"it has version {data.get('version')!r}, and this polytomo reads up to version {version}")
         try:
             return parse(data)
         except (LookupError, TypeError, ValueError, AttributeError) as error:

@@ -27,8 +27,8 @@ _SPELLINGS = {
 }
 _STATES = {spelling: state for state, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _PAULI = dict(zip("XYZ", PAULIS[1:]))
-# A basis is the state of its outcome 0.
-_BASES = {"x": "X+", "y": "Y+", "z": "Z+"}
+# A basis is the state of its outcome 0. I stands for a qubit that is not measured.
+_BASES = {"x": "X+", "y": "Y+", "z": "Z+", "i": "I+"}
 _PAIRS = {"hv": "Z+", "vh": "Z-", "da": "X+", "ad": "X-", "rl": "R", "lr": "L"}
 _SEPARATORS = r"[\s,;_⊗]+"
 
@@ -67,6 +67,21 @@ def bases(cell: str, *, pairs: bool = False) -> tuple[str, ...] | None:
     return tuple(found)
 
 
+def is_label(cell: str) -> bool:
+    """Whether the cell names states or bases. A lone I is more often a heading, or a Roman number."""
+    return bool(states(cell) or set(bases(cell) or ()) - {"I+"})
+
+
+def opposite(state: str) -> str:
+    return state[0] + ("-" if state[1] == "+" else "+")
+
+
+def name_of(matrix: NDArray[np.complex128]) -> str | None:
+    """The Pauli eigenstate that a qubit's projector is, but for rounding errors."""
+    names = [axis + sign for axis in "XYZ" for sign in "+-"]
+    return next((name for name in names if np.abs(projector((name,)) - matrix).max() < 1e-9), None)
+
+
 def resolve(state: str, r_sign: str) -> str:
     if state in ("R", "L"):
         return "Y+" if (state == "R") == (r_sign == "plus") else "Y-"
@@ -81,5 +96,5 @@ def projector(states: tuple[str, ...]) -> NDArray[np.complex128]:
 
 def basis_projectors(first: tuple[str, ...]) -> NDArray[np.complex128]:
     """The projectors of the product basis whose outcome 0 is the product of the states `first`."""
-    pairs = [(state, state[0] + ("-" if state[1] == "+" else "+")) for state in first]
+    pairs = [(state, opposite(state)) for state in first]
     return np.array([projector(outcome) for outcome in product(*pairs)])

@@ -90,7 +90,7 @@ def test_listed_projectors_with_an_unknown_rate(tmp_path):
     ("text", "message"),
     [
         (QUBIT, "begins with format"),
-        (HEAD.replace("1", "2"), "version 2"),
+        (HEAD.replace("1", "3"), "version 3"),
         (HEAD + "x = ", "not valid TOML"),
         (HEAD + QUBIT, "names no counts"),
         (HEAD + QUBIT + "puer = true\n" + COUNTS, "did you mean 'pure'"),

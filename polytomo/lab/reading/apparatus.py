@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
 
 from polytomo import tomography
-from polytomo.files.arrays import ComplexArray
+from polytomo.files.arrays import ComplexArray, RealArray
 from polytomo.files.text import fold, listed
 from polytomo.tomography import inputs
+from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 
+Key = tuple[str, ...]  # a name, or a cell, for each subsystem
 STANDARD = ("pauli", "mub", "sic", "two_copy", "three_copy")
 
 
@@ -23,12 +24,18 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Apparatus:
-    """What is known apart from the counts. Whatever is empty here comes from the table's labels."""
+    """What is known apart from the counts. Whatever is empty here comes from the table's labels.
+
+    `kets` names further states of a qubit that a table's cells may hold, as projectors. `readout` has the
+    probabilities P(read k | was j) at [k, j]: one matrix for all subsystems alike, one for each, or one for the whole.
+    """
 
     probes: dict[str, ComplexArray] = field(default_factory=dict)
     measurements: dict[str, Measurement] = field(default_factory=dict)
     unknown_rate: bool = False
-    factors: tuple[Any, ...] = ()
+    factors: tuple[Unknown, ...] = ()
+    kets: dict[str, ComplexArray] = field(default_factory=dict)
+    readout: tuple[RealArray, ...] = ()
 
     def is_probe(self, cell: str) -> bool:
         return fold(cell) in map(fold, self.probes)
@@ -72,7 +79,7 @@ def standard_measurements(name: str, dimension: int | None) -> dict[str, Measure
     return {setting: Measurement(basis) for setting, basis in zip(settings, tomography.pauli_bases(qubits))}
 
 
-def listed_probes(value: Any) -> dict[str, ComplexArray]:
+def listed_probes(value: object) -> dict[str, ComplexArray]:
     """Kets or density matrices, one after another, named by their numbers."""
     stack = inputs.as_array(value, "probes")
     _check_axes(stack, (2, 3), "probes", "(probes, d) or (probes, d, d)")
@@ -80,7 +87,7 @@ def listed_probes(value: Any) -> dict[str, ComplexArray]:
     return {str(index): state.read(probe, f"probe {index}") for index, probe in enumerate(stack)}
 
 
-def listed_measurements(value: Any, unknown_rate: bool) -> dict[str, Measurement]:
+def listed_measurements(value: object, unknown_rate: bool) -> dict[str, Measurement]:
     """POVMs, or with an unknown rate single effects, named by their numbers."""
     stack = inputs.as_array(value, "measurements")
     _check_axes(stack, (2, 3, 4), "measurements", "(settings, outcomes, d, d)")

@@ -3,38 +3,39 @@
 import math
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+
+import numpy as np
 
 from polytomo.files.arrays import ComplexArray
-from polytomo.lab import labels
-from polytomo.lab.reading.apparatus import Apparatus
+from polytomo.lab.reading.apparatus import Apparatus, Key
 from polytomo.lab.reading.options import PRIORS, Options
+from polytomo.lab.reading.readout import as_read, product_povm
 from polytomo.tomography import Detector, Experiment, Process, State
 from polytomo.tomography.operators import kron
+from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError, TooLargeError
 
 _MAX_ENTRIES = 2 * 10**7
 _PRIOR_KINDS = dict(zip(PRIORS, ("state", "detector", "process", "process")))
 
 
-Key = tuple[str, ...]
-
-
 @dataclass(frozen=True)
 class Design:
-    """The probes and settings that occur, by name. With an unknown rate, `projectors` has each (setting, outcome)."""
+    """The probes and settings that occur, by name. With an unknown rate, `projectors` has each (setting, digits)."""
 
     probes: tuple[Key, ...]
     settings: tuple[Key, ...]
-    projectors: tuple[tuple[Key, int], ...]
+    projectors: tuple[tuple[Key, tuple[int, ...]], ...]
     sizes: tuple[int, ...]
 
 
 def make_experiment(design: Design, options: Options, apparatus: Apparatus) -> Experiment:
+    """`apparatus` has a matrix for every name in the design."""
     probed, measured = bool(design.probes[0]), bool(design.settings[0])
-    probe_sizes = [len(apparatus.probes[name]) if apparatus.probes else 2 for name in design.probes[0]]
-    listed = apparatus.measurements
-    setting_sizes = [listed[name].elements.shape[-1] if listed else 2 for name in design.settings[0]]
+    if apparatus.readout and not measured:
+        raise InputError("--readout corrects states and processes, and these counts are themselves of detectors")
+    probe_sizes = [len(apparatus.probes[name]) for name in design.probes[0]]
+    setting_sizes = [apparatus.measurements[name].elements.shape[-1] for name in design.settings[0]]
     dimension = math.prod(setting_sizes or probe_sizes)
     if probed and math.prod(probe_sizes) != dimension:
         raise InputError(f"the probes have dimension {math.prod(probe_sizes)}, but the measurements {dimension}")
@@ -46,34 +47,24 @@ def make_experiment(design: Design, options: Options, apparatus: Apparatus) -> E
             f"the probes and measurements of dimension {dimension} have {entries:,} entries; the limit is "
             f"{_MAX_ENTRIES:,}. Fit fewer subsystems at a time"
         )
-    probes = [_probe(key, apparatus) for key in design.probes] if probed else None
+    probes = [reduce(kron, [apparatus.probes[name] for name in key]) for key in design.probes] if probed else None
     if design.projectors:
-        projectors = [_element(setting, outcome, apparatus) for setting, outcome in design.projectors]
+        projectors = [_element(setting, digits, apparatus) for setting, digits in design.projectors]
         return Experiment(factors, probes=probes, measurements=projectors, unknown_rate=True)
-    return Experiment(
-        factors, probes=probes, measurements=[_povm(key, apparatus) for key in design.settings if key] or None
-    )
+    povms = [product_povm(_site_povms(key, apparatus)) for key in design.settings if key]
+    return Experiment(factors, probes=probes, measurements=povms or None)
 
 
-def _probe(key: Key, apparatus: Apparatus) -> ComplexArray:
-    return reduce(kron, [apparatus.probes[name] for name in key]) if apparatus.probes else labels.projector(key)
+def _site_povms(setting: Key, apparatus: Apparatus) -> list[ComplexArray]:
+    return as_read([apparatus.measurements[name].elements for name in setting], apparatus.readout)
 
 
-def _element(setting: Key, outcome: int, apparatus: Apparatus) -> ComplexArray:
+def _element(setting: Key, digits: tuple[int, ...], apparatus: Apparatus) -> ComplexArray:
     """One element, without the rest of its basis, which may be far larger than all that was measured."""
-    if apparatus.measurements:
-        return _povm(setting, apparatus)[outcome]
-    return labels.projector(tuple(axis + "+-"[int(bit)] for axis, bit in zip(setting, f"{outcome:0{len(setting)}b}")))
-
-
-def _povm(setting: Key, apparatus: Apparatus) -> ComplexArray:
-    def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
-        pairs = kron(left[:, None], right[None])
-        return pairs.reshape(-1, *pairs.shape[2:])
-
-    if apparatus.measurements:
-        return reduce(product, [apparatus.measurements[name].elements for name in setting])
-    return labels.basis_projectors(tuple(axis + "+" for axis in setting))
+    povms = _site_povms(setting, apparatus)
+    if len(povms) < len(digits):
+        return povms[0][np.ravel_multi_index(digits, [len(apparatus.measurements[name].elements) for name in setting])]
+    return reduce(kron, [povm[digit] for povm, digit in zip(povms, digits)])
 
 
 def subsystems(dimension: int, options: Options) -> tuple[int, ...]:
@@ -90,7 +81,7 @@ def subsystems(dimension: int, options: Options) -> tuple[int, ...]:
 
 def make_factors(
     kind: str, dimension: int, sizes: tuple[int, ...], options: Options, apparatus: Apparatus
-) -> list[Any]:
+) -> list[Unknown]:
     """`sizes` has the number of outcomes of each detector."""
     if apparatus.factors:
         return _checked(list(apparatus.factors), kind, dimension)
@@ -107,7 +98,7 @@ def make_factors(
     if options.identical and len(set(shapes)) > 1:
         raise InputError("--identical needs parts of one size")
 
-    def unknown(size: int, outcomes: int) -> Any:
+    def unknown(size: int, outcomes: int) -> Unknown:
         if kind == "state":
             return State(size, pure=options.pure)
         if kind == "detector":
@@ -117,7 +108,7 @@ def make_factors(
     return [unknown(*shapes[0])] * len(shapes) if options.identical else [unknown(*shape) for shape in shapes]
 
 
-def _checked(factors: list[Any], kind: str, dimension: int) -> list[Any]:
+def _checked(factors: list[Unknown], kind: str, dimension: int) -> list[Unknown]:
     needs = {"state": "measurements and no probes", "detector": "probes and no measurements", "process": "both"}
     if factors[0].kind != kind:
         has = needs[kind].replace("both", "probes and measurements")
@@ -128,11 +119,11 @@ def _checked(factors: list[Any], kind: str, dimension: int) -> list[Any]:
     return factors
 
 
-def row_names(design: Design, apparatus: Apparatus) -> tuple[str, ...]:
+def row_names(design: Design) -> tuple[str, ...]:
     """A name for each row of the counts, in the file's own words."""
     probes = [f"probe {' '.join(key)}" if key else "" for key in design.probes]
     if design.projectors:
         return tuple(probe or "all projectors" for probe in probes)
-    glue = " " if apparatus.measurements else ""
+    glue = "" if all(name in "XYZI" for key in design.settings for name in key) else " "
     settings = [f"setting {glue.join(key)}" if key else "" for key in design.settings]
     return tuple(", ".join(filter(None, (probe, setting))) for probe in probes for setting in settings)

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from polytomo.files.arrays import ARRAY_SUFFIXES, ComplexArray, pick, read_arrays
 from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, fold, listed, naming, read_toml
@@ -18,11 +21,12 @@ from polytomo.lab.reading.apparatus import (
 from polytomo.lab.reading.options import MODEL, OPTION_NAMES, check_keys
 from polytomo.tomography import Detector, Process, State, inputs
 from polytomo.tomography.operators import projectors
+from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 
-FORMAT, VERSION = "polytomo-experiment", 1
+FORMAT, VERSION = "polytomo-experiment", 2  # Version 2 added keys to [counts], so version 1 is read as it stands.
 FIT_OPTIONS = ("method", "weights", "formulation", "solver", "order", "sparsity", "time_limit", "measured_purity")
-_KINDS: dict[str, tuple[Any, dict[str, type]]] = {
+_KINDS: dict[str, tuple[type[State | Detector | Process], dict[str, type]]] = {
     "state": (State, {"pure": bool, "purity": float}),
     "detector": (Detector, {"outcomes": int, "projective": bool}),
     "process": (Process, {"trace_preserving": bool, "unitary": bool, "transmission": float}),
@@ -33,11 +37,11 @@ _TYPE_NAMES = {bool: "true or false", float: "a number", int: "a whole number", 
 @dataclass(frozen=True)
 class ExperimentFile:
     apparatus: Apparatus = field(default_factory=Apparatus)
-    counts: Any = None
+    counts: object = None
     """A path, or the counts themselves."""
     options: dict[str, Any] = field(default_factory=dict)
     fit_options: dict[str, Any] = field(default_factory=dict)
-    targets: dict[Any, Any] = field(default_factory=dict)
+    targets: dict[Unknown, object] = field(default_factory=dict)
     study: dict[str, Any] = field(default_factory=dict)
     """The table [study] as it stands, which is for `polytomo study`."""
     folder: Path = Path()
@@ -68,8 +72,8 @@ def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
     head = {key.lower(): value for key, value in raw.items()}
     if head.get("format") != FORMAT or "version" not in head:
         raise InputError(f'an experiment file begins with format = "{FORMAT}" and version = {VERSION}')
-    if str(head["version"]) != str(VERSION):
-        raise InputError(f"it has version {head['version']!r}, and this polytomo reads version {VERSION}")
+    if str(head["version"]) not in map(str, range(1, VERSION + 1)):
+        raise InputError(f"it has version {head['version']!r}, and this polytomo reads up to version {VERSION}")
     sections = ("format", "version", "system", "unknown_rate", "unknowns", "probes", "measurements", "counts", "fit")
     data = checked_table(raw, (*sections, "study"), "the file")
     unknowns, targets = {}, {}
@@ -90,6 +94,8 @@ def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
     if "file" in options and "values" in options:
         raise InputError("[counts] takes file or values, not both")
     counts = _path(options.pop("file"), folder) if "file" in options else options.pop("values", None)
+    if isinstance(options.get("readout"), str):
+        options["readout"] = _path(options["readout"], folder)
     if isinstance(counts, str):
         raise InputError("[counts] values must be a list or a table; a file's name goes under file")
     study = typed(data.get("study", {}), dict, "[study]")
@@ -108,7 +114,7 @@ def _path(name: Any, folder: Path) -> Path:
     return folder / Path(typed(name, str, "file").replace("\\", "/")).expanduser()
 
 
-def _unknown(name: str, description: Any, folder: Path) -> tuple[Any, Any]:
+def _unknown(name: str, description: Any, folder: Path) -> tuple[Unknown, object]:
     what = f"[unknowns.{name}]"
     kind = fold(str({key.lower(): item for key, item in typed(description, dict, what).items()}.get("kind", "")))
     if kind not in _KINDS:
@@ -130,7 +136,7 @@ def _unknown(name: str, description: Any, folder: Path) -> tuple[Any, Any]:
     return maker(table["dimension"], name=name, **chosen), target
 
 
-def _system(system: Any, unknowns: dict[str, Any]) -> tuple[Any, ...]:
+def _system(system: Any, unknowns: dict[str, Unknown]) -> tuple[Unknown, ...]:
     if system is None and len(unknowns) > 1:
         raise InputError(f"give the order of the tensor product above the first table, as system = {list(unknowns)}")
     names = list(unknowns) if system is None else [str(name) for name in typed(system, list, "system")]
@@ -139,7 +145,7 @@ def _system(system: Any, unknowns: dict[str, Any]) -> tuple[Any, ...]:
     return tuple(unknowns[name] for name in names)
 
 
-def _from_file(value: dict[str, Any], what: str, folder: Path) -> Any:
+def _from_file(value: dict[str, Any], what: str, folder: Path) -> NDArray[np.number]:
     table = checked_table(value, ("file", "variable"), f"[{what}]")
     if "file" not in table:
         raise InputError(f"[{what}] needs a file; to list them one by one, write [[{what}]]")
@@ -187,11 +193,12 @@ def _probes(value: Any, folder: Path) -> dict[str, ComplexArray]:
     probes = {}
     for name, table in _members(value, ("ket", "matrix"), "probe").items():
         (matrix,) = _operators(table, ("ket", "matrix"), f"probe {name}")
-        probes[name] = State(len(matrix)).read(matrix, f"probe {name}")
+        printed = complex_array(table["ket"], name, (1,)) if "ket" in table else matrix
+        probes[name] = inputs.density_matrix(printed, len(matrix), f"probe {name}")
     return probes
 
 
-def _measurements(value: Any, folder: Path, factors: tuple[Any, ...], unknown_rate: bool) -> dict[str, Measurement]:
+def _measurements(value: Any, folder: Path, factors: tuple[Unknown, ...], unknown_rate: bool) -> dict[str, Measurement]:
     if isinstance(value, str):
         return standard_measurements(value, math.prod(factor.dimension for factor in factors) if factors else None)
     if isinstance(value, dict):
@@ -200,7 +207,8 @@ def _measurements(value: Any, folder: Path, factors: tuple[Any, ...], unknown_ra
     keys = ("kets", "elements", "ket", "matrix")
     for name, table in _members(value, ("outcomes", *keys), "measurement").items():
         stack = _operators(table, keys, f"measurement {name}")
-        elements = (inputs.effects if unknown_rate else inputs.povm)(stack, stack.shape[-1], f"measurement {name}")
+        printed = complex_array(table["kets"], name, (2,)) if "kets" in table else stack
+        elements = (inputs.effects if unknown_rate else inputs.povm)(printed, stack.shape[-1], f"measurement {name}")
         outcomes = tuple(map(str, typed(table.get("outcomes", []), list, f"outcomes of measurement {name}")))
         if "outcomes" in table and not len(set(outcomes)) == len(outcomes) == len(elements):
             raise InputError(f"measurement {name} has {len(elements)} elements, and needs as many distinct outcomes")

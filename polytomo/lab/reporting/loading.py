@@ -17,6 +17,10 @@ from polytomo_compiler.certificates.certificate import Certificate
 _KINDS: dict[str, Any] = {"state": State, "detector": Detector, "process": Process}
 
 
+def is_saved_result(data: object) -> bool:
+    return isinstance(data, dict) and data.get("format") == FORMAT
+
+
 def load_reports(path: FilePath) -> list[Report]:
     """Read a saved result: one Report for each group, with its fit, experiment, counts and certificate.
 

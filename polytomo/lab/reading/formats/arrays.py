@@ -1,5 +1,6 @@
 """Counts that come as a bare array, whose axes are probe, setting and outcome."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,18 @@ from polytomo.files.text import fold
 from polytomo.lab.dataset import Dataset
 from polytomo.lab.reading.apparatus import Apparatus, listed_measurements, listed_probes
 from polytomo.lab.reading.assembly import make_experiment, row_names, subsystems
-from polytomo.lab.reading.options import Options
+from polytomo.lab.reading.options import MODEL, OPTION_NAMES, Options, flag
 from polytomo.lab.reading.tables.adding_up import Design
+from polytomo.notes import note
+from polytomo.tomography.data import Background
 from polytomo_compiler.errors import InputError
 
-_TABLES_ONLY = ("by", "where", "sum", "ignore", "basis", "register", "label_order", "sheet")
+_FOR_ARRAYS = (*MODEL, "measurements", "shots", "variable", "readout", "subtracted", "bit_order", "r_sign")
+# Options that say how text is read, and that an array could always be given to no effect.
+_IDLE = ("decimal", "encoding", "probe_columns", "measurement_columns", "outcome_columns", "count_columns")
 
 
-def with_arrays(apparatus: Apparatus, arrays: dict[str, NDArray[Any]]) -> Apparatus:
+def with_arrays(apparatus: Apparatus, arrays: Mapping[str, NDArray[np.number]]) -> Apparatus:
     """Take the probes and measurements that are stored beside the counts, unless they are given already."""
     stored = {fold(name): array for name, array in arrays.items()}
     if "probes" in stored and not apparatus.probes:
@@ -27,12 +32,13 @@ def with_arrays(apparatus: Apparatus, arrays: dict[str, NDArray[Any]]) -> Appara
     return apparatus
 
 
-def from_array(counts: Any, options: Options, apparatus: Apparatus) -> Dataset:
-    for name in _TABLES_ONLY:
-        if getattr(options, name):
-            raise InputError(
-                f"--{name.replace('_', '-')} is for tables and dictionaries, and these counts are an array"
-            )
+def from_array(
+    counts: Any, options: Options, apparatus: Apparatus, beside: Mapping[str, NDArray[np.number]]
+) -> Dataset:
+    """`beside` has the other arrays of the file, among which may be the exposures and the background."""
+    for name in OPTION_NAMES:
+        if name not in (*_FOR_ARRAYS, *_IDLE) and getattr(options, name):
+            raise InputError(f"{flag(name)} is for tables and dictionaries, and these counts are an array")
     if options.bit_order == "right":
         raise InputError("an array's first subsystem is its most significant digit; reorder it, and drop --bit-order")
     if not (apparatus.probes or apparatus.measurements):
@@ -42,16 +48,30 @@ def from_array(counts: Any, options: Options, apparatus: Apparatus) -> Dataset:
         )
     settings = tuple((name,) for name in apparatus.measurements) or ((),)
     sizes = [len(measurement.elements) for measurement in apparatus.measurements.values()]
-    projectors = tuple((key, k) for key, size in zip(settings, sizes) for k in range(size) if apparatus.unknown_rate)
+    projectors = tuple((key, (k,)) for key, size in zip(settings, sizes) for k in range(size) if apparatus.unknown_rate)
     probes = tuple((name,) for name in apparatus.probes) or ((),)
     design = Design(probes, settings, projectors, () if sizes else _detector_sizes(counts, options, apparatus))
     experiment = make_experiment(design, options, apparatus)
-    experiment.layout.read(counts, options.shots)
-    names = row_names(design, apparatus)
+    exposures, background = (
+        _stored(beside, *words) for words in (("exposures", "exposure"), ("background", "accidentals"))
+    )
+    dark: Background = "subtracted" if options.subtracted else background
+    experiment.layout.read(counts, options.shots, exposures, dark)
+    names = row_names(design)
     axes = ["probe"] * bool(apparatus.probes) + ["setting"] * (len(settings) > 1 and not projectors) + ["outcome"]
-    note = f"The array's axes are {', '.join(axes)}; the first subsystem is an outcome's most significant digit."
+    layout = f"The array's axes are {', '.join(axes)}; the first subsystem is an outcome's most significant digit."
     order = f" The settings are {', '.join(list(apparatus.measurements)[:4])} and so on." * (len(settings) > 4)
-    return Dataset(experiment, counts, options.shots, settings=names, notes=(note + order,))
+    return Dataset(
+        experiment, counts, options.shots, settings=names, notes=(layout + order,), exposures=exposures, background=dark
+    )
+
+
+def _stored(arrays: Mapping[str, NDArray[np.number]], *names: str) -> NDArray[np.number] | None:
+    for name, array in arrays.items():
+        if fold(name) in names:
+            note(f"The array {name} is part of the model.")
+            return array
+    return None
 
 
 def _detector_sizes(counts: Any, options: Options, apparatus: Apparatus) -> tuple[int, ...]:

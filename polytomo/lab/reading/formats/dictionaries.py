@@ -5,10 +5,11 @@ in place of outcomes; a list of {outcome: n}, one for each listed measurement; a
 and any of these under the key "counts", beside other keys.
 """
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from polytomo.files.grids import Row, cell_text
+from polytomo.files.grids import cell_text
 from polytomo.files.text import fold
 from polytomo.lab import labels
 from polytomo.lab.reading.apparatus import Apparatus
@@ -16,22 +17,55 @@ from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.table import Table
 from polytomo_compiler.errors import InputError
 
+_KET = re.compile(r"\b(ket|vector|jones)", re.IGNORECASE)
+
 
 def dictionary_table(data: Any, options: Options, apparatus: Apparatus) -> Table:
     if isinstance(data, Mapping) and _counts_key(data) is not None:
         data = [data]
     if not isinstance(data, Mapping | list | tuple) or not data:
         raise InputError('there are no counts; expected a dictionary such as {"ZZ": {"00": 480, "11": 520}}')
+    if options.bases or options.probes:
+        data = _described(data, options)
     notes: list[str] = []
     if isinstance(data, Mapping) or not all(isinstance(item, Mapping) and _is_record(item) for item in data):
-        records = list(_nested(data, "", options, apparatus, notes, assume=True))
-    else:
-        records = [row for index, item in enumerate(data) for row in _record(item, index, options, apparatus, notes)]
-    header = tuple(dict.fromkeys(name for _, fields in records for name in fields))
-    rows = [Row(place, tuple(cell_text(fields.get(name)) for name in header)) for place, fields in records]
-    if not rows:
-        raise InputError("there are no counts")
-    return Table(header, rows, tuple(notes))
+        return Table.of(list(_nested(data, "", options, apparatus, notes, assume=True)), notes)
+    items = _with_metadata(data)
+    return Table.of([row for n, item in enumerate(items) for row in _record(item, n, options, apparatus, notes)], notes)
+
+
+def _described(data: Any, options: Options) -> list[dict[str, Any]]:
+    """Give each member of a list its basis and its probe."""
+    members = [data] if isinstance(data, Mapping) else data
+    records = [dict(item) if isinstance(item, Mapping) and _counts_key(item) else {"counts": item} for item in members]
+    for name, option, given in (("probe", "--probes", options.probes), ("basis", "--bases", options.bases)):
+        if given and len(given) != len(records):
+            raise InputError(f"{option} has {len(given)} labels, but there are {len(records)} sets of counts")
+        for record, label in zip(records, given):
+            record[name] = label
+    return records
+
+
+def _with_metadata(items: Sequence[Mapping[Any, Any]]) -> list[dict[Any, Any]]:
+    """Nested fields in which the records differ become plain ones, lest different settings pass for repetitions."""
+    found = [dict(_inner_fields(item, "", skip=_counts_key(item))) for item in items]
+    varying = {name for fields in found for name in fields if fields[name] != found[0].get(name) or _KET.search(name)}
+    return [{**item, **{name: fields.get(name) for name in sorted(varying)}} for item, fields in zip(items, found)]
+
+
+def _inner_fields(item: Mapping[Any, Any], prefix: str, skip: object = None) -> Iterator[tuple[str, object]]:
+    for key, value in item.items():
+        name = f"{prefix}{key}"
+        if key == skip or not (prefix or _is_nested(value)):
+            continue
+        if isinstance(value, Mapping):
+            yield from _inner_fields(value, name + " ")
+        elif not _is_nested(value):
+            yield name, value
+        elif _KET.search(name):
+            yield name, f"[{', '.join(map(str, value))}]"
+        else:  # A list of 0 and 1 must not look like labels.
+            yield name, " ".join(value) if all(isinstance(part, str) for part in value) else f"list of {value}"
 
 
 def _counts_key(record: Mapping[Any, Any]) -> Any:
@@ -117,7 +151,7 @@ def _levels(keys: list[set[str]], options: Options, apparatus: Apparatus) -> lis
         return ["probe", "basis", "outcome"]
     if apparatus.unknown_rate:
         return ["probe", "setting"][-len(keys) :]
-    lettered = any(labels.states(key) and set(key) - set("01 ") for key in keys[-1])
+    lettered = any(key.strip("01 ") and labels.states(key) for key in keys[-1])
     last = "projector" if lettered and not (options.basis or apparatus.measurements) else "outcome"
     if len(keys) == 1:
         return [last]
@@ -133,8 +167,10 @@ def _width(keys: set[str], options: Options) -> int:
     if any("x" in key for key in keys):
         raise InputError("hexadecimal keys do not show the number of qubits; give it with --basis, such as ZZ")
     registers = max(keys, key=len).split()
+    if options.qubits:
+        return len(options.qubits)
     if any(set(key) - set("01 ") for key in keys):
         culprit = min(key for key in keys if set(key) - set("01 "))
         raise InputError(f"the key {culprit!r} is neither bits nor a state label; for numbered outcomes give --basis")
-    chosen = [text for number, text in enumerate(registers, 1) if str(number) == options.register]
-    return len("".join(chosen or registers))
+    free = {str(number): text for number, text in enumerate(registers, 1) if str(number) not in options.given}
+    return len(free.get(options.register or "") or "".join(free.values())) - sum("bit" in key for key in options.given)

@@ -1,171 +1,178 @@
-"""Add the entries up into the counts of an experiment, refusing whatever would make them incomparable."""
+"""Add one group's entries up into the counts of an experiment, with their exposures and backgrounds."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from polytomo.lab.reading.apparatus import Apparatus
+from polytomo.files.arrays import IntArray, RealArray
+from polytomo.lab.reading.apparatus import Apparatus, Key
 from polytomo.lab.reading.assembly import Design
 from polytomo.lab.reading.options import Options
-from polytomo.lab.reading.tables.column_roles import Columns
-from polytomo.lab.reading.tables.interpreter import Meaning
-from polytomo.lab.reading.tables.outcome_keys import Key
-from polytomo.lab.reading.tables.rows import Entry
-from polytomo.lab.reading.tables.table import Table
+from polytomo.lab.reading.tables.entries import Coded, Entries
+from polytomo.lab.reading.tables.meaning import Meaning
+from polytomo.notes import note
 from polytomo_compiler.errors import InputError, TooLargeError
 
-_Cell = dict[int, list[Entry]]  # the entries of one probe and setting, by outcome
+MAX_OUTCOMES = 2 * 10**6
 
 
-@dataclass(frozen=True)
 class Tally:
-    """`counts` has a row for each probe and setting in that order, or with an unknown rate for each probe."""
+    """The design of the entries `chosen`, and where each belongs in it. Flat arrays are as in `Layout`.
 
-    design: Design
-    counts: list[NDArray[np.float64]]
-    shots: list[float] | None
-    notes: list[str]
+    `rows` has each entry's row of the counts, and `sizes` the number of outcomes of each site in each row.
+    `listed` is the apparatus that the user described, whose order is kept.
+    """
 
+    def __init__(self, entries: Entries, meaning: Meaning, chosen: IntArray, listed: Apparatus) -> None:
+        self.entries, self.meaning, self.chosen = entries, meaning, chosen
+        self.kept = np.ones(len(chosen), bool)
+        for dropped in (meaning.discarded, meaning.leaked):
+            self.kept &= True if dropped is None else ~dropped[chosen]
+        probes, self._probe = _ordered(meaning.probes, chosen, list(listed.probes))
+        settings, self._setting = _ordered(meaning.settings, chosen, list(listed.measurements))
+        measurements = meaning.apparatus.measurements
+        sizes = [meaning.sizes or [len(measurements[name].elements) for name in key] for key in settings]
+        self.sizes = np.tile(sizes, (len(probes), 1))
+        self.rows: IntArray = self._probe * len(settings) + self._setting
+        self.digits = meaning.digits[chosen]
+        self._projector: IntArray | None = None
+        projectors = self._projectors(settings) if listed.unknown_rate or meaning.projectors else ()
+        self.design = Design(probes, settings, projectors, meaning.sizes)
+        if projectors:
+            self.rows = self._probe
 
-def tally(
-    entries: list[Entry], meaning: Meaning, table: Table, columns: Columns, options: Options, apparatus: Apparatus
-) -> Tally:
-    cells: dict[tuple[Key, Key], _Cell] = defaultdict(lambda: defaultdict(list))
-    for entry, probe, setting, outcome in zip(entries, meaning.probes, meaning.settings, meaning.outcomes):
-        cells[probe, setting][outcome].append(entry)
-    notes = _repeats(list(cells.values()), table, columns, options)
-    probes = _ordered({probe for probe, _ in cells}, list(apparatus.probes))
-    settings = _ordered({setting for _, setting in cells}, list(apparatus.measurements))
-    size = {setting: _outcomes(setting, meaning, apparatus) for setting in settings}
-    if len(probes) * sum(size.values()) > 2 * 10**6:
-        raise TooLargeError(f"the table describes {len(probes) * sum(size.values()):,} outcomes, which is too many")
-    short = [key for key, cell in cells.items() if len(cell) < size[key[1]]]
-    if apparatus.unknown_rate or (meaning.projectors and short):
-        return _at_one_rate(cells, probes, settings, table, columns, notes)
-    if short and len(columns.counts) > 1:
-        raise InputError(
-            f"there are {size[short[0][1]]} outcomes, but columns for only {len(cells[short[0]])} "
-            f"({', '.join(table.header[column] for column in columns.counts)}). Add any that never occurred as zeros, "
-            "or if these are all, list them with --count-columns"
-        )
-    if short:
-        missing = sum(size[key[1]] - len(cells[key]) for key in short)
-        notes.append(f"Outcomes that are not listed ({missing} in all) were counted as 0.")
-    for cell in cells.values():
-        if meaning.projectors or not options.sum:
-            _check_exposure(list(cell.values()), table, columns, by_shots=meaning.projectors)
-    if meaning.projectors:
-        notes.append(
-            f"The projectors were grouped into complete bases ({len(settings)}), each normalized by its total."
-        )
-    pairs = [(probe, setting) for probe in probes for setting in settings]
-    counts = [np.array([_count(cells[pair].get(k, [])) for k in range(size[pair[1]])]) for pair in pairs]
-    shots = None
-    if options.shots or columns.shots is not None:
-        shots = [_shots(cells[pair], options) for pair in pairs]
-    return Tally(Design(probes, settings, (), meaning.sizes), counts, shots, notes)
+    def _projectors(self, settings: tuple[Key, ...]) -> tuple[tuple[Key, tuple[int, ...]], ...]:
+        """Each (setting, digits), unless the projectors form complete bases."""
+        found, codes = np.unique(np.column_stack([self._setting, self.digits]), axis=0, return_inverse=True)
+        each = np.bincount(np.unique(self.rows * len(found) + codes) // len(found), minlength=len(self.sizes))
+        if self.meaning.projectors and all(n in (0, math.prod(row)) for n, row in zip(each, self.sizes.tolist())):
+            note(f"The projectors were grouped into complete bases ({len(settings)}), each normalized by its total.")
+            return ()
+        self._projector = codes
+        return tuple((settings[setting], tuple(digits)) for setting, *digits in found.tolist())
 
+    def flat(self, options: Options, wide: bool) -> tuple[RealArray, RealArray | None, RealArray | None]:
+        """Return the counts, exposures and backgrounds. Exposures that change nothing are None."""
+        entries, chosen = self.entries, self.chosen[self.kept]
+        places, lengths = self._places()
+        size, row = int(lengths.sum()), np.repeat(np.arange(len(lengths)), lengths)
+        times = np.bincount(places, minlength=size)
+        absent = (times == 0) & (np.bincount(row, times) > 0)[row]
+        self._check_absent(times, absent, row, wide)
+        exposures = self._exposures(places, times, absent, row)
+        if options.efficiencies:
+            exposures = (np.ones(size) if exposures is None else exposures) * self._efficiencies(options)
+        background = None
+        if entries.background is not None:
+            background = np.bincount(places, entries.background[chosen], size).astype(float)
+            # An outcome that is not listed had the usual background of its setting.
+            usual = np.bincount(row, background) / np.maximum(np.bincount(row, times > 0), 1)
+            background[absent] = usual[row[absent]]
+        return np.bincount(places, entries.counts[chosen], size).astype(float), exposures, background
 
-def _ordered(keys: set[Key], names: list[str]) -> tuple[Key, ...]:
-    """An order that does not depend on the rows', so that equal designs are recognized."""
-    rank = {name: index for index, name in enumerate(names)}
-    return tuple(sorted(keys, key=lambda key: [(rank.get(name, 0), name) for name in key]))
+    def _places(self) -> tuple[IntArray, IntArray]:
+        """The place of each kept entry among all outcomes, and the number of outcomes in each row."""
+        if self._projector is not None:
+            count = len(self.design.projectors)
+            return (self._probe * count + self._projector)[self.kept], np.full(len(self.design.probes), count)
+        if (total := sum(map(math.prod, self.sizes.tolist()))) > MAX_OUTCOMES:
+            raise TooLargeError(f"the table describes {total:,} outcomes, which is too many")
+        rows, digits, lengths = self.rows[self.kept], self.digits[self.kept], self.sizes.prod(axis=1)
+        within = np.zeros(len(rows), np.int64)
+        for site in range(digits.shape[1]):
+            within = within * self.sizes[rows, site] + digits[:, site]
+        return (np.cumsum(lengths) - lengths)[rows] + within, lengths
 
-
-def _outcomes(setting: Key, meaning: Meaning, apparatus: Apparatus) -> int:
-    if apparatus.measurements:
-        return math.prod(len(apparatus.measurements[name].elements) for name in setting)
-    return math.prod(meaning.sizes) if meaning.sizes else 2 ** len(setting)
-
-
-def _count(entries: list[Entry]) -> float:
-    return math.fsum(entry.count for entry in entries)
-
-
-def _shots(cell: _Cell, options: Options) -> float:
-    """The shots that the file declares for a setting: those of its most often repeated outcome."""
-    repeats = [same for entries in cell.values() for same in _by_register(entries, options)]
-    return max((sum(options.shots or entry.shots or 0 for entry in same) for same in repeats), default=0.0)
-
-
-def _repeats(cells: list[_Cell], table: Table, columns: Columns, options: Options) -> list[str]:
-    """Rows that say the same thing are repetitions or different experiments; only the user knows which."""
-    pairs = [
-        (same[0], entry)
-        for cell in cells
-        for entries in cell.values()
-        for same in _by_register(entries, options)
-        for entry in same[1:]
-    ]
-    if not pairs:
-        return []
-    first, second = pairs[0]
-    if first.row is second.row:
-        raise InputError(f"two columns hold the outcome {' '.join(first.outcome)!r}; choose with --count-columns")
-    varying = [table.header[c] for c in columns.others if any(a.row.cells[c] != b.row.cells[c] for a, b in pairs)]
-    if options.sum:
-        return [f"Repeated rows were added up{', over ' + ', '.join(varying) if varying else ''}."]
-    advice = "Add --sum if they are repetitions, or remove one"
-    if varying:
-        advice = (
-            f"Such rows differ in {', '.join(varying)}. Fit each group by itself with --by {varying[0]}, "
-            f"choose one with --where {varying[0]}=VALUE, or add repetitions up with --sum"
-        )
-    raise InputError(f"{first.row.place} and {second.row.place} are counts of the same measurement. {advice}")
-
-
-def _by_register(entries: list[Entry], options: Options) -> list[list[Entry]]:
-    if options.register is None:
-        return [entries]
-    return [[entry for entry in entries if entry.outcome == key] for key in dict.fromkeys(e.outcome for e in entries)]
-
-
-def _check_exposure(outcomes: list[list[Entry]], table: Table, columns: Columns, by_shots: bool) -> None:
-    """Counts that share one normalization must have been collected for equally long."""
-    column = columns.exposure if columns.exposure is not None or not by_shots else columns.shots
-    amounts = [
-        sum(1.0 if column is None else (e.exposure if column == columns.exposure else e.shots) or 0.0 for e in entries)
-        for entries in outcomes
-    ]
-    if (column is None and not by_shots) or max(amounts) <= 1.001 * min(amounts):
-        return
-    least, most = (outcomes[int(pick(amounts))][0].row.place for pick in (np.argmin, np.argmax))
-    if column is None:
-        raise InputError(
-            f"the projector of {most} is repeated {max(amounts):g} times and that of {least} {min(amounts):g}, "
-            "so their sums cannot be compared. Repeat each equally often, or select rows with --where"
-        )
-    name = table.header[column]
-    raise InputError(
-        f"{name} is {min(amounts):g} for {least} and {max(amounts):g} for {most}, so their counts cannot be compared. "
-        f"Scale them to one exposure, then pass --ignore {name!r}"
-    )
-
-
-def _at_one_rate(
-    cells: dict[tuple[Key, Key], _Cell],
-    probes: tuple[Key, ...],
-    settings: tuple[Key, ...],
-    table: Table,
-    columns: Columns,
-    notes: list[str],
-) -> Tally:
-    measured = {(setting, outcome) for (_, setting), cell in cells.items() for outcome in cell}
-    projectors = tuple(sorted(measured, key=lambda pair: (settings.index(pair[0]), pair[1])))
-    rows = [[cells[probe, setting][outcome] for setting, outcome in projectors] for probe in probes]
-    for probe, row in zip(probes, rows):
-        if not all(row):
+    def _check_absent(self, times: IntArray, absent: np.ndarray, row: IntArray, wide: bool) -> None:
+        if not absent.any():
+            return
+        first = int(row[absent.argmax()])
+        has, needs = int(np.count_nonzero(times[row == first])), int(np.sum(row == first))
+        if self.design.projectors:
             raise InputError(
-                f"the probe {' '.join(probe)} has {sum(map(bool, row))} of the {len(row)} projectors. "
+                f"the probe {' '.join(self.design.probes[first])} has {has} of the {needs} projectors. "
                 "Where the projectors do not form complete bases, every probe needs them all"
             )
-    _check_exposure([entries for row in rows for entries in row], table, columns, by_shots=True)
-    notes.append(
-        f"The {len(projectors)} projectors are not taken as complete bases: each is assumed to have had the same "
-        "exposure, and the overall rate is fitted."
-    )
-    counts = [np.array([_count(entries) for entries in row]) for row in rows]
-    return Tally(Design(probes, settings, projectors, ()), counts, None, notes)
+        if wide and self.meaning.discarded is None:
+            raise InputError(
+                f"there are {needs} outcomes, but columns for only {has}. Add any that never occurred as zeros, "
+                "or if these are all, list them with --count-columns"
+            )
+        note(f"Outcomes that are not listed ({absent.sum()} in all) were counted as 0.")
+
+    def _exposures(self, places: IntArray, times: IntArray, absent: np.ndarray, row: IntArray) -> RealArray | None:
+        entries, chosen = self.entries, self.chosen[self.kept]
+        each = None if entries.exposures is None else entries.exposures[chosen]
+        pool = np.zeros_like(row) if self.design.projectors else row  # the outcomes that share a rate
+        if self.meaning.projectors or self.design.projectors:
+            if each is None and entries.shots is not None and np.ptp(entries.shots[chosen]):
+                note(f"Each projector's exposure is its {entries.shots_name}, and is part of the model.")
+                each = entries.shots[chosen]
+            if each is None:
+                self._check_equally_often(places, pool)
+            exposures = times.astype(float) if each is None else np.bincount(places, each, len(row))
+        else:
+            # The outcomes of one run are usually counted together, whichever of them occurred.
+            if each is None or not _varies(each, self.meaning.runs[chosen]):
+                return None
+            exposures = np.bincount(places, each, len(row))
+            if absent.any():
+                if times.max() > 1:
+                    return None  # Repetitions of unequal length, in some of which an outcome did not occur.
+                place = entries.place(self._mask(self.rows == row[absent.argmax()]))
+                raise InputError(
+                    f"{place}: the exposure differs from outcome "
+                    "to outcome, so each needs a row, with 0 if it did not occur"
+                )
+        if not _varies(exposures[times > 0], pool[times > 0]):
+            return None
+        if np.any(exposures[times > 0] == 0):
+            raise InputError(f"{entries.shots_name} is 0 for a projector; remove its row")
+        return np.where(times > 0, exposures, 1.0)
+
+    def _mask(self, within: np.ndarray) -> np.ndarray:
+        mask = np.zeros(len(self.entries.counts), bool)
+        mask[self.chosen[within]] = True
+        return mask
+
+    def _check_equally_often(self, places: IntArray, pool: IntArray) -> None:
+        """With no exposure stated, a row that comes twice by mistake must not pass for a longer one."""
+        chosen = self.chosen[self.kept]
+        codes = np.unique(np.column_stack([places, self.meaning.records[chosen]]), axis=0, return_inverse=True)[1]
+        repeats = np.bincount(codes)[codes]
+        if _varies(repeats, pool[places]):
+            most, least = (self.entries.place(self._mask(repeats == n)) for n in (repeats.max(), repeats.min()))
+            raise InputError(
+                f"the projector of {most} is repeated {repeats.max()} times and that of {least} {repeats.min()}, so "
+                "their sums cannot be compared. Add a column 'exposure', or select rows with --where"
+            )
+
+    def _efficiencies(self, options: Options) -> RealArray:
+        given, parts = options.efficiencies, []
+        for sizes in self.sizes.tolist():
+            lists = given * len(sizes) if len(given) == 1 and len(given[0]) == sizes[0] else given
+            if [len(numbers) for numbers in lists] not in (sizes, [math.prod(sizes)]) or self.design.projectors:
+                raise InputError(
+                    f"--efficiencies needs {math.prod(sizes)} numbers, one for each outcome, or a list for each "
+                    f"subsystem's detectors ({', '.join(map(str, sizes))} numbers)"
+                )
+            parts.append(reduce(np.kron, map(np.array, lists)))
+        note("The detectors' efficiencies are part of the model, in the order of the outcomes, and are taken as exact.")
+        return np.concatenate(parts)
+
+
+def _ordered(coded: Coded, chosen: IntArray, names: list[str]) -> tuple[tuple[Key, ...], IntArray]:
+    """The keys that occur, and each entry's. The rows' order plays no part, so equal designs are recognized."""
+    rank = {name: index for index, name in enumerate(names)}
+    codes = coded.codes[chosen]
+    present = sorted(np.unique(codes).tolist(), key=lambda code: [(rank.get(n, 0), n) for n in coded.keys[code]])
+    numbers = np.zeros(len(coded.keys), np.int64)
+    numbers[present] = np.arange(len(present))
+    return tuple(coded.keys[code] for code in present), numbers[codes]
+
+
+def _varies(values: RealArray | IntArray, groups: IntArray) -> bool:
+    """Whether the values differ within any group, by more than the rounding of their sums."""
+    _, firsts, codes = np.unique(groups, return_index=True, return_inverse=True)
+    return not np.allclose(values, values[firsts][codes], rtol=1e-12, atol=0)

@@ -1,120 +1,183 @@
 """From a table to datasets: choose its columns, read their meaning, and add up each group."""
 
+import re
 from contextlib import nullcontext
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from polytomo.files.arrays import IntArray, RealArray
 from polytomo.files.text import naming
+from polytomo.lab import labels
 from polytomo.lab.dataset import Dataset
 from polytomo.lab.reading.apparatus import Apparatus
-from polytomo.lab.reading.assembly import make_experiment, row_names
+from polytomo.lab.reading.assembly import Design, make_experiment, row_names
 from polytomo.lab.reading.options import Options
-from polytomo.lab.reading.tables.adding_up import Design, Tally, tally
-from polytomo.lab.reading.tables.column_roles import Columns, find_columns, is_basis_column
+from polytomo.lab.reading.tables import unused_columns
+from polytomo.lab.reading.tables.adding_up import Tally
+from polytomo.lab.reading.tables.column_roles import Columns, find_columns
+from polytomo.lab.reading.tables.consistency import Records
+from polytomo.lab.reading.tables.entries import Entries, list_entries
 from polytomo.lab.reading.tables.interpreter import Interpreter
-from polytomo.lab.reading.tables.rows import grouped, select
+from polytomo.lab.reading.tables.ket_columns import with_named_kets
+from polytomo.lab.reading.tables.meaning import Meaning
+from polytomo.lab.reading.tables.selection import groups, select
 from polytomo.lab.reading.tables.table import Table
+from polytomo.lab.reporting.estimates import Quantity
 from polytomo.lab.reporting.findings import group_name
+from polytomo.notes import gathered, note
+from polytomo.statistics.proportions import wilson_interval
 from polytomo.tomography import Experiment
 from polytomo_compiler.errors import InputError
 
 
 def from_table(whole: Table, options: Options, apparatus: Apparatus) -> list[Dataset]:
-    # The roles come from the whole table: in a selection, a column of labels may hold only one.
-    columns = find_columns(whole, options, apparatus)
-    table = select(whole, options)
-    groups = grouped(table, columns, options)
-    paired = any(is_basis_column(whole, column) for column in columns.settings)
-    interpreter = Interpreter([entry for _, entries in groups for entry in entries], options, apparatus, paired)
-    meaning = interpreter.meaning()
-    if columns.reordered and options.bit_order is None and any("of each outcome" in n for n in interpreter.notes):
+    with gathered() as common:
+        whole, options, apparatus = with_named_kets(whole, options, apparatus)
+        # The roles come from the whole table: in a selection, a column of labels may hold only one.
+        columns = find_columns(whole, options, apparatus)
+        table = select(whole, options)
+        entries = list_entries(table, columns, options)
+        meaning = Interpreter(entries, options, apparatus, columns.paired).meaning()
+    if columns.reordered and options.bit_order is None and any("of each outcome belongs" in n for n in common):
         raise InputError(
             "the numbered columns stand out of order, so it is unclear which bit of an outcome belongs to which. "
             "Give --bit-order left or right, for the side of the lowest number's bit"
         )
-    common = [*table.notes, *_column_notes(table, columns, options), *interpreter.notes]
-    experiments: dict[Design, Experiment] = {}
-    datasets, start = [], 0
-    for group, entries in groups:
-        rows = slice(start, start := start + len(entries))
-        part = replace(meaning, **{name: getattr(meaning, name)[rows] for name in ("probes", "settings", "outcomes")})
-        with naming(group_name(group)) if group else nullcontext():
-            counted = tally(entries, part, table, columns, options, apparatus)
-            if counted.design not in experiments:
-                experiments[counted.design] = make_experiment(counted.design, options, apparatus)
-            experiment, names = experiments[counted.design], row_names(counted.design, apparatus)
-            shots = _shots(counted, experiment, names, table, columns, options)
-        notes = tuple(dict.fromkeys(common + counted.notes + _absent(counted.design, apparatus)))
-        datasets.append(Dataset(experiment, _nested(counted), shots, group, names, notes))
+    unused = unused_columns.unused(table, columns, entries, options)
+    ignored = [table.find(name) for name in options.ignore]
+    common = [*table.notes, unused_columns.column_note(table, columns, sorted(unused + ignored)), *common]
+    maker = _Maker(entries, meaning, columns, options, apparatus)
+    levels, datasets = _levels(entries), []
+    for group, rows in groups(table, options):
+        per_row = len(entries.rows) // len(table.rows)
+        chosen = (np.array(rows)[:, None] * per_row + np.arange(per_row)).ravel()
+        with naming(group_name(group)) if group else nullcontext(), gathered() as notes:
+            dataset = maker.dataset(chosen)
+        warnings = tuple(unused_columns.column_warnings(table, unused, rows, options))
+        datasets.append(replace(dataset, group=group, notes=(*common, *notes), warnings=warnings, levels=levels))
     return datasets
 
 
-def _column_notes(table: Table, columns: Columns, options: Options) -> list[str]:
-    def names(indices: Any) -> str:
-        return ", ".join(table.header[column] for column in indices)
+@dataclass
+class _Maker:
+    """Makes each group's dataset. Groups with one design share its Experiment."""
 
-    roles = {
-        "probes": columns.probes,
-        "measurement": columns.settings,
-        "outcomes": columns.outcomes,
-        "counts": list(columns.counts),
-    }
-    text = "; ".join(f"{role} from {names(indices)}" for role, indices in roles.items() if indices)
-    if max(len(columns.probes), len(columns.settings), len(columns.outcomes)) > 1:
-        text += ". The subsystems are in that order"
-    selecting = {table.find(name) for name in options.where}
-    unused = [column for column in columns.others if column not in {*selecting, columns.shots, columns.exposure}]
-    return [f"Columns: {text}." + (f" Not used: {names(unused)}." if unused else "")]
+    entries: Entries
+    meaning: Meaning
+    columns: Columns
+    options: Options
+    listed: Apparatus
+    experiments: dict[Design, Experiment] = field(default_factory=dict)
 
+    def dataset(self, chosen: IntArray) -> Dataset:
+        entries, options, columns = self.entries, self.options, self.columns
+        records = Records(entries, self.meaning, chosen)
+        lettered = any(cell.strip("0123456789 x") for key in entries.outcomes.keys for cell in key)
+        described = bool(columns.probes or columns.settings or lettered or len(self.listed.measurements) == 1)
+        records.check_repeats(sorted({*columns.rest, *entries.used}), described, options)
+        tally = Tally(entries, self.meaning, chosen, self.listed)
+        design = tally.design
+        self._note_absent(design)
+        leakage = self._dropped(chosen)
+        if not entries.counts[chosen][tally.kept].any():
+            raise InputError("all counts are zero")
+        if design not in self.experiments:
+            self.experiments[design] = make_experiment(design, options, self.meaning.apparatus)
+        experiment, names = self.experiments[design], row_names(design)
+        shots = self._shots(records, tally, experiment, names)
+        counts, exposures, background = tally.flat(options, wide=len(columns.counts) > 1)
+        if background is not None and background.sum() >= counts.sum():
+            raise InputError(
+                "the background is as large as the counts. If it was subtracted already, pass --subtracted"
+            )
+        if design.projectors:
+            equal = " each is assumed to have had the same exposure, and" * (
+                entries.exposures is None and exposures is None
+            )
+            note(
+                f"The {len(design.projectors)} projectors are not taken as complete bases:{equal} "
+                "the overall rate is fitted."
+            )
 
-def _absent(design: Design, apparatus: Apparatus) -> list[str]:
-    notes = []
-    for what, known, keys in (
-        ("probe", apparatus.probes, design.probes),
-        ("setting", apparatus.measurements, design.settings),
-    ):
-        seen = {name for key in keys for name in key}
-        if absent := [name for name in known if name not in seen]:
-            notes.append(f"There are no counts for the {what}{'s' * (len(absent) > 1)} {', '.join(absent)}.")
-    return notes
+        def nested(flat: RealArray | None) -> RealArray | list[RealArray] | None:
+            return None if flat is None else _nested(flat, tally)
 
+        return Dataset(
+            experiment,
+            nested(counts),
+            shots,
+            settings=names,
+            exposures=nested(exposures),
+            background="subtracted" if entries.subtracted else nested(background),
+            leakage=leakage,
+            bit_order=options.bit_order,
+        )
 
-def _nested(counted: Tally) -> Any:
-    design, rows = counted.design, counted.counts
-    per_probe = len(rows) // len(design.probes)
-    nested: Any = [rows[start : start + per_probe] for start in range(0, len(rows), per_probe)]
-    if design.projectors or design.sizes:
-        nested = rows
-    nested = nested if design.probes[0] else nested[0]
-    return np.array(nested) if len({len(row) for row in rows}) == 1 else nested
-
-
-def _shots(
-    counted: Tally, experiment: Experiment, names: tuple[str, ...], table: Table, columns: Columns, options: Options
-) -> Any:
-    """The shots sent, for a lossy process. Otherwise any that the file declares must be those counted."""
-    totals = np.array([row.sum() for row in counted.counts])
-    if not totals.any():
-        raise InputError("all counts are zero")
-    if counted.design.projectors:
-        return None
-    lossy = any(factor.lossy for factor in experiment.factors)
-    if counted.shots is None:
-        if lossy:
+    def _shots(
+        self, records: Records, tally: Tally, experiment: Experiment, names: tuple[str, ...]
+    ) -> RealArray | None:
+        """The shots sent, for a lossy process. A projector's shots are its own, and need not be those counted."""
+        lossy = any(factor.lossy for factor in experiment.factors)
+        if tally.design.projectors or (self.meaning.projectors and not lossy):
+            return None
+        shots = records.declared_shots(list(names), tally.rows, lossy)
+        if shots is None and lossy:
             raise InputError("a lossy process needs the number of shots sent: add a column 'shots', or give --shots")
-        return None
-    shots = np.array(counted.shots)
-    normalized = np.abs(totals - 1) < 1e-3
-    wrong = (totals > shots * (1 + 1e-9)) | (not lossy) & (totals < shots * (1 - 1e-9))
-    if wrong.any():
-        row = int(wrong.argmax())
-        source = "--shots" if options.shots or columns.shots is None else table.header[columns.shots]
-        if normalized[row]:
-            advice = "These look like frequencies: multiply them by the shots"
-        else:
-            advice = "Is an outcome missing? If shots were lost or discarded, use --lossy for a process, or "
-            advice += "drop --shots" if options.shots else f"--ignore {source!r}"
-        raise InputError(f"the counts of {names[row]} sum to {totals[row]:g}, but {source} is {shots[row]:g}. {advice}")
-    return shots if lossy else None
+        return shots if lossy else None
+
+    def _note_absent(self, design: Design) -> None:
+        for what, known, keys in (
+            ("probe", self.listed.probes, design.probes),
+            ("setting", self.listed.measurements, design.settings),
+        ):
+            seen = {name for key in keys for name in key}
+            if absent := [name for name in known if name not in seen]:
+                note(f"There are no counts for the {what}{'s' * (len(absent) > 1)} {', '.join(absent)}.")
+
+    def _dropped(self, chosen: IntArray) -> Quantity | None:
+        """Say what share of the shots is left out, and return that of the leaked ones."""
+        counts, discarded, leaked = self.entries.counts[chosen], self.meaning.discarded, self.meaning.leaked
+        if discarded is not None:
+            given = ", ".join(f"{place} = {bits}" for place, bits in self.options.given.items())
+            total, counts = counts.sum(), counts * ~discarded[chosen]
+            if not counts.any():
+                raise InputError(f"no shot meets --given {given}")
+            note(f"Only the {counts.sum() / total:.1%} of the shots with --given {given} were used.")
+        if leaked is None or not counts.any():
+            return None
+        total = float(counts.sum())
+        share = float(np.clip(counts[leaked[chosen]].sum() / total, 0, 1))
+        leakage = Quantity(share)
+        if total > 1 + len(np.unique(self.meaning.runs[chosen])):  # Frequencies add up to 1 in each run.
+            leakage = Quantity(share, (share * (1 - share) / total) ** 0.5, *wilson_interval(share, total))
+        note(
+            f"Leakage: in {share:.2%} of the shots a qubit was in neither of its two states. The estimate is that of "
+            "the other shots."
+        )
+        return leakage
+
+
+def _nested(flat: RealArray, tally: Tally) -> RealArray | list:
+    """Axes for probe, setting and outcome, without those that do not apply; lists if the rows differ in length."""
+    design = tally.design
+    lengths = [len(design.projectors)] * len(design.probes) if design.projectors else tally.sizes.prod(axis=1).tolist()
+    rows: list = np.split(flat, np.cumsum(lengths)[:-1])
+    if not (design.projectors or design.sizes):
+        rows = [rows[start : start + len(design.settings)] for start in range(0, len(rows), len(design.settings))]
+    nested = rows if design.probes[0] else rows[0]
+    return np.array(nested) if len(set(lengths)) == 1 else nested
+
+
+def _levels(entries: Entries) -> str:
+    """The file's names for a qubit's two levels."""
+    cells = {
+        cell
+        for coded in (entries.probes, entries.settings, entries.outcomes)
+        for key in coded.keys[:100]
+        for cell in key
+    }
+    polarized = any(
+        re.search("[hv]", cell, re.IGNORECASE) and (labels.states(cell) or labels.bases(cell)) for cell in cells
+    )
+    return "HV" if polarized or any("°" in cell for cell in cells) else "01"
