@@ -9,6 +9,7 @@ from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
 
 _OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
+_METHODS = ("auto", "hierarchy", "branch", "direct", "local")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--order", type=shared.order, metavar="N", help="of the relaxation (auto: rises as needed)")
     group.add_argument("--sparsity", choices=shared.SPARSITIES, help="of the relaxation (auto)")
     group.add_argument("--solver", choices=shared.SOLVERS, help="for the SDP (auto)")
-    group.add_argument("--method", choices=("auto", "hierarchy", "direct", "local"), help="the route to a proof (auto)")
+    group.add_argument("--method", choices=_METHODS, help="the route to a proof (auto)")
     shared.add_tolerances(group, "for the whole solve")
     group = parser.add_argument_group("results")
     group.add_argument("--max-minimizers", type=int, metavar="N", help="the most points to list (100)")
@@ -29,13 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from polytomo_compiler.results.records import result_record
+    from polytomo_compiler.search.schedule import INTERRUPTED
 
     check_outputs([arguments.problem], others=[arguments.certificate])
-    result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "max_minimizers", "progress")))
+    result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "memory_limit", "max_minimizers", "progress")))
     print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
     if arguments.certificate is not None:
         if result.certificate is None:
             print(f"polytomo: warning: nothing was proved, so {arguments.certificate} was not written", file=sys.stderr)
         else:
             result.certificate.save(arguments.certificate)
+    if INTERRUPTED in result.reason:
+        return 130
     return 0 if result.status == "certified" else 1

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 SPARSITIES = ("auto", "none", "correlative", "term", "both")
 SOLVERS = ("auto", "cvxopt", "mosek", "qics", "clarabel", "scs")
 
+_KINDS = {"complex": "complex", "integer": "integer", "binary": "integer"}  # from a flag to what sympy assumes
+
 
 def add_problem(parser: argparse.ArgumentParser, files: str) -> None:
     # argparse lets only negative numbers begin with a dash, and an objective such as -x^2 needs the same.
@@ -29,6 +31,8 @@ def add_problem(parser: argparse.ArgumentParser, files: str) -> None:
     group.add_argument("--subject-to", metavar="CONSTRAINT", help="constraints, after other options", **several)
     group.add_argument("--maximize", action="store_true", help="maximize the objective")
     group.add_argument("--complex", metavar="NAME", help="these variables are complex; I is the unit", **several)
+    group.add_argument("--integer", metavar="NAME", help="these variables take whole values", **several)
+    group.add_argument("--binary", metavar="NAME", help="these variables are 0 or 1", **several)
     group.add_argument("--max-size", type=float, metavar="N", help="the most matrix entries of a relaxation")
 
 
@@ -36,6 +40,7 @@ def add_tolerances(group: Any, scope: str) -> None:
     group.add_argument("--tolerance", type=float, metavar="X", help="the relative gap that counts as certified")
     group.add_argument("--absolute-tolerance", type=float, metavar="X", help="added to the gap that is allowed")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help=scope)
+    group.add_argument("--memory-limit", type=float, metavar="GB", help=f"{scope} (4)")
 
 
 def add_shaping(group: Any) -> None:
@@ -56,22 +61,32 @@ def names_a_file(text: str) -> bool:
 
 
 def read(arguments: argparse.Namespace) -> "Problem":
-    from polytomo.problems.declared import problem_in
+    from polytomo.problems.declared import binary_bounds, problem_in
     from polytomo.problems.parsing import Parser
     from polytomo.problems.poema import read_problem
 
     if names_a_file(arguments.problem):
         refuse_expressions(arguments)
         return read_problem(arguments.problem)
-    parser = Parser([name for names in arguments.complex for name in re.findall(r"(?:[^\s,\[]|\[.*?\])+", names)])
+    declared = {kind: _names(getattr(arguments, kind)) for kind in _KINDS}
+    if twice := set(declared["complex"]).intersection(declared["integer"] + declared["binary"]):
+        raise InputError(f"{min(twice)!r} cannot be both complex and an integer")
+    parser = Parser({name: _KINDS[kind] for kind, names in declared.items() for name in names})
     objective = parser.expression(arguments.problem)
     constraints = [part for text in arguments.constraints + arguments.subject_to for part in parser.constraints(text)]
-    if strays := [name for name in parser.complex_names if name not in parser.symbols]:
-        raise InputError(f"--complex has {strays[0]!r}, which is not a variable of the problem")
+    for kind, names in declared.items():
+        if strays := [name for name in names if name not in parser.symbols]:
+            raise InputError(f"--{kind} has {strays[0]!r}, which is not a variable of the problem")
+    constraints += [bound for name in declared["binary"] for bound in binary_bounds(parser.symbols[name])]
     return problem_in(parser.symbols.values(), objective, constraints, maximize=arguments.maximize)
 
 
+def _names(lists: list[str]) -> list[str]:
+    return [name for names in lists for name in re.findall(r"(?:[^\s,\[]|\[.*?\])+", names)]
+
+
 def refuse_expressions(arguments: argparse.Namespace) -> None:
-    extras = [*map(repr, arguments.constraints + arguments.subject_to), *["--complex"] * len(arguments.complex)]
+    extras = list(map(repr, arguments.constraints + arguments.subject_to))
+    extras += [f"--{kind}" for kind in _KINDS if getattr(arguments, kind)]
     if extras := extras + ["--maximize"] * arguments.maximize:
         raise InputError(f"{arguments.problem} states the whole problem, so {extras[0]} does not apply")

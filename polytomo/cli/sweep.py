@@ -11,7 +11,16 @@ from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
 
 _SHAPING = ("extension", "term_steps", "closure", "max_size")
-_OPTIONS = ("sparsities", "solvers", "workers", "tolerance", "absolute_tolerance", "time_limit", *_SHAPING)
+_OPTIONS = (
+    "sparsities",
+    "solvers",
+    "workers",
+    "tolerance",
+    "absolute_tolerance",
+    "time_limit",
+    "memory_limit",
+    *_SHAPING,
+)
 
 
 def _orders(text: str) -> list[int]:

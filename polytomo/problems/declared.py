@@ -14,3 +14,7 @@ def problem_in(symbols: Iterable[sp.Symbol], objective: Any, constraints: Sequen
     used = set(find_variables(objective, constraints, ()))
     idle = [sp.Mul(0, symbol, evaluate=False) for symbol in symbols if symbol not in used]
     return Problem(sp.Add(objective, *idle, evaluate=False) if idle else objective, constraints, maximize=maximize)
+
+
+def binary_bounds(symbol: sp.Symbol) -> list[sp.Rel]:
+    return [symbol >= 0, symbol <= 1]

@@ -9,7 +9,7 @@ A decimal number is read exactly, as a fraction. Every name is a variable, excep
 """
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NoReturn
 
@@ -34,8 +34,8 @@ _MAX_DEPTH = 100
 class Parser:
     """`symbols` gathers the variables of all that one parser has read."""
 
-    def __init__(self, complex_names: Collection[str] = ()) -> None:
-        self.complex_names = complex_names
+    def __init__(self, assumptions: Mapping[str, str] | None = None) -> None:
+        self.assumptions = assumptions or {}  # "complex" or "integer", by name
         self.symbols: dict[str, sp.Symbol] = {}
         self._text, self._place, self._depth = "", 0, 0
         self._tokens: list[tuple[str | None, str, int]] = []
@@ -150,9 +150,9 @@ class Parser:
         """Check before sympy computes: it would work out 9^9^9, and cancel x/x."""
         if not exponent.is_Rational:
             self._fail(f"the exponent {shorten(exponent)} must be a number, such as 2", start)
-        if base.free_symbols and not (exponent.is_Integer and exponent >= 0):
-            self._fail(f"{shorten(sp.Pow(base, exponent, evaluate=False))} is not a polynomial", start)
-        if base.free_symbols and exponent > MAX_DEGREE:
+        if base.free_symbols and not exponent.is_Integer:
+            self._fail(f"{shorten(sp.Pow(base, exponent, evaluate=False))} is not a polynomial or a ratio", start)
+        if base.free_symbols and abs(exponent) > MAX_DEGREE:
             self._fail(f"the degree is above {MAX_DEGREE}, which no relaxation can reach", start)
         bits = max([1, *(max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational))])
         if max(abs(exponent.p), exponent.q) * bits > _MAX_BITS:
@@ -181,7 +181,7 @@ class Parser:
             return _CONSTANTS[word]
         if word.lower() in ("nan", "inf", "oo"):
             self._fail(f"{word} is not a finite number", start)
-        assumptions = {"complex": True} if word in self.complex_names else {}
+        assumptions = {self.assumptions[word]: True} if word in self.assumptions else {}
         return self.symbols.setdefault(word, sp.Symbol(word, **assumptions))
 
     def _function(self, name: str, start: int) -> sp.Expr:

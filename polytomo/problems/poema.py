@@ -11,14 +11,20 @@ from typing import Any
 
 import sympy as sp
 
-from polytomo.problems.declared import problem_in
+from polytomo.problems.declared import binary_bounds, problem_in
 from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.expressions import MAX_DEGREE, shorten
 
 _MAX_VARIABLES = 1_000_000
+_KEYS = ("objective", "constraints", "vartypes")
 _RELATIONS = {"=0": sp.Eq, "==0": sp.Eq, ">=0": sp.Ge, "<=0": sp.Le}
 _SENSES = {"inf": False, "min": False, "sup": True, "max": True}
+_TYPES = {
+    **dict.fromkeys(("real", "r", "continuous", "cont", "float", "float64", "double"), "real"),
+    **dict.fromkeys(("integer", "int", "int64", "int32", "i", "z"), "integer"),
+    **dict.fromkeys(("binary", "bin", "bool", "boolean", "b"), "binary"),
+}
 _FRACTION = re.compile(r"\s*([+-]?\d{1,300})\s*(?://?\s*(\d{1,300})\s*)?", re.ASCII)
 
 
@@ -46,9 +52,11 @@ def _problem(data: Any) -> Problem:
         raise InputError(f'only problems of the type "polynomial" are read, and this one has "type": {shorten(kind)}')
     # A misspelt key would silently pose another problem.
     for key in data:
-        if key not in ("objective", "constraints") and key.strip().lower().startswith(("objectiv", "constraint")):
-            raise InputError(f'the key {key!r} is not known; write "objective" or "constraints"')
-    symbols = _symbols(data)
+        if key not in _KEYS and key.strip().lower().replace("_", "").startswith(("objectiv", "constraint", "vartyp")):
+            raise InputError(f'the key {key!r} is not known; write "objective", "constraints" or "vartypes"')
+    names = _names(data)
+    kinds = _kinds(data, names)
+    symbols = [sp.Symbol(name, **{} if kind == "real" else {"integer": True}) for name, kind in zip(names, kinds)]
     objective, maximize = sp.S.Zero, False
     if data.get("objective") not in (None, {}, []):
         with naming("the objective"):
@@ -60,6 +68,9 @@ def _problem(data: Any) -> Problem:
     for number, item in enumerate(_list(data.get("constraints") or [], '"constraints"'), 1):
         with naming(f"constraint {number}"):
             constraints += _relations(_polynomial(item, symbols), _field(item, "set"))
+    constraints += [
+        bound for symbol, kind in zip(symbols, kinds) if kind == "binary" for bound in binary_bounds(symbol)
+    ]
     return problem_in(symbols, objective, constraints, maximize=maximize)
 
 
@@ -81,7 +92,7 @@ def _whole(value: Any, what: str, low: int, high: int) -> int:
     return int(value)
 
 
-def _symbols(data: dict[str, Any]) -> list[sp.Symbol]:
+def _names(data: dict[str, Any]) -> list[str]:
     names = _list(data.get("variables") or [], '"variables"')
     count = _whole(data.get("nvar", len(names) or None), '"nvar"', 0, _MAX_VARIABLES)
     if names and len(names) != count:
@@ -90,11 +101,24 @@ def _symbols(data: dict[str, Any]) -> list[sp.Symbol]:
         raise InputError('"variables" must be a list of names')
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(f'"variables" has the name {repeated[0]!r} twice')
-    return [sp.Symbol(name) for name in names or (f"x{number}" for number in range(1, count + 1))]
+    return names or [f"x{number}" for number in range(1, count + 1)]
+
+
+def _kinds(data: dict[str, Any], names: list[str]) -> list[str]:
+    """Read "vartypes": one type for each variable, in a list or by name, or one for all."""
+    given = data.get("vartypes") or "real"
+    if isinstance(given, dict) and set(given) <= set(names):
+        given = [given.get(name, "real") for name in names]
+    types = [given] * len(names) if isinstance(given, str) else given
+    if not isinstance(types, list) or len(types) != len(names):
+        raise InputError(f'"vartypes" must give one type for each of the {len(names)} variables, not {shorten(given)}')
+    if strays := [item for item in types if str(item).strip().lower() not in _TYPES]:
+        raise InputError(f'"vartypes" has {shorten(repr(strays[0]))}; the types are "real", "integer" and "binary"')
+    return [_TYPES[item.strip().lower()] for item in types]
 
 
 def _number(value: Any) -> sp.Expr:
-    """A float stands for its exact binary value. Julia writes a fraction as "1//3" or as {"num": 1, "den": 3}."""
+    """Julia writes a fraction as "1//3" or as {"num": 1, "den": 3}."""
     text = f"{value['num']}/{value['den']}" if isinstance(value, dict) and set(value) == {"num", "den"} else value
     if isinstance(text, str) and (match := _FRACTION.fullmatch(text)) and int(match[2] or 1):
         return sp.Rational(int(match[1]), int(match[2] or 1))

@@ -87,6 +87,7 @@ class Model:
             design_error=error,
             bounds=[bounds[x] for x in self.variables],
             groups=groups if sum(map(len, groups)) == len(self.variables) else None,
+            has_correction=not any(unknown.subset for unknown in self.design.unknowns),
         )
 
     def design_matrix(self) -> tuple[list[Monomial], Array, float]:

@@ -90,14 +90,17 @@ def _check(data: Any) -> Verification:
     sign = -1 if proof.sense == "maximize" else 1
     if infeasible:
         return Verification(True, statement, proved_bound=sign * math.inf)
-    highest = attained_cost(record, proof.points, len(proof.variables)) if proof.objective is None else None
-    enclosure = None if highest is None else (below(lowest), above(highest))
+    is_fit = proof.objective is None
+    highest = attained_cost(record, proof.points, len(proof.variables)) if is_fit else points.attained(proof, objective)
+    enclosure = None
+    if highest is not None:
+        enclosure = (below(lowest), above(highest)) if sign > 0 else (below(-highest), above(-lowest))
     if at_points is None:
         return Verification(True, statement, proved_bound=sign * below(lowest), enclosure=enclosure)
     value, violation = at_points
     return Verification(
         True,
-        f"{statement}\n{wording.points_statement(proof, value, value - lowest, violation)}",
+        f"{statement}\n{wording.points_statement(proof, value, lowest, violation, highest)}",
         proved_bound=sign * below(lowest),
         value=sign * above(value),
         gap=above(value - lowest),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Inexact
 from itertools import islice
 
 from flint import fmpq
@@ -11,12 +11,17 @@ from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof
 
 _MOST_SHOWN = 12
+_TYPED_DIGITS = 15
+_SHORT_FRACTION_BITS = 32
 
 
 def decimal(number: fmpq, rounding: str = ROUND_HALF_EVEN, digits: int = 12) -> str:
+    """A number that was rounded to the nearest, and so to no safe side, is marked with ~."""
     context = Context(prec=digits, rounding=rounding)
-    rounded = context.divide(int(number.p), int(number.q)).normalize(context)
-    return f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+    rounded = context.divide(int(abs(number.p) if rounding == ROUND_HALF_EVEN else number.p), int(number.q))
+    rounded = rounded.normalize(context)
+    text = f"{rounded:f}" if -5 < rounded.adjusted() < digits else f"{rounded:e}"
+    return f"{'-' * (number < 0)}{'~' * context.flags[Inexact]}{text}" if rounding == ROUND_HALF_EVEN else text
 
 
 def inert(name: str) -> str:
@@ -33,9 +38,11 @@ def listing(items: Iterable[str], count: int, separator: str = ", ") -> str:
 def problem_statement(proof: Proof, objective: Objective) -> str:
     names = [inert(name) for name in proof.variables]
     point = f"real ({listing(names, len(names))})"
+    if whole := [names[variable] for variable in sorted(proof.integers)]:
+        point += f", of which ({listing(whole, len(whole))}) are integers,"
     conditions = listing((_constraint(item, names) for item in proof.constraints), len(proof.constraints), "\n  ")
     if proof.claim == "infeasible":
-        return f"Proved exactly: no {point} satisfies\n  {conditions}"
+        return _with_legend(f"Proved exactly: no {point} satisfies\n  {conditions}")
     if proof.sense == "maximize":
         sign, claim = -1, f"f <= {decimal(-proof.bound, ROUND_CEILING)}"
     else:
@@ -43,21 +50,25 @@ def problem_statement(proof: Proof, objective: Objective) -> str:
     parts = [_polynomial(combine([(sign, objective.polynomial)]), names)] if objective.polynomial else []
     squares = (_scaled(sign * weight, f"({_polynomial(root, names)})^2") for weight, root in objective.squares)
     function = _signed(" + ".join([*parts, listing(squares, len(objective.squares), " + ")]).removesuffix(" + "))
-    return f"Proved exactly: {claim}, where\n  f = {function}\nfor every {point}" + (
-        f" with\n  {conditions}" if conditions else "."
-    )
+    scope = f"{point} with\n  {conditions}" if conditions else f"{point.removesuffix(',')}."
+    return _with_legend(f"Proved exactly: {claim}, where\n  f = {function}\nfor every {scope}")
 
 
-def points_statement(proof: Proof, value: fmpq, gap: fmpq, violation: fmpq) -> str:
+def _with_legend(text: str) -> str:
+    return f"{text}\nA number after ~ is rounded here; the proof is about its exact value." if "~" in text else text
+
+
+def points_statement(proof: Proof, value: fmpq, lowest: fmpq, violation: fmpq, attained: fmpq | None) -> str:
     subject = "The stored point" if len(proof.points) == 1 else f"The worst of the {len(proof.points)} stored points"
-    shown = decimal(-value if proof.sense == "maximize" else value)
-    text = f"{subject} gives {shown}, {decimal(abs(gap), ROUND_CEILING, 2)} from the bound"
-    if not violation:
-        return f"{text}, and is exactly feasible: the optimum lies between the two."
-    return (
-        f"{text}. It is feasible only to within {decimal(violation, ROUND_CEILING, 2)}, "
-        "so that the bound is this tight holds only within that tolerance."
-    )
+    sign = -1 if proof.sense == "maximize" else 1
+    gap = decimal(abs(value - lowest), ROUND_CEILING, 2)
+    state = f"feasible to within {decimal(violation, ROUND_CEILING, 2)}" if violation else "exactly feasible"
+    text = f"{subject} gives {decimal(sign * value)}, within {gap} of the bound, and is {state}."
+    if attained is None:
+        return f"{text} No feasible point is proved to lie beside it, so the bound is not proved to be this tight."
+    low, high = sorted((sign * lowest, sign * attained))
+    interval = f"[{decimal(low, ROUND_FLOOR)}, {decimal(high, ROUND_CEILING)}]"
+    return f"{text}\nProved exactly, by a feasible point at or beside it: the optimum lies in {interval}."
 
 
 def _constraint(constraint: Constraint, names: Sequence[str]) -> str:
@@ -81,7 +92,9 @@ def _monomial(monomial: Monomial, names: Sequence[str]) -> str:
 
 
 def _scaled(coefficient: fmpq, text: str) -> str:
-    number = str(coefficient) if coefficient.height_bits() <= 32 else decimal(coefficient, digits=16)
+    number = decimal(coefficient, digits=_TYPED_DIGITS)
+    if "~" in number and coefficient.height_bits() <= _SHORT_FRACTION_BITS:
+        number = str(coefficient)
     return {"1": text, "-1": f"-{text}"}.get(number, f"{number}*{text}") if text else number
 
 

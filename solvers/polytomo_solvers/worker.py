@@ -189,6 +189,11 @@ def _sizes() -> tuple[float, float]:
     return int(pages[1]) * os.sysconf("SC_PAGESIZE"), int(pages[5]) * os.sysconf("SC_PAGESIZE")
 
 
+def held_bytes() -> float:
+    """Return what this process holds, or 0 where the system does not tell."""
+    return _sizes()[0] if sys.platform == "linux" else 0.0
+
+
 def _confine(memory: float) -> None:
     """Let this process allocate only as much as it may still come to hold."""
     if sys.platform != "linux":

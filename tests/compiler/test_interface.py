@@ -19,7 +19,7 @@ a = sp.Symbol("a")
     ("objective", "constraints", "culprit"),
     [
         (sp.sin(x) + y, [], r"sin\(x\)"),
-        (1 / x, [], "1/x"),
+        (1 / sp.sqrt(x), [], r"1/sqrt\(x\)"),
         (sp.sqrt(x), [], r"sqrt\(x\)"),
         (2**x, [], r"2\*\*x"),
         (sp.Abs(x), [], r"Abs\(x\)"),
@@ -33,7 +33,7 @@ a = sp.Symbol("a")
         (x**1000, [], "degree"),
         (sp.Float("1e-400") * x**3 + x**2, [], "rescale"),
         (x + sp.Symbol("x", real=True), [], "two different symbols are named x"),
-        (sp.Symbol("n", integer=True), [], "integer"),
+        (sp.Symbol("n", even=True), [], "even"),
         (x, [x >= 0, x == y], r"constraint 1 .*Eq\(x, y\)"),
         (x, [x != y], "constraint 0"),
         (x, [x > 0], "strict"),
@@ -84,7 +84,7 @@ def test_indexed_variables_and_a_lone_constraint():
 
 
 def test_the_direct_route_refuses_a_local_minimum_that_is_not_global(monkeypatch):
-    monkeypatch.setattr("polytomo_compiler.search.direct_search.DirectSearch.persist", lambda self: None)
+    monkeypatch.setattr("polytomo_compiler.strategies.direct.Direct.persist", lambda self: None)
     for objective in (WELL, (x**2 - 1) ** 2 + (x + 1) ** 2 / 10):
         trapped = pt.minimize(objective, [x**2 <= 9], method="direct", starts=[{x: 1}])
         assert trapped.minimizers[0][x] > 0.5 and trapped.status != "certified" and trapped.unique is None

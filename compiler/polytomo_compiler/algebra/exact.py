@@ -4,15 +4,20 @@ A monomial is a sorted tuple of variable indices, so x₀²x₃ is (0, 0, 3), wh
 A polynomial maps monomials to nonzero coefficients.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from flint import fmpq
+
+from polytomo_compiler.support import limits
 
 Monomial = tuple[int, ...]
 Polynomial = dict[Monomial, fmpq]
 
 ONE = fmpq(1)
 ZERO = fmpq(0)
+
+_LONG_PRODUCT = 50  # pairs of terms, beside which a look at the clock costs nothing
 
 
 def rational(number: float) -> fmpq:
@@ -22,6 +27,15 @@ def rational(number: float) -> fmpq:
 def rounded(number: fmpq) -> float:
     """Return the nearest float."""
     return int(number.p) / int(number.q)
+
+
+def rounded_up(number: fmpq) -> float:
+    nearest = rounded(number)
+    return nearest if rational(nearest) >= number else math.nextafter(nearest, math.inf)
+
+
+def rounded_down(number: fmpq) -> float:
+    return 0.0 - rounded_up(-number)
 
 
 def add_to(total: Polynomial, other: Polynomial, factor: fmpq = ONE) -> Polynomial:
@@ -36,7 +50,10 @@ def add_to(total: Polynomial, other: Polynomial, factor: fmpq = ONE) -> Polynomi
 
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     product: Polynomial = {}
+    is_long = len(left) * len(right) > _LONG_PRODUCT
     for first, a in left.items():
+        if is_long:
+            limits.check()
         for second, b in right.items():
             monomial = tuple(sorted(first + second)) if first and second else first or second
             product[monomial] = product[monomial] + a * b if monomial in product else a * b
@@ -74,11 +91,9 @@ def variables_of(monomials: Iterable[Monomial]) -> set[int]:
     return {variable for monomial in monomials for variable in monomial}
 
 
+def absolute(polynomial: Polynomial) -> Polynomial:
+    return {monomial: abs(value) for monomial, value in polynomial.items()}
+
+
 def largest_coefficient(polynomial: Polynomial) -> fmpq:
     return max(map(abs, polynomial.values()), default=ZERO)
-
-
-def looks_rounded(number: fmpq) -> bool:
-    """Whether this is a binary fraction with many digits, as a float such as 0.1 is."""
-    denominator = int(number.q)
-    return denominator > 2**30 and denominator.bit_count() == 1

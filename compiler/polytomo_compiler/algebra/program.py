@@ -1,14 +1,16 @@
 """A polynomial problem in real variables and exact arithmetic: what reading produces and reducing transforms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
 from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_solvers.sdp import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,8 @@ class Constraint:
     entries: tuple[Polynomial, ...]
     origin: Mapping[str, Any] = field(default_factory=dict)  # how a certificate refers to it
     implied: bool = False  # it follows from the others, and only serves to bound the variables
+    rounding: float = 0.0  # the share of each coefficient that may be an error, from computed floats or from √2
+    given: int | None = None  # its place in the user's list
 
     @property
     def side(self) -> int:
@@ -50,7 +54,10 @@ class Program:
     constraints: tuple[Constraint, ...]
     complex_pairs: tuple[tuple[int, int], ...] = ()  # the real and imaginary part of each complex variable
     integers: frozenset[int] = frozenset()  # the variables that take whole values only
-    auxiliary: int = 0  # how many of the last variables were added as coordinates, and are to stay
+    kept: frozenset[int] = frozenset()  # the variables that were added as coordinates, and are not to be eliminated
+    denominators: tuple[tuple[str, Polynomial], ...] = ()  # as written and as read; a feasible point makes none zero
+    rounding: float = 0.0  # that of the objective
+    remarks: tuple[str, ...] = ()  # what the user should know of how the problem was read
     cut: fmpq | None = None  # if set, the last constraint is objective ≤ cut, and is not the user's
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
@@ -59,7 +66,14 @@ class Program:
             objective=change(self.objective),
             squares=tuple((weight, change(residual)) for weight, residual in self.squares),
             constraints=tuple(constraint.mapped(change) for constraint in self.constraints),
+            denominators=tuple((text, change(denominator)) for text, denominator in self.denominators),
         )
+
+    def extended(self, constraints: Iterable[Constraint]) -> "Program":
+        """Append constraints, numbered as a certificate will list them."""
+        places = enumerate(constraints, len(self.constraints))
+        added = (replace(constraint, origin={"constraint": place}) for place, constraint in places)
+        return replace(self, constraints=(*self.constraints, *added))
 
     def substituted(self, images: Mapping[int, Polynomial], names: tuple[str, ...]) -> "Program":
         return replace(self.mapped(lambda polynomial: exact.substitute(polynomial, images)), names=names)
@@ -70,6 +84,18 @@ class Program:
             exact.add_to(total, exact.multiply(residual, residual), weight)
         return total
 
-    def value(self, point: list[fmpq]) -> fmpq:
+    def completed(self, given: FloatArray) -> FloatArray:
+        """Append the values of the variables that the compiler has added. An equality that is linear in each, and
+        otherwise holds only earlier ones, defines it. Where that divides by zero, any value will do."""
+        point = given
+        for variable in range(len(given), len(self.names)):
+            known = [exact.rational(coordinate) for coordinate in point.tolist()]
+            equalities = (c for c in reversed(self.constraints) if c.kind == "equality" and c.variables)
+            definition = next(c.entries[0] for c in equalities if max(c.variables) == variable)
+            at_zero, at_one = (exact.evaluate(definition, [*known, fmpq(value)]) for value in (0, 1))
+            point = np.append(point, exact.rounded(at_zero / (at_zero - at_one)) if at_zero != at_one else 0.0)
+        return point
+
+    def value(self, point: Sequence[fmpq]) -> fmpq:
         squares = (weight * exact.evaluate(residual, point) ** 2 for weight, residual in self.squares)
         return sum(squares, exact.evaluate(self.objective, point))

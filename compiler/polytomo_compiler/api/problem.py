@@ -1,33 +1,43 @@
 """A polynomial optimization problem, stated in sympy."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.hierarchy.attempt import Log
+from polytomo_compiler.hierarchy.recipes import first_recipe
+from polytomo_compiler.hierarchy.restatements import along_valleys, with_integers_stated
 from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planner import Planner
-from polytomo_compiler.plan.planning import MAX_SIZE, lowest_order
+from polytomo_compiler.plan.planning import MAX_SIZE
 from polytomo_compiler.plan.term_sparsity import CLOSURES
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables, find_variables
+from polytomo_compiler.reduce.repeats import without_repeats
 from polytomo_compiler.results.conclusion import conclude
 from polytomo_compiler.results.result import Result
+from polytomo_compiler.search import schedule
 from polytomo_compiler.search.compiled import Compiled
-from polytomo_compiler.search.ladder import first_recipe
 from polytomo_compiler.search.options import Options, require_choice, require_count
-from polytomo_compiler.search.strategy import search_for
+from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.strategies import lineup
+from polytomo_compiler.strategies.evident import offer_evident_bounds
+from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
 from polytomo_compiler.sweeps.sweep import Sweep
+from polytomo_solvers.worker import FULL, Stopped
+
+_MOST_VALUES = 12  # of an integer in an explicit relaxation, whose order is then 6 already
 
 
 class Problem:
@@ -37,8 +47,7 @@ class Problem:
     `parameters`, which get their `values` at each solve: the problem is read and planned only once.
     """
 
-    _data: Squares | None = None
-    _groups: tuple[Clique, ...] | None = None
+    _lineup = staticmethod(lineup.for_problem)
 
     def __init__(
         self, objective: Any, constraints: Any = (), *, parameters: Sequence[sp.Symbol] = (), maximize: bool = False
@@ -71,14 +80,19 @@ class Problem:
 
     def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
         """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
-        search = search_for(self._task(values, Options.of(options)))
-        program = search.task.compiled.reduction.original
-        variables = (
-            self._variables.with_auxiliary(program.names[-program.auxiliary :])
-            if program.auxiliary
-            else self._variables
-        )
-        return conclude(search, variables, maximize=self.maximize)
+        chosen = Options.of(options)
+        return _within(chosen, lambda limits: self._solve(values, chosen, limits))
+
+    def _solve(self, values: Mapping[sp.Symbol, Any] | None, options: Options, limits: Limits) -> Result:
+        task, log = self._task(values, options), Log()
+        if task.cliques is None and task.groups is None:
+            task = along_valleys(task)
+        task.order()  # a bad one is refused before any work is done
+        search, program = Search(task, limits), task.compiled.reduction.original
+        starts = [program.completed(self._variables.point(start)) for start in options.starts]
+        offer_evident_bounds(search)
+        ending = schedule.run(search, self._lineup(search, starts, log))
+        return conclude(search, ending, log, self._variables.within(program.names), maximize=self.maximize)
 
     def relax(
         self,
@@ -101,10 +115,10 @@ class Problem:
         require_choice("closure", closure, CLOSURES)
         require_count("term_steps", term_steps)
         chosen = {"order": order, "sparsity": sparsity, "cliques": cliques, "groups": groups, "max_size": max_size}
-        task = self._task(values, Options.of(chosen | {"method": "hierarchy"}))
-        recipe = first_recipe(task, task.order() or lowest_order(task.system(task.compiled.frame)))
+        started, task = time.monotonic(), self._relaxable(values, Options.of(chosen | {"method": "hierarchy"}))
+        recipe = first_recipe(task, task.order() or task.lowest_order)
         recipe = replace(recipe, extension=extension, term_steps=recipe.term_steps and term_steps, closure=closure)
-        return Relaxation(task, recipe, self._variables, maximize=self.maximize)
+        return Relaxation(task, recipe, self._variables, started, maximize=self.maximize)
 
     def sweep(self, orders: Any = None, **options: Any) -> Sweep:
         """Solve one relaxation for each order (by default the lowest three), and return the results as a table.
@@ -116,7 +130,7 @@ class Problem:
 
     @cached_property
     def _compiled(self) -> Compiled:
-        return Compiled(self._program, self._planner)
+        return Compiled(without_repeats(self._program), self._planner)
 
     def _compiled_for(self, values: Mapping[sp.Symbol, Any] | None) -> Compiled:
         if not isinstance(values := {} if values is None else values, Mapping):
@@ -129,23 +143,27 @@ class Problem:
             raise InputError(f"values has no number for the parameter {', '.join(missing)}")
         if not self.parameters:
             return self._compiled
-        names = self._variables.names
-        images: list[exact.Polynomial] = [{(variable,): exact.ONE} for variable in range(len(names))]
-        for symbol, slot in zip(self.parameters, Variables.of(self.parameters).slots):
-            images += reading.read_value(symbol, values[symbol], len(slot))
-        program = self._program.substituted(dict(enumerate(images)), names)
-        return Compiled(reading.check_range(program), self._planner)
+        ordered = {symbol: values[symbol] for symbol in self.parameters}
+        program = reading.with_values(self._program, len(self._variables.names), ordered)
+        return Compiled(without_repeats(program), self._planner)
 
     def _task(self, values: Mapping[sp.Symbol, Any] | None, options: Options) -> Task:
-        started = time.monotonic()
         compiled = self._compiled_for(values)
-        starts = [self._variables.point(start)[compiled.reduction.free] for start in options.starts]
         cliques = None if options.cliques is None else self._indices("cliques", options.cliques, compiled)
         if cliques is not None:
             loose = set(range(len(compiled.reduction.free))).difference(*cliques)
             cliques = (*cliques, *((variable,) for variable in sorted(loose))) or None
-        groups = self._groups if options.groups is None else self._indices("groups", options.groups, compiled)
-        return Task(compiled, self._data, options, starts, cliques, groups, started)
+        groups = None if options.groups is None else self._indices("groups", options.groups, compiled)
+        return Task(compiled, options, cliques, groups)
+
+    def _relaxable(self, values: Mapping[sp.Symbol, Any] | None, options: Options) -> Task:
+        task, others = with_integers_stated(self._task(values, options), _MOST_VALUES)
+        if others:
+            raise InputError(
+                f"a relaxation states an integer as a root of a polynomial, so {others[0]} needs bounds that leave it "
+                f"at most {_MOST_VALUES} values; minimize has no such limit"
+            )
+        return task
 
     def _indices(self, name: str, sets: Sequence[Sequence[sp.Symbol]], compiled: Compiled) -> tuple[Clique, ...]:
         """Return sets of symbols as sets of free variables; an eliminated one stands for those that replace it."""
@@ -168,17 +186,36 @@ def minimize(objective: Any, constraints: Any = (), **options: Any) -> Result:
     order: "auto" rises until the minimum is certified, or a limit is met; or a whole number.
     sparsity: "auto", "none", "correlative", "term" or "both".
     solver: "auto", "cvxopt", "mosek", "qics", "clarabel" or "scs".
-    method: "auto", "hierarchy", "direct", or "local" for a descent without a proof.
+    method: "auto", "hierarchy", "branch", "direct", or "local" for a descent without a proof.
     tolerance, absolute_tolerance: certified means gap ≤ tolerance·|value| + absolute_tolerance. By default the
         first is 1e-6 and the second follows the objective's coefficients.
-    time_limit: in seconds. max_size: the most matrix entries that a relaxation may have.
+    time_limit: in seconds, 60 unless an order is given. memory_limit: in GB, 4 by default.
+    max_size: the most matrix entries that a relaxation may have.
     max_minimizers: the most points to list. starts: points to descend from, as {symbol: number}.
     cliques, groups: lists of lists of symbols, for correlative sparsity and for bases by degree per group.
     progress: True, False, or a function that takes each message.
     """
-    return Problem(objective, constraints).solve(**options)
+    return _optimize(objective, constraints, options, maximize=False)
 
 
 def maximize(objective: Any, constraints: Any = (), **options: Any) -> Result:
     """Return the global maximum, as `minimize` returns the minimum. The proved side is `upper_bound`."""
-    return Problem(objective, constraints, maximize=True).solve(**options)
+    return _optimize(objective, constraints, options, maximize=True)
+
+
+def _optimize(objective: Any, constraints: Any, options: dict[str, Any], *, maximize: bool) -> Result:
+    """Reading the problem counts toward the time limit."""
+    values, chosen = options.pop("values", None), Options.of(options)
+    return _within(
+        chosen, lambda limits: Problem(objective, constraints, maximize=maximize)._solve(values, chosen, limits)
+    )
+
+
+def _within(options: Options, solve: Callable[[Limits], Result]) -> Result:
+    limits = options.limits(time.monotonic())
+    try:
+        with limits.in_force(), np.errstate(all="ignore"):
+            return solve(limits)
+    except (Stopped, MemoryError) as stop:
+        limit = stop if isinstance(stop, Stopped) else FULL
+        return Result.nothing(f"No bound was proved: {limit} before the search began.")

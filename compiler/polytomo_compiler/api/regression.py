@@ -1,6 +1,6 @@
 """Polynomial least squares on a fixed design: compiled once, and solved for any observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,10 @@ from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.search.compiled import Compiled
+from polytomo_compiler.search.fit_task import FitTask
+from polytomo_compiler.search.options import Options
+from polytomo_compiler.search.task import Task
+from polytomo_compiler.strategies import lineup
 from polytomo_solvers.sdp import FloatArray
 
 
@@ -29,6 +33,7 @@ class Regression:
     `design_error` bounds the error of each entry of the design, and an observation may be off by a few roundings.
     `bounds` are ranges that the constraints imply: they bound the rounding, and make no blocks of their own.
     `groups` lists the variables of each factor, for bases by degree per group.
+    `has_correction` says that the caller has a formula for a feasible point beside a nearly feasible one.
     """
 
     def __init__(
@@ -41,7 +46,9 @@ class Regression:
         design_error: float,
         bounds: Sequence[tuple[float, float] | None] | None = None,
         groups: Sequence[Sequence[int]] | None = None,
+        has_correction: bool = False,
     ) -> None:
+        self.has_correction = has_correction
         self.variables, self.constraints = Variables.of(variables), tuple(constraints)
         self.groups = tuple(tuple(group) for group in groups) if groups and len(groups) > 1 else ()
         given = mono.to_array(monomials)
@@ -82,11 +89,18 @@ class Regression:
 
 
 class _RegressionProblem(Problem):
-    _data: Squares
+    _lineup = staticmethod(lineup.for_fit)
 
     def __init__(self, regression: Regression, data: Squares) -> None:
-        self._variables, self._compiled, self._groups = regression.variables, regression.compiled, regression.groups
+        self._variables, self._compiled, self._regression = regression.variables, regression.compiled, regression
         self._data, self.constraints, self.parameters, self.maximize = data, regression.constraints, (), False
+
+    def _task(self, values: Mapping[sp.Symbol, Any] | None, options: Options) -> Task:
+        task, regression = super()._task(values, options), self._regression
+        groups = regression.groups if task.groups is None else task.groups
+        return FitTask(
+            task.compiled, options, task.cliques, groups, data=self._data, has_correction=regression.has_correction
+        )
 
     @cached_property
     def objective(self) -> sp.Expr:  # type: ignore[override]

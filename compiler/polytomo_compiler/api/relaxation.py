@@ -8,15 +8,19 @@ from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.results.conclusion import conclude
 from polytomo_compiler.results.result import Result
+from polytomo_compiler.search import schedule
 from polytomo_compiler.search.options import Options
-from polytomo_compiler.search.search import Search
+from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.strategies import lineup
+from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
@@ -34,12 +38,13 @@ _FIXED = ("order", "sparsity", "method", "cliques", "groups", "max_size")
 class Relaxation:
     """Made by `Problem.relax`."""
 
-    def __init__(self, task: Task, recipe: Recipe, variables: Variables, *, maximize: bool) -> None:
-        self._task, self._recipe, self._variables, self._maximize = task, recipe, variables, maximize
+    def __init__(self, task: Task, recipe: Recipe, variables: Variables, started: float, *, maximize: bool) -> None:
+        self._task, self._recipe, self._given, self._maximize = task, recipe, variables, maximize
+        self._variables = variables.within(task.compiled.reduction.original.names)
         self._frame = task.first_frame(recipe)
         self._prepared = task.prepare(recipe, self._frame)
         self._plan = self._prepared.plan
-        self._compile_seconds = time.monotonic() - task.started
+        self._compile_seconds = time.monotonic() - started
         self._handovers: dict[bool, Handover] = {}
 
     @property
@@ -48,7 +53,7 @@ class Relaxation:
 
     @cached_property
     def _assembly(self) -> Assembly:
-        assembly = self._prepared.assemble(self._task.system(self._frame, self._recipe.strengthen))
+        assembly = self._prepared.assemble(self._task.system(self._frame, self._recipe.strengthening))
         return as_stated(assembly, self._recipe)
 
     @cached_property
@@ -110,11 +115,13 @@ class Relaxation:
         chosen = Options.of(
             options | {name: getattr(self._task.options, name) for name in _FIXED} | {"order": self.order}
         )
-        starts = [self._variables.point(start)[self._task.compiled.reduction.free] for start in chosen.starts]
-        search = Search(replace(self._task, options=chosen, starts=starts, started=time.monotonic()))
-        search.relaxer.compile_seconds = self._compile_seconds
-        search.run_one(self._recipe)
-        return conclude(search, self._variables, maximize=self._maximize)
+        program = self._task.compiled.reduction.original
+        starts = [program.completed(self._given.point(start)) for start in chosen.starts]
+        search = Search(replace(self._task, options=chosen), chosen.limits(time.monotonic()))
+        log = Log(compile_seconds=self._compile_seconds)
+        offer_evident_bounds(search)
+        ending = schedule.run(search, lineup.for_relaxation(search, starts, log, self._recipe))
+        return conclude(search, ending, log, self._variables, maximize=self._maximize)
 
     def export(self, path: str | os.PathLike[str], *, compact: bool = False, prune: bool = True) -> None:
         """Write the SDP as SDPA sparse (.dat-s), CBF (.cbf), SeDuMi (.mat) or a PICOS script (.py).

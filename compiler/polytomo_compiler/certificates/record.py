@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,7 @@ from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.certificates.heading import heading, number, objective_data
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.reduction import Reduction
-from polytomo_compiler.search.task import Task
 from polytomo_solvers.sdp import FloatArray
-
-_MAX_CHECKED = 20_000  # Gram entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +25,9 @@ class Record:
     maximize: bool = False
     value: float | None = None
     points: Sequence[FloatArray] = ()
+
+    def concluded(self, *, maximize: bool, value: float | None, points: Sequence[FloatArray]) -> "Record":
+        return replace(self, maximize=maximize, value=value, points=points)
 
     def to_data(self, objective: bool = True) -> dict[str, Any]:
         reduction, proof, program = self.reduction, self.proof, self.reduction.original
@@ -85,18 +85,3 @@ class Record:
             rows = (dict(zip(self.data.table.tuples, row)) for row in self.data.matrix.tolist())
             stated["squares"] += [{"weight": 1, "polynomial": self._float_terms(row)} for row in rows]
         return stated
-
-
-def holds_exactly(task: Task, found: Proof, *, infeasible: bool) -> bool:
-    """Ask the exact checker about a proof that floating point could not settle, if it is small enough."""
-    from polytomo_compiler.checker import bound, proof, reading
-
-    if found.identity and sum(term.gram.size for term in found.identity.terms()) > _MAX_CHECKED:
-        return False
-    claim = reading.read(Record(task.compiled.reduction, task.data, found, infeasible).to_data())
-    assert claim.objective is not None
-    try:
-        bound.prove(claim, claim.objective)
-    except proof.Unproved:
-        return False
-    return True

@@ -1,7 +1,7 @@
 """The objective and the constraints, evaluated exactly at the stored points.
 
 Points are floats, so they meet the constraints and the stored value only up to rounding. The tolerances below
-decide what counts as plainly wrong; they play no part in the proof of the bound.
+decide what counts as plainly wrong; they play no part in the proof of the bound, or in `attained`.
 """
 
 import math
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import fmpq
 
+from polytomo_compiler.checker import witness
 from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, evaluate, exact, nearest, term_values
 from polytomo_compiler.checker.definite import is_semidefinite
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
@@ -27,6 +28,8 @@ def inspect(proof: Proof, objective: Objective, constraints: Sequence[Constraint
         if proof.value is not None:
             raise Unproved("the certificate states a value, but no point that attains it")
         return None
+    if any(point[variable].q != 1 for point in proof.points for variable in proof.integers):
+        raise Unproved("a stored point gives an integer variable a value that is not whole")
     worst = max(_violation(constraints, point, f"point {k}") for k, point in enumerate(proof.points))
     # In a fit, a frequency and a probability of size 1 may have cancelled already in a square's constant term.
     cancelled = ONE if proof.objective is None else ZERO
@@ -36,6 +39,15 @@ def inspect(proof: Proof, objective: Objective, constraints: Sequence[Constraint
         found, stored = nearest(sign * min(values)[0]), nearest(sign * proof.value)
         raise Unproved(f"the objective at the stored point is {found!r}, not the stored value {stored!r}")
     return max(values)[0], worst
+
+
+def attained(proof: Proof, objective: Objective) -> fmpq | None:
+    """Return a value that the objective is proved not to exceed at some feasible point beside a stored one."""
+    for point in sorted(proof.points, key=lambda point: _value(objective, point, ZERO)):
+        found = witness.find(objective, proof.constraints, point, integers=proof.integers)
+        if found and found.proved:
+            return found.value
+    return None
 
 
 def _violation(constraints: Sequence[Constraint], point: list[fmpq], name: str) -> fmpq:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from math import inf
 
-from flint import ctx, fmpq_poly, fmpz
+from flint import arb, fmpq_poly, fmpz
 
 from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine, exact, fraction
 from polytomo_compiler.checker.proof import Constraint, Range
@@ -62,6 +62,8 @@ def _narrowing(constraints: Sequence[Constraint], variables: int) -> Iterator[li
         for constraint in constraints:
             for inequality in _inequalities(constraint, box):
                 _narrow(inequality, box)
+        for constraint in constraints:
+            _narrow_quotient(constraint, box)
         if box == before:
             return
         yield box
@@ -75,10 +77,8 @@ def _confine_to_roots(constraint: Constraint, box: list[Interval]) -> None:
         return
     (i,) = variables
     coefficients = [polynomial.get((i,) * power, 0) for power in range(degree + 1)]
-    with ctx.workprec(_BITS):
-        balls = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.contains(0)]
-        dyadic = [end.man_exp() for ball in balls for end in (ball.lower(), ball.upper())]
-    ends = [int(mantissa) * Fraction(2) ** int(exponent) for mantissa, exponent in dyadic]
+    balls = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.contains(0)]
+    ends = [_dyadic(ball.mid()) + sign * _dyadic(ball.rad()) for ball in balls for sign in (-1, 1)]
     low, high = box[i]
     if constraint.kind == "equality" or coefficients[-1] < 0:
         high = min(high, max(ends, default=-inf))
@@ -87,6 +87,11 @@ def _confine_to_roots(constraint: Constraint, box: list[Interval]) -> None:
     if low > high:
         raise Empty
     box[i] = (low, high)
+
+
+def _dyadic(number: arb) -> Fraction:
+    mantissa, exponent = number.man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
 
 
 def _inequalities(constraint: Constraint, box: list[Interval]) -> Iterator[Polynomial]:
@@ -127,6 +132,30 @@ def _narrow(polynomial: Polynomial, box: list[Interval]) -> None:
             box[i] = (max(box[i][0], -_up(-low)), min(box[i][1], _up(high)))
             if box[i][0] > box[i][1]:
                 raise Empty
+
+
+def _narrow_quotient(constraint: Constraint, box: list[Interval]) -> None:
+    """An equality v * q = p that is linear in v, its last variable, confines v where q keeps its sign."""
+    polynomial = constraint.matrix[0][0]
+    if constraint.kind != "equality" or max(map(len, polynomial), default=0) < 2:
+        return
+    last = max(monomial[-1] for monomial in polynomial if monomial)
+    below = {monomial[:-1]: value for monomial, value in polynomial.items() if last in monomial}
+    if any(last in monomial for monomial in below):
+        return
+    least, most = _span(below, box)
+    if least <= 0 <= most:
+        return
+    above = _span({monomial: -value for monomial, value in polynomial.items() if last not in monomial}, box)
+    inverses = [Fraction(0) if abs(end) == inf else 1 / end for end in (least, most)]
+    ends = [_times(end, inverse) for end in above for inverse in inverses]
+    box[last] = (max(box[last][0], -_up(-min(ends))), min(box[last][1], _up(max(ends))))
+    if box[last][0] > box[last][1]:
+        raise Empty
+
+
+def _span(polynomial: Polynomial, box: list[Interval]) -> Interval:
+    return -_sum(_split(combine([(-1, polynomial)]), box)[2]), _sum(_split(polynomial, box)[2])
 
 
 def _solutions(part: Univariate, constant: Fraction) -> Interval:

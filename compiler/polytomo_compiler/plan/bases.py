@@ -1,5 +1,6 @@
 """Monomial bases of a clique: by total degree, by degree per group of variables, and modulo the equalities."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
@@ -9,8 +10,12 @@ from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.reduce.system import System
+from polytomo_compiler.support import limits
+from polytomo_solvers.budget import Budget
 from polytomo_solvers.presolve import echelon
 from polytomo_solvers.sdp import IntArray
+
+_MANY_MONOMIALS = 100_000
 
 
 @lru_cache(maxsize=64)
@@ -21,6 +26,9 @@ def _template(variables: int, degree: int) -> IntArray:
 
 def full_basis(clique: Sequence[int], degree: int) -> IntArray:
     """Return all monomials in `clique` up to `degree`, in graded order."""
+    count = math.comb(len(clique) + degree, degree)
+    if count > _MANY_MONOMIALS:
+        limits.require(2e-7 * count * degree, 8 * count * (8 + 3 * degree))
     return np.array([*clique, -1], dtype=np.intp)[_template(len(clique), degree)]
 
 
@@ -50,6 +58,7 @@ def modulo_equalities(basis: IntArray, system: System, equalities: Sequence[int]
     top = int(mono.degrees(basis).max(initial=0))
     relations = []
     for number in equalities:
+        limits.check()
         if (room := top - system.constraints[number].degree) < 0:
             continue
         terms = slice(*system.terms.indptr[system.starts[number] : system.starts[number] + 2])
@@ -62,4 +71,5 @@ def modulo_equalities(basis: IntArray, system: System, equalities: Sequence[int]
         relations.append(sparse.csr_array((*entries, starts), shape=(len(columns), len(basis))))
     if not relations:
         return basis
-    return np.delete(basis, list(echelon(sparse.vstack(relations, format="csr")).rules), axis=0)
+    budget = Budget(limits.current().last_moment, limits.current().bytes_left)
+    return np.delete(basis, list(echelon(sparse.vstack(relations, format="csr"), budget).rules), axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.reduce.system import System
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import BoolArray, IntArray
 
 MOMENT = -1  # in place of a constraint: the factor 1
@@ -45,18 +46,26 @@ def all_bases(blocks: Sequence[Block]) -> IntArray:
     return mono.stack([np.zeros((0, 1), dtype=np.intp), *(block.basis for block in blocks)])
 
 
+def _announce(terms: float, width: int) -> None:
+    """The cost of listing the terms, whose monomials have `width` factors, and of sorting them afterwards."""
+    limits.require(terms * (3e-7 + 6e-8 * width), terms * 8 * (14 + 3 * width))
+
+
 def multiply_out(system: System, blocks: Sequence[Block]) -> Terms:
     """List the terms of all blocks at once, those with left ≤ right only. For an equality, right is left."""
     constraint = np.array([block.constraint for block in blocks], dtype=np.intp)
     lengths = np.array([len(block.basis) for block in blocks], dtype=np.intp)
     is_equality = are_equalities(system, constraint)
     owner, place = mono.runs(lengths)
-    left, offset = mono.runs(np.where(is_equality[owner], 1, lengths[owner] - place))
 
     # The factor 1 is appended to the terms of the constraints.
     pointers, terms = system.terms.indptr, system.terms
     first = np.where(constraint == MOMENT, terms.nnz, pointers[system.starts[constraint]])
     counts = np.where(constraint == MOMENT, 1, pointers[system.starts[constraint + 1]] - first)
+    bases = all_bases(blocks)
+    width = 2 * bases.shape[1] + system.rows.table.monomials.shape[1]
+    _announce(float(counts @ np.where(is_equality, lengths, lengths * (lengths + 1) // 2)), width)
+    left, offset = mono.runs(np.where(is_equality[owner], 1, lengths[owner] - place))
     pair, term = mono.runs(counts[owner[left]])
     left, right = left[pair], (left + offset)[pair]
     block = owner[left]
@@ -64,7 +73,6 @@ def multiply_out(system: System, blocks: Sequence[Block]) -> Terms:
     row = np.append(mono.runs(np.diff(pointers))[0], 0)[term]
     entry = np.where(constraint[block] == MOMENT, 0, row - system.starts[constraint[block]])
 
-    bases = all_bases(blocks)
     partner = np.where(is_equality[block, None], -1, bases[right]) if is_equality.any() else bases[right]
     monomials = mono.product(bases[left], partner, system.rows.table.monomials[np.append(terms.indices, 0)[term]])
     return Terms(block, left, right, entry, monomials, term)

@@ -3,6 +3,8 @@
 import heapq
 from collections.abc import Iterable, Mapping
 
+from polytomo_compiler.support import limits
+
 EXTENSIONS = ("min_degree", "min_fill")
 
 
@@ -30,6 +32,7 @@ def _eliminate(graph: dict[int, set[int]], extension: str) -> list[tuple[int, se
     """Return the nodes in elimination order, each with the neighbours that it had left."""
 
     def cost(node: int) -> tuple[int, int]:
+        limits.check()
         near = graph[node]
         fill = sum(len(near - graph[other]) - 1 for other in near) if extension == "min_fill" else 0
         return fill, len(near)
@@ -39,6 +42,7 @@ def _eliminate(graph: dict[int, set[int]], extension: str) -> list[tuple[int, se
     queue = [(value, -node) for node, value in costs.items()]
     heapq.heapify(queue)
     while queue:
+        limits.check()
         value, node = heapq.heappop(queue)
         node = -node
         if node not in graph or costs[node] != value:

@@ -15,6 +15,7 @@ from polytomo_compiler.plan.chordal import chordal_cliques
 from polytomo_compiler.plan.cliques import Clique, CliqueIndex, multiplier_degree, variable_graph
 from polytomo_compiler.plan.signs import SignClasses, find_flips
 from polytomo_compiler.plan.term_sparsity import split_by_terms
+from polytomo_compiler.reduce.strengthen import Strengthening
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import IntArray
 
@@ -35,7 +36,7 @@ class Recipe:
     signs: bool = False
     term_steps: int = 0
     closure: str = "chordal"
-    strengthen: bool = False
+    strengthening: Strengthening | None = None
     newton: bool = False
 
     @property

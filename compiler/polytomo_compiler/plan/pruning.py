@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from polytomo_compiler.plan.assembly import Assembly
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import BoolArray
 
 
@@ -24,6 +25,7 @@ def needed_rows(assembly: Assembly) -> BoolArray | None:
     absent = (sdp.cost == 0) & (assembly.cost_errors == 0)
     keep = np.ones(len(assembly.row_slots), dtype=bool)
     while True:
+        limits.check()
         alive = keep[row] & keep[column]
         rises, falls = (
             free | (np.bincount(monomial[alive & way], minlength=count) > 0) for way in (can_rise, can_fall)

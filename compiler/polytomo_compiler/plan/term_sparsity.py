@@ -15,6 +15,7 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.plan.blocks import MOMENT, Block, all_bases, are_equalities, multiply_out
 from polytomo_compiler.plan.chordal import chordal_cliques
 from polytomo_compiler.reduce.system import System
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import IntArray
 
 CLOSURES = ("chordal", "block")
@@ -33,6 +34,7 @@ def split_by_terms(system: System, blocks: Sequence[Block], steps: int, closure:
     pairs = terms.left * len(bases) + terms.right
     groups: list[IntArray] = []
     for _ in range(steps):
+        limits.require(1e-6 * len(pairs), 0)
         hit = support[produced]
         edges = np.divmod(np.unique(pairs[hit & (terms.left != terms.right)]), len(bases))
         groups = [group for group in _close(edges, len(bases), closure) if not is_equality[group[0]]]
@@ -63,6 +65,7 @@ def _maximal(blocks: list[Block]) -> list[Block]:
     holders: dict[tuple[int, bytes], set[int]] = {}
     kept: list[Block] = []
     for block in sorted(blocks, key=lambda block: -len(block.basis)):
+        limits.check()
         places = [holders.setdefault((block.constraint, row.tobytes()), set()) for row in block.basis]
         if not set.intersection(*sorted(places, key=len)):
             for place in places:

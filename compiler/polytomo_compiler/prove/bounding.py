@@ -22,7 +22,8 @@ from polytomo_compiler.plan.blocks import MOMENT, side_of
 from polytomo_compiler.prove.proof import Proof, Term
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
-ROUNDING_LEVEL = 2e-13  # of a residual, beside the objective's largest coefficient
+_MOST_COMPLETED = 20_000  # Gram entries, past which exact arithmetic is too slow to try on the off chance
+_ROUNDING_LEVEL = 2e-13  # of a residual, beside the objective's largest coefficient
 _SHIFTS = (0.0, 30.0, 1000.0)
 
 
@@ -103,18 +104,13 @@ class Bounder:
                 break
         return best
 
-    def nearly_rigorous(self, gram: FloatArray, multipliers: FloatArray, seen: FloatArray) -> Proof | None:
-        """Accept a residual at rounding level that cannot be absorbed, and pay for it as far out as `seen`.
-
-        The bound then holds for a problem whose coefficients differ from the given ones by rounding.
-        """
+    def tentative(self, gram: FloatArray, multipliers: FloatArray) -> Proof | None:
+        """Return an identity that holds to rounding, for the exact checker to complete if it can."""
         residual = self.residual(gram, multipliers)
         sizes = np.abs(residual) + self._doubt(gram, multipliers)
-        if np.abs(residual[self.unbounded]).max(initial=0.0) > ROUNDING_LEVEL or sizes[1:].max(initial=0) > 1e-9:
+        if np.abs(residual[self.unbounded]).max(initial=0.0) > _ROUNDING_LEVEL or len(gram) > _MOST_COMPLETED:
             return None
-        reach = self.assembly.system.reach
-        paid = sizes @ mono.values(self.assembly.monomials, np.where(np.isinf(reach), np.maximum(seen, 1.0), reach))
-        return self._proof(residual[0] + abs(residual[0]) - paid, False, gram, multipliers)
+        return self._proof(residual[0] + abs(residual[0]) - sizes @ self.reach, False, gram, multipliers)
 
     def _settle(self, gram: FloatArray, multipliers: FloatArray, absorbed: BoolArray) -> Proof | None:
         residual = self.residual(gram, multipliers)

@@ -6,7 +6,6 @@ semidefinite by construction. The least-norm step is R ← R + Λ R, where Λ = 
     Aᵀ(Λ X + X Λ) + EᵀE λ = residual.
 """
 
-import time
 from collections.abc import Callable
 from functools import cached_property
 
@@ -17,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.prove.bounding import Bounder
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _STEPS = 60
@@ -25,8 +25,8 @@ _FORMED = 3e7  # work up to which they are formed at all; past it conjugate grad
 
 
 class Polisher:
-    def __init__(self, bounder: Bounder, deadline: float) -> None:
-        self.bounder, self.sdp, self.deadline = bounder, bounder.sdp, deadline
+    def __init__(self, bounder: Bounder) -> None:
+        self.bounder, self.sdp = bounder, bounder.sdp
         self.batches = self.sdp.blocks.batches
 
     def polish(
@@ -60,7 +60,7 @@ class Polisher:
             if (
                 stalled
                 or np.abs(residual).max() < 4e-16 * max(1.0, np.abs(gram).max())
-                or time.monotonic() > self.deadline
+                or limits.current().seconds_left < 0
             ):
                 break
             try:
@@ -111,6 +111,7 @@ class Polisher:
         grams = [gram[positions] for positions in self.batches]
 
         def apply(step: FloatArray) -> FloatArray:
+            limits.check()
             change = matrices @ step
             for positions, matrix in zip(self.batches, grams):
                 change[positions] = change[positions] @ matrix

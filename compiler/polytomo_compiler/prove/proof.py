@@ -38,5 +38,4 @@ class Proof:
     identity: Identity | None = None
     offset: FloatArray | None = None
     order: int | None = None
-    solver: str | None = None
     denominator: Polynomial | None = None  # D(δ) > 0, where the identity is that of D·(objective - bound)

@@ -2,45 +2,22 @@
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
-from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.read.numbers import CONSTANT_DIGITS, read_number
+from polytomo_compiler.read.products import Complex, times
+from polytomo_compiler.read.ratios import Ratios
+from polytomo_compiler.support import limits
 
 MAX_DEGREE = 200
-_MAX_PRODUCTS = 5_000_000
-_DIGITS = 50  # to which constants such as √2 are rounded
 _TRACE_OF_ROUNDING = fmpq(1, 10**40)
 _SUSPECT = fmpq(1, 10**20)  # only a term this small is worth the work of asking whether it is such a trace
-
-
-class Complex(NamedTuple):
-    """A polynomial with complex coefficients, as its real and imaginary parts. The parts are never changed."""
-
-    real: Polynomial
-    imaginary: Polynomial
-
-
-def require_affordable(products: float) -> None:
-    if products > _MAX_PRODUCTS:
-        raise TooLargeError(
-            f"multiplying the problem out takes {products:,.0f} products of terms, past the limit of "
-            f"{_MAX_PRODUCTS:,}; give its long factors variables of their own"
-        )
-
-
-def times(left: Complex, right: Complex) -> Complex:
-    require_affordable(sum(map(len, left)) * sum(map(len, right)))
-    real = exact.multiply(left.real, right.real)
-    if not left.imaginary and not right.imaginary:
-        return Complex(real, {})
-    exact.add_to(real, exact.multiply(left.imaginary, right.imaginary), -ONE)
-    imaginary = exact.add_to(exact.multiply(left.real, right.imaginary), exact.multiply(left.imaginary, right.real))
-    return Complex(real, imaginary)
 
 
 def shorten(expression: Any) -> str:
@@ -49,8 +26,11 @@ def shorten(expression: Any) -> str:
 
 
 class ExpressionReader:
-    def __init__(self, symbols: Mapping[sp.Symbol, Complex]) -> None:
-        self.symbols = symbols
+    """Without `ratios`, a division by a variable is refused."""
+
+    def __init__(self, symbols: Mapping[sp.Symbol, Complex], ratios: Ratios | None = None) -> None:
+        self.symbols, self.ratios = symbols, ratios
+        self.rounding = 0.0  # the largest among the numbers read, since the caller last cleared it
         self._real = {  # the symbols that stand for one variable each
             symbol: monomial[0]
             for symbol, (real, imaginary) in symbols.items()
@@ -59,7 +39,13 @@ class ExpressionReader:
         }
         self.has_rounded = False
 
+    def _number(self, node: sp.Number) -> fmpq:
+        value, rounding = read_number(node)
+        self.rounding = max(self.rounding, rounding)
+        return value
+
     def read(self, expression: Any) -> Complex:
+        limits.check()
         return Complex(*(self.cleaned(part, expression) for part in self._read(expression)))
 
     def cleaned(self, polynomial: Polynomial, *sources: Any) -> Polynomial:
@@ -78,7 +64,7 @@ class ExpressionReader:
         if node.is_Add:
             for term in node.args:
                 exact.add_to(total, self._magnitude(term))
-        elif node.is_number or node in self.symbols:
+        elif node.is_number or node in self.symbols or _divisors(node):
             for part in self._read(node):
                 exact.add_to(total, {monomial: abs(value) for monomial, value in part.items()})
         elif node.is_Mul or node.is_Pow:
@@ -92,16 +78,18 @@ class ExpressionReader:
         if (node.is_Atom or node.is_Indexed) and node in self.symbols:
             return self.symbols[node]
         if node.is_Rational or node.is_Float:
-            return Complex({(): value} if (value := _fraction(node)) else {}, {})
+            return Complex({(): value} if (value := self._number(node)) else {}, {})
         if node.is_Add:
             total = Complex({}, {})
             for term in map(self._read, node.args):
                 exact.add_to(total.real, term.real)
                 exact.add_to(total.imaginary, term.imaginary)
             return total
+        if node.is_Mul and node.is_commutative and (plain := self.monomial(node)):
+            return Complex({plain[0]: plain[1]} if plain[1] else {}, {})
+        if self.ratios is not None and (divisors := _divisors(node)):
+            return self._ratio(self.ratios, node, divisors)
         if node.is_Mul and node.is_commutative:
-            if plain := self.monomial(node):
-                return Complex({plain[0]: plain[1]} if plain[1] else {}, {})
             product = self._read(node.args[0])
             for factor in node.args[1:]:
                 product = times(product, self._read(factor))
@@ -131,10 +119,20 @@ class ExpressionReader:
                     return None
                 variables += [self._real[symbol]] * power
             elif factor.is_Rational or factor.is_Float:
-                coefficient *= _fraction(factor)
+                coefficient *= self._number(factor)
             else:
                 return None
         return tuple(sorted(variables)), coefficient
+
+    def _ratio(self, ratios: Ratios, node: sp.Expr, divisors: list[sp.Pow]) -> Complex:
+        """A constant factor stays outside, so that multiples of one ratio share its variable."""
+        others = [factor for factor in sp.Mul.make_args(node) if factor not in divisors]
+        above = sp.Mul(*(factor for factor in others if not factor.is_number))
+        below = sp.Mul(*(divisor.base**-divisor.exp for divisor in divisors))
+        if (above, below) not in ratios.known:
+            ratios.add(above, below, self.read(above), self.read(below), self.rounding)
+        constants = (self._read(factor) for factor in others if factor.is_number)
+        return reduce(times, constants, ratios.known[above, below])
 
     def _power(self, node: Any, exponent: int) -> Complex:
         if exponent > MAX_DEGREE:
@@ -153,11 +151,17 @@ class ExpressionReader:
         return result
 
     def _constant(self, node: Any) -> Complex:
-        parts = node.evalf(_DIGITS).as_real_imag()
+        parts = node.evalf(CONSTANT_DIGITS).as_real_imag()
         if not all((part.is_Float or part.is_Rational) and part.is_finite for part in parts):
             raise InputError(f"{shorten(node)} is not a finite number")
         self.has_rounded = True
+        self.rounding = max(self.rounding, exact.rounded(_TRACE_OF_ROUNDING))
         return Complex(*(self._read(part).real for part in parts))
+
+
+def _divisors(node: sp.Expr) -> list[sp.Pow]:
+    powers = (factor for factor in sp.Mul.make_args(node) if factor.is_Pow and not factor.base.is_number)
+    return [power for power in powers if whole_number(-power.exp)]
 
 
 def whole_number(exponent: Any) -> int | None:
@@ -165,13 +169,3 @@ def whole_number(exponent: Any) -> int | None:
     if (exponent.is_Integer or exponent.is_Float) and exponent >= 0 and float(exponent).is_integer():
         return int(exponent)
     return None
-
-
-def _fraction(number: Any) -> fmpq:
-    if number.is_Rational:
-        return fmpq(int(number.p), int(number.q))
-    sign, mantissa, exponent, _ = number._mpf_
-    if abs(exponent) > 10_000:
-        raise InputError(f"{number} is outside the range of floating point; rescale the problem")
-    numerator = -int(mantissa) if sign else int(mantissa)
-    return fmpq(numerator << exponent) if exponent >= 0 else fmpq(numerator, 1 << -exponent)

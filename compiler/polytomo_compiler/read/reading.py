@@ -1,6 +1,6 @@
 """From a sympy objective and constraints to a `Program`. A complex variable becomes two real ones."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,18 +12,14 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.read.expressions import (
-    Complex,
-    ExpressionReader,
-    require_affordable,
-    shorten,
-    times,
-    whole_number,
-)
+from polytomo_compiler.read.expressions import ExpressionReader, shorten, whole_number
+from polytomo_compiler.read.products import Complex, require_affordable, times
+from polytomo_compiler.read.ratios import Ratios
 from polytomo_compiler.read.symbols import MatrixInequality
 from polytomo_compiler.read.variables import Variables
 
 _TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)
+_FINER_INTEGERS = ("even", "odd", "prime", "composite")
 _ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such
 
 
@@ -51,36 +47,70 @@ def read(
     objective: sp.Expr, constraints: Sequence[Any], variables: Variables, *, parameters: int = 0, negate: bool = False
 ) -> Program:
     """The last `parameters` symbols are read as variables, but their assumptions make no constraints."""
+    pairs = list(zip(variables.symbols, variables.slots))
+    own, ratios = pairs[: len(pairs) - parameters], Ratios(len(variables.names))
     reader = ExpressionReader(
-        {
-            symbol: Complex({(slot[0],): ONE}, {(slot[1],): ONE} if len(slot) == 2 else {})
-            for symbol, slot in zip(variables.symbols, variables.slots)
-        }
+        {symbol: Complex({(slot[0],): ONE}, {(slot[1],): ONE} if slot[1:] else {}) for symbol, slot in pairs}, ratios
     )
-    found = [part for number, item in enumerate(constraints) for part in _read_constraint(reader, item, number)]
-    for symbol, slot in list(zip(variables.symbols, variables.slots))[: len(variables.symbols) - parameters]:
-        found += _assumed(symbol, slot)
+    found = []
+    for number, item in enumerate(constraints):
+        parts = _read_constraint(reader, item, number)
+        found += [replace(part, rounding=reader.rounding, given=number) for part in parts]
+        reader.rounding = 0.0
+    found += [constraint for symbol, slot in own for constraint in _assumed(symbol, slot)]
+    polynomial, squares = _read_objective(reader, objective, -ONE if negate else ONE)
     program = Program(
-        variables.names,
-        *_read_objective(reader, objective, -ONE if negate else ONE),
-        tuple(replace(constraint, origin={"constraint": index}) for index, constraint in enumerate(found)),
-        tuple((slot[0], slot[1]) for slot in variables.slots[: len(variables.slots) - parameters] if len(slot) == 2),
+        (*variables.names, *ratios.names),
+        polynomial,
+        squares,
+        (),
+        complex_pairs=tuple((slot[0], slot[1]) for _, slot in own if slot[1:]),
+        integers=frozenset(slot[0] for symbol, slot in own if symbol.is_integer),
+        denominators=tuple(ratios.denominators.items()),
+        rounding=reader.rounding,
+        remarks=tuple(_already_false(number) for number, item in enumerate(constraints) if item is sp.false),
     )
+    return check_range(program.extended(found + ratios.definitions))
+
+
+def _already_false(number: int) -> str:
+    return (
+        f"sympy had already made constraint {number} False, from its numbers or its symbols' assumptions. "
+        "It takes positive=True to exclude 0; if 0 is meant to count, write nonnegative=True."
+    )
+
+
+def with_values(program: Program, first: int, values: Mapping[sp.Symbol, Any]) -> Program:
+    """Put in the parameters' values. They are the variables from `first` on, and the ratios come after them."""
+    reader, parameters = ExpressionReader({}), Variables.of(list(values))
+    numbers = [part for pair in zip(values.items(), parameters.slots) for part in _read_value(reader, *pair)]
+    names = program.names[:first] + program.names[first + len(numbers) :]
+    variables: list[Polynomial] = [{(variable,): ONE} for variable in range(len(names))]
+    places = range(first, first + len(numbers))
+    constraints = tuple(
+        c if c.variables.isdisjoint(places) else replace(c, rounding=max(c.rounding, reader.rounding))
+        for c in program.constraints
+    )
+    program = replace(program, constraints=constraints, rounding=max(program.rounding, reader.rounding))
+    program = program.substituted(dict(enumerate(variables[:first] + numbers + variables[first:])), names)
+    if zero := [text for text, denominator in program.denominators if not denominator]:
+        raise InputError(f"with these values of the parameters, the denominator {zero[0]} is zero")
     return check_range(program)
 
 
-def read_value(symbol: sp.Symbol, value: Any, parts: int) -> list[Polynomial]:
+def _read_value(reader: ExpressionReader, given: tuple[sp.Symbol, Any], slot: tuple[int, ...]) -> list[Polynomial]:
     """Return a parameter's value as constant polynomials. sympy has relied on its assumptions, so they must hold."""
+    symbol, value = given
     try:
         number = sp.sympify(value, strict=True)
-        real, imaginary = ExpressionReader({}).read(number)
+        real, imaginary = reader.read(number)
     except (sp.SympifyError, InputError, AttributeError):
         raise InputError(f"the parameter {symbol} needs a finite number, not {value!r}") from None
     plain = sp.nsimplify(number, rational=True) if len(symbol.assumptions0) > 1 else number
     broken = [fact for fact, holds in symbol.assumptions0.items() if holds and getattr(plain, f"is_{fact}") is False]
-    if broken or (imaginary and parts == 1):
+    if broken or (imaginary and len(slot) == 1):
         raise InputError(f"the parameter {symbol} must be {min(broken, key=len, default='real')}, and {value!r} is not")
-    return [real, imaginary][:parts]
+    return [real, imaginary][: len(slot)]
 
 
 def check_range(program: Program) -> Program:
@@ -218,10 +248,14 @@ def _read_matrix(reader: ExpressionReader, matrix: sp.ImmutableMatrix) -> list[C
 
 def _assumed(symbol: sp.Symbol, slot: tuple[int, ...]) -> list[Constraint]:
     """sympy drops `p >= 0` for a non-negative p, so its assumptions are constraints. Open ones are closed."""
-    if symbol.is_integer or not symbol.is_commutative:
-        kind = "an integer; list its values, as in Eq(n*(n - 1), 0)" if symbol.is_integer else "non-commutative"
-        raise InputError(f"a variable cannot be declared as {symbol} is: {kind}")
+    if not symbol.is_commutative:
+        raise InputError(f"a variable cannot be declared non-commutative, as {symbol} is")
+    if symbol.is_integer and (kinds := [kind for kind in _FINER_INTEGERS if symbol.assumptions0.get(kind)]):
+        raise InputError(f"an integer cannot be declared {kinds[0]}, as {symbol} is; write 2*n for an even one")
     if symbol.is_imaginary:
         return [Constraint("equality", ({(slot[0],): ONE},))]
     signs = [ONE] * bool(symbol.is_extended_nonnegative) + [-ONE] * bool(symbol.is_extended_nonpositive)
-    return [Constraint("inequality", ({(slot[0],): sign},)) for sign in signs]
+    if symbol.is_integer and symbol.is_nonzero and not signs:
+        return [Constraint("inequality", ({(slot[0],) * 2: ONE, (): -ONE},))]
+    least: Polynomial = {(): -ONE} if symbol.is_integer and symbol.is_nonzero else {}
+    return [Constraint("inequality", ({(slot[0],): sign} | least,)) for sign in signs]

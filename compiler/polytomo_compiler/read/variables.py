@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,10 @@ class Variables:
             count += width
         return cls(tuple(symbols), tuple(slots))
 
-    def with_auxiliary(self, names: Sequence[str]) -> "Variables":
-        return replace(Variables.of([*self.symbols, *map(sp.Symbol, names)]), auxiliary=len(names))
+    def within(self, names: Sequence[str]) -> "Variables":
+        """Add the variables that the compiler has put after these, given the names of all."""
+        added = names[sum(map(len, self.slots)) :]
+        return replace(Variables.of([*self.symbols, *map(sp.Symbol, added)]), auxiliary=len(added)) if added else self
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -46,9 +49,14 @@ class Variables:
     def assignment(self, point: FloatArray) -> dict[sp.Symbol, Any]:
         values = (point + 0.0).tolist()
         return {
-            symbol: values[slot[0]] if len(slot) == 1 else complex(values[slot[0]], values[slot[1]])
-            for symbol, slot in zip(self.symbols[: len(self.symbols) - self.auxiliary], self.slots)
+            symbol: complex(values[slot[0]], values[slot[1]]) if slot[1:] else kind(values[slot[0]])
+            for symbol, slot, kind in zip(self.symbols, self.slots, self._kinds)
         }
+
+    @cached_property
+    def _kinds(self) -> list[type]:
+        """Only the user's own symbols have one."""
+        return [int if symbol.is_integer else float for symbol in self.symbols[: len(self.symbols) - self.auxiliary]]
 
     def point(self, assignment: Any) -> FloatArray:
         """Return the real coordinates of {symbol: number}, or of numbers in the order of the symbols."""

@@ -20,7 +20,8 @@ _MAX_VARIABLES = 12
 
 def aligned(program: Program) -> Program:
     count, degree = len(program.names), exact.degree(program.objective)
-    if program.constraints or program.squares or program.complex_pairs or degree < 2 or not 1 < count <= _MAX_VARIABLES:
+    is_plain = not (program.constraints or program.squares or program.complex_pairs or program.integers)
+    if not is_plain or degree < 2 or not 1 < count <= _MAX_VARIABLES:
         return program
     leading = {tuple(map(m.count, range(count))): value for m, value in program.objective.items() if len(m) == degree}
     factors = fmpq_mpoly_ctx.get(("x", count), "lex").from_dict(leading).factor()[1]
@@ -33,11 +34,11 @@ def aligned(program: Program) -> Program:
     for monomial, value in program.objective.items():
         for place in range(degree) if len(monomial) == degree else ():
             exact.add_to(slopes.setdefault(monomial[:place] + monomial[place + 1 :], {}), {(monomial[place],): value})
-    rules = solve_linear(list(slopes.values()), exactly=True)[0]
+    rules = solve_linear(list(slopes.values()))[0]
     forms += [exact.add_to({(pivot,): exact.ONE}, rule, -exact.ONE) for pivot, rule in rules.items()]
     if all(len(form) == 1 for form in forms):
         return program
-    forms = [forms[number] for number in solve_linear(forms, exactly=True)[1].values()]
+    forms = [forms[number] for number in solve_linear(forms)[1].values()]
     forms = [exact.add_to({}, form, 1 / exact.largest_coefficient(form)) for form in forms]
     names = [" + ".join(f"{value}*{program.names[m[0]]}" for m, value in sorted(form.items())) for form in forms]
     definitions = [
@@ -45,4 +46,9 @@ def aligned(program: Program) -> Program:
         for number, form in enumerate(forms)
     ]
     names = [f"({name})" for name in names]
-    return replace(program, names=(*program.names, *names), constraints=tuple(definitions), auxiliary=len(forms))
+    return replace(
+        program,
+        names=(*program.names, *names),
+        constraints=tuple(definitions),
+        kept=frozenset(range(count, count + len(forms))),
+    )

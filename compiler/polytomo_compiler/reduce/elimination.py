@@ -1,44 +1,34 @@
 """Exact Gaussian elimination of linear equalities."""
 
-import math
 from collections import defaultdict
-from collections.abc import Sequence
-
-from flint import fmpq
+from collections.abc import Collection, Sequence
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
-
-CANCELLED = fmpq(1, 10**13)
+from polytomo_compiler.support import limits
 
 
 def solve_linear(
-    equations: Sequence[Polynomial], *, exactly: bool = False, below: float = math.inf
+    equations: Sequence[Polynomial], *, keep: Collection[int] = ()
 ) -> tuple[dict[int, Polynomial], dict[int, int]]:
     """Return each solved variable in terms of the free ones, and the equation that was used for it.
 
-    Unless `exactly`, an equation that repeats the others up to float rounding is passed over, as its author meant.
-    Only variables `below` that index are solved for.
+    The variables in `keep` stay free.
     """
     rules: dict[int, Polynomial] = {}
     used: dict[int, int] = {}
     users: dict[int, set[int]] = defaultdict(set)
     for number, equation in enumerate(equations):
+        limits.check()
         row: Polynomial = {}
-        sizes: Polynomial = {}
         for monomial, value in equation.items():
             image: Polynomial = rules.get(monomial[0], {monomial: exact.ONE}) if monomial else {(): exact.ONE}
             exact.add_to(row, image, value)
-            exact.add_to(sizes, {term: abs(factor) for term, factor in image.items()}, abs(value))
-        linear = {
-            m[0]: abs(value)
-            for m, value in row.items()
-            if m and m[0] < below and (exactly or abs(value) > CANCELLED * sizes[m])
-        }
+        linear = {monomial[0]: abs(value) for monomial, value in row.items() if monomial and monomial[0] not in keep}
         if not linear:
             continue
-        threshold = max(linear.values()) / 8
-        pivot = max((v for v, size in linear.items() if size >= threshold), key=lambda v: (-len(users[v]), v))
+        large = max(linear.values()) / 8  # among pivots that keep the rules well scaled, take one that fills in least
+        pivot = max((v for v, size in linear.items() if size >= large), key=lambda v: (-len(users[v]), v))
         divisor = -row.pop((pivot,))
         rule = {monomial: value / divisor for monomial, value in row.items()}
         changed = users.pop(pivot)

@@ -18,6 +18,8 @@ from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.algebra.program import Program
 from polytomo_solvers.sdp import FloatArray
 
+ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the solver's error with them
+
 _MAX_PRODUCTS = 2000
 _NOISE = 1e-13  # the relative error of the centroid
 _MAX_CENTERED = 50  # variables

@@ -37,7 +37,7 @@ def find_gauges(program: Program) -> list[Gauge]:
                     turned = tuple(sorted((*monomial[:place], other, *monomial[place + 1 :])))
                     exact.add_to(change.setdefault(turned, {}), {(index,): value}, fmpq(sign))
         equations += change.values()
-    solved, _ = solve_linear(equations, exactly=True)
+    solved, _ = solve_linear(equations)
     gauges = []
     for free in (index for index in range(len(pairs)) if index not in solved):
         charges = {free: exact.ONE} | {index: rule[(free,)] for index, rule in solved.items() if (free,) in rule}

@@ -2,6 +2,7 @@
 
 A constraint g ≥ 0 is split as constant + Σ pᵢ(xᵢ) + mixed terms. If U bounds all but pᵢ from above, then
 pᵢ(xᵢ) + U ≥ 0 narrows xᵢ. A constraint on one variable is solved by its roots.
+An equality v·q = p narrows v where q keeps its sign.
 Bounds rest on these ranges, so every step is widened past its rounding error.
 The checker derives them again, so a new rule here needs its twin in checker/ranges.py.
 """
@@ -16,6 +17,7 @@ from flint import fmpq_poly
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
 from polytomo_compiler.algebra.program import Constraint
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 Interval = tuple[float, float]
@@ -143,6 +145,38 @@ class _Split:
         return True
 
 
+class _Quotient:
+    """An equality v·q = p in which v, its last variable, is in neither p nor q, as that of a ratio is."""
+
+    def __init__(self, polynomial: Polynomial, variable: int) -> None:
+        self.variable = variable
+        above = {monomial: -value for monomial, value in polynomial.items() if variable not in monomial}
+        below = {monomial[:-1]: value for monomial, value in polynomial.items() if variable in monomial}
+        self.parts = [(_Split(part, -1.0), _Split(part)) for part in (above, below)]
+
+    @classmethod
+    def of(cls, constraint: Constraint) -> "_Quotient | None":
+        if constraint.kind != "equality" or constraint.degree < 2:
+            return None
+        last = max(constraint.variables)
+        holders = [monomial for monomial in constraint.support if last in monomial]
+        is_quotient = all(monomial.count(last) == 1 for monomial in holders) and exact.degree(holders) > 1
+        return cls(constraint.entries[0], last) if is_quotient else None
+
+    def narrow(self, ranges: list[Interval]) -> bool:
+        above, below = ((-negated.upper(ranges), plain.upper(ranges)) for negated, plain in self.parts)
+        if below[0] <= 0 <= below[1]:
+            return True
+        low, high = _times(above, (1 / below[1], 1 / below[0]))
+        ranges[self.variable] = _met(ranges[self.variable], -_up(-low), _up(high))
+        return ranges[self.variable][0] <= ranges[self.variable][1]
+
+
+def range_of(polynomial: Polynomial, ranges: FloatArray) -> Interval:
+    intervals = [(low, high) for low, high in ranges.tolist()]
+    return -_Split(polynomial, -1.0).upper(intervals), _Split(polynomial).upper(intervals)
+
+
 def real_roots(polynomial: Polynomial) -> list[Interval]:
     """Return a narrow interval around each real root of a polynomial in one variable."""
     coefficients = [exact.ZERO] * (exact.degree(polynomial) + 1)
@@ -184,7 +218,9 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
             if low > high or max(low, ranges[variable][0]) > min(high, ranges[variable][1]):
                 return None
             ranges[variable] = _met(ranges[variable], low, high)
+    quotients = list(filter(None, map(_Quotient.of, constraints)))
     for _ in range(_SWEEPS):
+        limits.check()
         before = list(ranges)
         for split, corners in rules:
             uppers = [max(corner.upper(ranges), 0.0) for corner in corners] if corners else [0.0, 0.0]
@@ -192,6 +228,8 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
                 continue
             if not split.narrow(ranges, _up(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))):
                 return None
+        if not all(quotient.narrow(ranges) for quotient in quotients):
+            return None
         if not any(map(_has_shrunk, before, ranges)):
             break
     return np.array(ranges, dtype=float).reshape(count, 2)

@@ -8,7 +8,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.algebra.program import Constraint, Program
-from polytomo_compiler.reduce.elimination import CANCELLED, solve_linear
+from polytomo_compiler.reduce.elimination import solve_linear
 from polytomo_compiler.reduce.gauge import find_gauges
 from polytomo_compiler.reduce.ranges import find_ranges
 from polytomo_solvers.sdp import FloatArray
@@ -25,13 +25,8 @@ class Reduction:
         self.original_ranges = np.tile([-np.inf, np.inf], (count, 1)) if ranges is None else ranges
         self.gauges = find_gauges(original)
         linear = [c for c in original.constraints if eliminate and c.kind == "equality" and c.degree == 1]
-        has_floats = bool(linear) and any(
-            exact.looks_rounded(v) for c in original.constraints for e in c.entries for v in e.values()
-        )
         zeros: list[Polynomial] = [{(gauge.zero,): ONE} for gauge in self.gauges]
-        rules, used = solve_linear(
-            zeros + [c.entries[0] for c in linear], exactly=not has_floats, below=count - original.auxiliary
-        )
+        rules, used = solve_linear(zeros + [c.entries[0] for c in linear], keep=original.kept | original.integers)
         self.eliminated = {
             variable: linear[row - len(zeros)].origin["constraint"]
             for variable, row in used.items()
@@ -43,27 +38,21 @@ class Reduction:
         self.images |= {variable: exact.substitute(rule, self.images) for variable, rule in rules.items()}
         self._back = Polynomials.from_exact([self.images[v] for v in range(count)], len(self.free)) if rules else None
         program = original.substituted(self.images, tuple(original.names[v] for v in self.free)) if rules else original
-        sizes = (
-            {variable: {m: abs(value) for m, value in image.items()} for variable, image in self.images.items()}
-            if has_floats
-            else {}
-        )
-        pairs = zip(original.constraints, program.constraints)
-        self.program = replace(program, constraints=tuple(new for old, new in pairs if _matters(old, new, sizes)))
+        integers = frozenset(place for place, variable in enumerate(self.free) if variable in original.integers)
+        self.program = replace(program, constraints=tuple(filter(_matters, program.constraints)), integers=integers)
 
     def restore(self, point: FloatArray) -> FloatArray:
         return point if self._back is None else self._back.values(point)
 
+    def spread(self, radius: FloatArray) -> FloatArray:
+        """Return how far each of the original variables can move while the free ones stay within `radius`."""
+        if self._back is None:
+            return radius
+        return abs(self._back.jacobian(0 * radius)) @ radius
 
-def _matters(old: Constraint, new: Constraint, sizes: dict[int, Polynomial]) -> bool:
-    """Leave out a constraint that now holds everywhere, exactly or up to float rounding. Bounds stay valid."""
-    if new.implied or not new.support:
+
+def _matters(constraint: Constraint) -> bool:
+    """Leave out a constraint that now holds everywhere, or that only serves to bound the variables."""
+    if constraint.implied or not constraint.support:
         return False
-    if new.kind == "psd":
-        return True
-    if new.kind == "inequality" and new.degree == 0 and new.entries[0][()] > 0:
-        return False
-    if not sizes:
-        return True
-    terms = exact.substitute({monomial: abs(value) for monomial, value in old.entries[0].items()}, sizes)
-    return any(abs(value) > CANCELLED * terms[monomial] for monomial, value in new.entries[0].items())
+    return not (constraint.kind == "inequality" and constraint.degree == 0 and constraint.entries[0][()] > 0)

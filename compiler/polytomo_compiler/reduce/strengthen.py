@@ -1,5 +1,6 @@
 """Redundant constraints that tighten a relaxation, and bound moments that linear constraints leave free."""
 
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -10,16 +11,37 @@ from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.frames import Frame, half_widths, power_of_two
 from polytomo_solvers.sdp import FloatArray
 
-_MAX_LINEAR, _MAX_BOXED = 10, 6  # linear inequalities to multiply in pairs: without ranges, and with them
+_MAX_LINEAR, _MAX_BOXED = 10, 6  # linear inequalities whose products cost next to nothing: without ranges, and with
 
 
-def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, free: list[int]) -> list[Constraint]:
+@dataclass(frozen=True)
+class Strengthening:
+    """The ranges' own products, and those of these pairs of linear inequalities, by their numbers in a certificate."""
+
+    products: tuple[tuple[int, int], ...] = ()
+
+
+def first_strengthening(program: Program, ranges: FloatArray) -> Strengthening:
+    """Before any moments show which products are of use, take all if they are few."""
+    linear = [c for c in program.constraints if c.kind == "inequality" and c.degree == 1]
+    degree = max([exact.degree(program.objective), *(constraint.degree for constraint in program.constraints)])
+    is_open = any(np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables)
+    if (degree <= 1 and not program.squares) or len(linear) > (_MAX_LINEAR if is_open else _MAX_BOXED):
+        return Strengthening()
+    pairs = [
+        (first, second) for first, second in combinations(linear, 2) if len(first.variables | second.variables) > 1
+    ]
+    return Strengthening(tuple((first.origin["constraint"], second.origin["constraint"]) for first, second in pairs))
+
+
+def redundant_constraints(
+    program: Program, strengthening: Strengthening, ranges: FloatArray, frame: Frame, free: list[int]
+) -> list[Constraint]:
     """Return them in the variables of `frame`, in which `program` is written too.
 
     Each range gives (high − x)(x − low) ≥ 0 unless a ball or a sphere already holds x. Ranges that come from a
-    matrix inequality are summed into one ball. Linear inequalities are multiplied in pairs, if they are few.
+    matrix inequality are summed into one ball.
     """
-    linear = [c for c in program.constraints if c.kind == "inequality" and c.degree == 1]
     held = {
         variable for constraint in program.constraints if _is_round(constraint) for variable in constraint.variables
     }
@@ -31,17 +53,10 @@ def redundant_constraints(program: Program, ranges: FloatArray, frame: Frame, fr
             pending -= group
     groups += [[variable] for variable in sorted(pending)]
     result = [_ball(group, ranges, frame, free) for group in groups]
-    is_linear = (
-        not program.squares and max(exact.degree(program.objective), *(c.degree for c in program.constraints), 0) <= 1
-    )
-    is_open = any(np.isinf(ranges[variable]).any() for constraint in linear for variable in constraint.variables)
-    if not is_linear:
-        pairs = list(combinations(linear, 2)) if len(linear) <= (_MAX_LINEAR if is_open else _MAX_BOXED) else []
-        for first, second in pairs:
-            if len(first.variables | second.variables) == 1:
-                continue  # a range has that product
-            origin = {"product": [first.origin["constraint"], second.origin["constraint"]]}
-            result.append(Constraint("inequality", (exact.multiply(first.entries[0], second.entries[0]),), origin))
+    factors = {c.origin["constraint"]: c.entries[0] for c in program.constraints}
+    for first, second in strengthening.products:
+        product = exact.multiply(factors[first], factors[second])
+        result.append(Constraint("inequality", (product,), {"product": [first, second]}))
     return result
 
 

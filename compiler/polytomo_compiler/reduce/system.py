@@ -15,7 +15,7 @@ from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.reduce.frames import Frame, power_of_two
 from polytomo_compiler.reduce.reduction import Reduction
-from polytomo_compiler.reduce.strengthen import redundant_constraints
+from polytomo_compiler.reduce.strengthen import Strengthening, redundant_constraints
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _KINDS = ("inequality", "equality", "psd")
@@ -28,12 +28,13 @@ class System:
     Each coefficient of `rows` is its exact value, rounded once.
     """
 
-    def __init__(self, reduction: Reduction, frame: Frame, *, strengthen: bool = False) -> None:
+    def __init__(self, reduction: Reduction, frame: Frame, strengthening: Strengthening | None = None) -> None:
         program = frame.apply(reduction.program)
-        if strengthen:
-            extra = redundant_constraints(program, reduction.ranges, frame, reduction.free)
+        if strengthening:
+            extra = redundant_constraints(program, strengthening, reduction.ranges, frame, reduction.free)
             program = replace(program, constraints=(*program.constraints, *extra))
-        self.names = program.names
+        self.names, self.integers = program.names, sorted(program.integers)
+        self.moving = np.setdiff1d(np.arange(len(self.names)), self.integers)  # in a descent
         self.frame, self.variables, self.reach = frame, len(program.names), frame.reach(reduction.ranges)
         self.constraints = sorted(program.constraints, key=lambda constraint: _KINDS.index(constraint.kind))
         self.inequalities, self.equalities = (sum(c.kind == kind for c in self.constraints) for kind in _KINDS[:2])
@@ -103,6 +104,25 @@ class System:
     def value(self, point: FloatArray) -> float:
         residuals = np.zeros(0) if self.squares is None else self.squares.values(point)
         return float(self.rows.values(point)[0] + residuals @ residuals)
+
+    def violation(self, point: FloatArray) -> float:
+        """Return the largest, as floating point sees it. This guides a search, and proves nothing."""
+        values = self.rows.values(point)
+        equalities = slice(1 + self.inequalities, 1 + self.inequalities + self.equalities)
+        shortfalls = [-values[1 : equalities.start], np.abs(values[equalities])]
+        for rows in self.matrix_batches:
+            matrices = values[rows]
+            shortfalls.append(
+                -np.linalg.eigvalsh(matrices)[:, 0] if np.isfinite(matrices).all() else np.array([np.inf])
+            )
+        return float(np.concatenate(shortfalls).max(initial=0.0))
+
+    def with_whole_integers(self, point: FloatArray) -> FloatArray:
+        if not self.integers:
+            return point
+        whole = point.copy()
+        whole[self.integers] = self.frame.inward(np.round(self.frame.outward(point)))[self.integers]
+        return whole
 
     def _matrix_batches(self) -> list[IntArray]:
         """The rows of the matrix inequalities, as one (count, side, side) array per side."""

@@ -1,60 +1,109 @@
-"""Why a search ended as it did, and what to try next, in a sentence."""
+"""Why a search ended as it did, and what to try next, in a sentence or two."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from polytomo_compiler.prove.proof import Proof
-from polytomo_compiler.results.result import Status
-from polytomo_compiler.search.candidate import Candidate
-from polytomo_compiler.search.search import Search
+from polytomo_compiler.hierarchy.attempt import Log
+from polytomo_compiler.reduce.ranges import range_of
+from polytomo_compiler.search.ledger import Bound
+from polytomo_compiler.search.schedule import INTERRUPTED, Ending
+from polytomo_compiler.search.state import Search
+from polytomo_solvers.worker import FULL, LATE
+
+_MOST_NAMED = 6
+_ROUTES = {
+    "ranges": "Bounding each variable by the constraints",
+    "squares": "The objective, a constant plus squares,",
+    "direct": "A positive definite Gram matrix at the best point",
+    "hierarchy": "The relaxation of order {order}",
+    "branch": "Branch and bound, with {nodes:,} nodes,",
+}
 
 
-def reason_for(search: Search, status: Status, proof: Proof | None, best: Candidate | None) -> str:
-    if proof is None:
-        return f"No bound was proved: {_obstacle(search)}."
-    if proof.solver:
-        route = f"The relaxation of order {proof.order}"
-    elif proof.identity:
-        route = "A positive definite Gram matrix at the best point"
+def reason_for(search: Search, ending: Ending, log: Log) -> str:
+    ledger = search.ledger
+    if ledger.bound is None:
+        first = f"No bound was proved: {_obstacle(search, ending, log)}."
+    elif ledger.status == "infeasible":
+        first = f"{_route(search, ledger.bound)} proves that no point satisfies the constraints."
+    elif ledger.status == "bounded":
+        state = "the gap is open" if ledger.best else "no feasible point was found"
+        first = f"{_route(search, ledger.bound)} gives a bound, but {state}: {_obstacle(search, ending, log)}."
     else:
-        route = (
-            "Bounding each variable by the constraints"
-            if status == "infeasible"
-            else "The objective, a constant plus squares,"
+        first = f"{_route(search, ledger.bound)} proves that the value is globally optimal."
+    return " ".join([first, *_notes(search)])
+
+
+def _route(search: Search, bound: Bound) -> str:
+    return _ROUTES[bound.route].format(order=bound.order, nodes=search.nodes)
+
+
+def _notes(search: Search) -> Iterator[str]:
+    ledger, reduction = search.ledger, search.task.compiled.reduction
+    program, limit = reduction.original, search.task.options.max_minimizers
+    yield from program.remarks
+    rounded = sorted({str(c.given) for c in program.constraints if c.rounding and c.given is not None}, key=int)
+    if rounded and ledger.best is None:
+        yield (
+            f"Constraint {_listed(rounded)} has computed floats or irrational constants, and is taken as rounded. "
+            "If the constraints only just touch, their last digits decide this: write them as exact numbers."
         )
-    if status == "infeasible":
-        return f"{route} proves that no point satisfies the constraints."
-    if status == "bounded":
-        state = "the gap is open" if best else "no feasible point was found"
-        return f"{route} gives a bound, but {state}: {_obstacle(search)}."
-    notes = []
-    if not proof.rigorous:
-        notes.append(" Its identity holds to rounding only; bound every variable to make it rigorous.")
-    if len(search.pool.optimal()) >= search.options.max_minimizers:
-        notes.append(f" The list of optima stops at max_minimizers = {search.options.max_minimizers}.")
-    if search.task.compiled.reduction.gauges:
-        notes.append(" A free phase was fixed: turning it gives further optima.")
-    return f"{route} proves that the value is globally optimal.{''.join(notes)}"
+    if ledger.status == "infeasible":
+        return
+    for text, denominator in program.denominators:
+        low, high = range_of(denominator, reduction.original_ranges)
+        if low <= 0 <= high:
+            yield f"The denominator {text} is not proved to keep its sign; the points where it is zero do not count."
+    if ledger.status == "certified" and len(ledger.optima) >= limit:
+        yield f"The list of optima stops at max_minimizers = {limit}."
+    if ledger.status == "certified" and reduction.gauges:
+        yield "A free phase was fixed: turning it gives further optima."
 
 
-def _obstacle(search: Search) -> str:
-    method, last = search.options.method, search.attempts[-1] if search.attempts else None
-    if search.task.seconds_left <= 0 or (last and "time limit" in last.message):
-        return "the time limit was reached; allow more time"
-    if method in ("direct", "local"):
+def _obstacle(search: Search, ending: Ending, log: Log) -> str:
+    """Missing bounds come first: while they are missing, more time or a higher order seldom helps."""
+    method = search.task.options.method
+    if ending.limit == INTERRUPTED:
+        return INTERRUPTED
+    if method in ("direct", "local") and not ending.limit:
         return f"the {method} route could not show that a point is globally optimal; try method='auto'"
-    if search.obstacle or last is None:
-        return search.obstacle
-    order = last.plan.recipe.order
-    if last.status == "failed":
-        return f"{last.solver} failed on the relaxation of order {order} ({last.message}); try another solver"
-    if last.status == "infeasible" and not search.pool.best:
-        return "the constraints look infeasible, but that could not be proved; bound the variables"
-    if last.status == "unbounded" or (last.proof is None and np.isinf(search.system.reach).any()):
-        return (
-            f"the relaxation of order {order} is unbounded, or too nearly so for a proof; if the problem is not, "
-            f"bound the variables{' or raise the order' if search.system.constraints else ''}"
-        )
+    stops = {*ending.obstacles.values(), *(attempt.solution.message for attempt in log.attempts[-1:])}
+    is_late = ending.limit == LATE or LATE in stops
+    unbounded = _unbounded_variables(search)
+    if unbounded and search.ledger.bound is None and (log.attempts or search.nodes):
+        late = ", and the time limit was reached" if is_late else ""
+        return f"no finite range is known for {unbounded}{late}; if the problem is not unbounded, give them bounds"
+    lacking = f", or give bounds for {unbounded}" if unbounded else ""
+    if is_late:
+        return f"the time limit of {search.limits.seconds:g} s was reached; give a larger time_limit{lacking}"
+    if FULL in stops:
+        return f"the memory limit of {search.limits.memory / 1e9:g} GB was reached; give a larger memory_limit{lacking}"
+    return (ending.obstacles.get("branch") or ending.obstacles.get("hierarchy") or _of_last(search, log)) + lacking
+
+
+def _of_last(search: Search, log: Log) -> str:
+    if not log.attempts:
+        return "nothing was left to try"
+    last = log.attempts[-1]
+    order, solution = last.plan.recipe.order, last.solution
+    if solution.status == "failed":
+        return f"{last.solver} failed on the relaxation of order {order} ({solution.message}); try another solver"
+    if solution.status == "infeasible" and not search.ledger.best:
+        return "the constraints look infeasible, but that could not be proved; try method='branch'"
+    if not last.assembly.system.constraints:
+        return "without constraints a higher order cannot help; try method='branch'"
     sparser = " or less sparsity" if last.plan.recipe.sparsity != "none" else ""
-    if not search.system.constraints:
-        return f"without constraints a higher order cannot help; try a ball around the variables{sparser}"
     return f"order {order} is not enough; try a higher order{sparser}"
+
+
+def _unbounded_variables(search: Search) -> str:
+    reduction = search.task.compiled.reduction
+    program = reduction.original
+    unbounded = np.unique(np.nonzero(np.isinf(reduction.original_ranges))[0]).tolist()
+    return _listed([program.names[variable] for variable in unbounded if variable not in program.kept])
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any, Literal
+from typing import Any
 
 from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.search.ledger import Status
 from polytomo_compiler.workbench.details import Details
-
-Status = Literal["certified", "bounded", "infeasible", "no_bound"]
 
 _SHOWN_POINTS = 6
 _SHOWN_VARIABLES = 8
@@ -18,14 +17,15 @@ _SHOWN_VARIABLES = 8
 class Result:
     """The optimum lies between `lower_bound` and `upper_bound`: one is proved, and the other is `value`.
 
-    status: "certified" if the points are feasible and `gap` ≤ `tolerance`; "bounded" if a bound is proved but
-        the gap is open; "infeasible" if no point is feasible; "no_bound" otherwise.
+    status: "certified" if a feasible point is shown at or beside each minimizer, and `gap` ≤ `tolerance`;
+        "bounded" if a bound is proved but the gap is open; "infeasible" if no point is feasible; else "no_bound".
     value: the objective at the best feasible point found, or None.
     minimizers: those best points, as {symbol: number}; when maximizing they are the maximizers.
     unique: True if every optimum is proved to lie within 1e-4 of this one (less for small variables),
         False if two optima were found, else None.
-    rigorous: whether the bound is proved in spite of rounding.
-    source: "direct" or "hierarchy" for the route that proved the bound, else "local" if there is a point.
+    rigorous: whether there is a bound, since each is proved in spite of rounding.
+    source: "direct", "hierarchy" or "branch" for the route that proved the bound, else "local" if there is a point.
+    nodes: the size of the tree, or 0 without branching.
     details: the last relaxation that was solved, with its moments and ranks.
     """
 
@@ -41,8 +41,25 @@ class Result:
     source: str | None
     order: int | None
     solver: str | None
+    nodes: int = 0
     certificate: Certificate | None = field(compare=False)
     details: Details | None = field(compare=False)
+
+    @staticmethod
+    def nothing(reason: str) -> "Result":
+        absent: dict[str, Any] = dict.fromkeys(
+            ("value", "unique", "source", "order", "solver", "certificate", "details")
+        )
+        return Result(
+            status="no_bound",
+            lower_bound=-math.inf,
+            upper_bound=math.inf,
+            tolerance=0.0,
+            minimizers=[],
+            rigorous=False,
+            reason=reason,
+            **absent,
+        )
 
     @property
     def gap(self) -> float:

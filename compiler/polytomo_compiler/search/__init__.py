@@ -1,1 +1,1 @@
-"""The search for a certified minimum: which relaxations to try, in which frame, and when to stop."""
+"""The trusted core: the ledger that gives the verdict, and the schedule that runs the strategies."""

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.checker.proof import Constraint as CheckedConstraint
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
-from polytomo_compiler.points.feasibility import Feasibility
 from polytomo_compiler.prove.direct import DirectRoute
 from polytomo_compiler.reduce.frames import Frame, first_frame
 from polytomo_compiler.reduce.reduction import Reduction
+from polytomo_compiler.reduce.strengthen import Strengthening, first_strengthening
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
@@ -33,12 +34,17 @@ class Compiled:
         frame = first_frame(self.reduction.program, self.reduction.ranges, centered=True)
         return self.frame if np.array_equal(frame.center, self.frame.center) else frame
 
-    def system(self, frame: Frame, *, strengthen: bool = False) -> System:
-        if frame is not self.frame and frame is not self.centered_frame:
-            return System(self.reduction, frame, strengthen=strengthen)
-        if (frame, strengthen) not in self._systems:
-            self._systems[frame, strengthen] = System(self.reduction, frame, strengthen=strengthen)
-        return self._systems[frame, strengthen]
+    def system(self, frame: Frame, strengthening: Strengthening | None = None) -> System:
+        is_kept = frame in (self.frame, self.centered_frame) and strengthening in (None, self.strengthening)
+        if not is_kept:
+            return System(self.reduction, frame, strengthening)
+        if (frame, strengthening) not in self._systems:
+            self._systems[frame, strengthening] = System(self.reduction, frame, strengthening)
+        return self._systems[frame, strengthening]
+
+    @cached_property
+    def strengthening(self) -> Strengthening:
+        return first_strengthening(self.reduction.program, self.reduction.ranges)
 
     def direct_route(self, system: System) -> DirectRoute:
         if system.frame is not self.frame and not self._for_data:
@@ -56,8 +62,12 @@ class Compiled:
         return units
 
     @cached_property
-    def feasibility(self) -> Feasibility:
-        return Feasibility(self.reduction.original, self.units)
+    def checked_constraints(self) -> list[CheckedConstraint]:
+        """The user's constraints, as the exact checker takes them."""
+        return [
+            CheckedConstraint(c.kind, [list(c.entries[row * c.side : (row + 1) * c.side]) for row in range(c.side)])
+            for c in self.reduction.original.constraints
+        ]
 
     @cached_property
     def flips(self) -> list[list[int]]:

@@ -8,8 +8,10 @@ from typing import Any
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planning import MAX_SIZE
+from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.choice import refusal
 
+DEFAULT_SECONDS = 60.0
 SPARSITIES = ("auto", "none", "correlative", "term", "both")
 METHODS = ("auto", "hierarchy", "direct", "local")
 
@@ -23,6 +25,7 @@ class Options:
     tolerance: float = 1e-6
     absolute_tolerance: float | None = None
     time_limit: float | None = None
+    memory_limit: float = 4.0  # GB
     max_size: float = MAX_SIZE
     max_minimizers: int = 100
     starts: Sequence[Any] = ()
@@ -38,6 +41,11 @@ class Options:
             )
         return cls(**{name: value for name, value in given.items() if value is not None})
 
+    def limits(self, started: float) -> Limits:
+        """Whoever names an order wants that relaxation, however long it takes."""
+        default = DEFAULT_SECONDS if self.order == "auto" else math.inf
+        return Limits(default if self.time_limit is None else self.time_limit, 1e9 * self.memory_limit, started)
+
     def __post_init__(self) -> None:
         require_choice("sparsity", self.sparsity, SPARSITIES)
         require_choice("method", self.method, METHODS)
@@ -46,7 +54,7 @@ class Options:
         require_count("max_minimizers", self.max_minimizers)
         if self.solver != "auto" and (reason := refusal(str(self.solver))):
             raise InputError(reason)
-        for name in ("tolerance", "absolute_tolerance", "time_limit", "max_size"):
+        for name in ("tolerance", "absolute_tolerance", "time_limit", "memory_limit", "max_size"):
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Real) and float(value) >= 0):
                 raise InputError(f"{name} must be a number that is not negative, not {value!r}")

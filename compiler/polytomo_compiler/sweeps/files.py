@@ -59,6 +59,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def row_of(record: dict[str, Any]) -> SweepRow:
+    record = {"nodes": 0} | record  # a relaxation has no tree, and the first files do not say so
     stored = {field.name: record[field.name] if field.compare else None for field in fields(SweepRow)}
     empty = (-math.inf if record["maximize"] else math.inf) if record["status"] == "infeasible" else None
     for name, missing in (("lower_bound", -math.inf), ("upper_bound", math.inf)):

@@ -1,6 +1,5 @@
 """Running a sweep: one relaxation for each combination of settings, each by itself, so that a failure costs one row."""
 
-import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, fields
@@ -9,10 +8,10 @@ from typing import Any, Protocol
 
 from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.plan.chordal import EXTENSIONS
-from polytomo_compiler.plan.planning import lowest_order
 from polytomo_compiler.plan.term_sparsity import CLOSURES
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.options import SPARSITIES, Options, require_choice, require_count
+from polytomo_compiler.search.task import Task
 from polytomo_compiler.support.workers import WorkerLostError, check_workers, completed
 from polytomo_compiler.sweeps.row import SweepRow
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -29,6 +28,8 @@ class Relaxable(Protocol):
     maximize: bool
 
     def relax(self, order: int | str = ..., *, sparsity: str = ...) -> Any: ...
+
+    def _relaxable(self, values: Any, options: Options) -> Task: ...
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,7 @@ def sweep(
     for formulation in formulations:
         try:
             problem, refusal = build(formulation), ""
-            task = problem._task(options.get("values"), checked)
-            least = lowest_order(task.system(task.compiled.frame))
+            least = problem._relaxable(options.get("values"), checked).lowest_order
         except TooLargeError as error:
             if formulation is None:
                 raise
@@ -154,7 +154,4 @@ def _row(job: _Job, result: Result, block_sizes: list[int]) -> SweepRow:
 
 
 def _failed(job: _Job, reason: str) -> SweepRow:
-    nothing: dict[str, Any] = dict.fromkeys(field.name for field in fields(Result))
-    nothing.update(status="no_bound", lower_bound=-math.inf, upper_bound=math.inf, tolerance=0.0)
-    nothing.update(minimizers=[], rigorous=False, reason=reason)
-    return _row(job, Result(**nothing), [])
+    return _row(job, Result.nothing(reason), [])

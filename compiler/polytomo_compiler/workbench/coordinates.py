@@ -17,7 +17,8 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.read.expressions import Complex, ExpressionReader, shorten
+from polytomo_compiler.read.expressions import ExpressionReader, shorten
+from polytomo_compiler.read.products import Complex
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.reduce.reduction import Reduction

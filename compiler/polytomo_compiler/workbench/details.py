@@ -11,12 +11,11 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
 from polytomo_compiler.algebra.numeric import Table
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.hierarchy.attempt import Attempt, moments_of
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.read.variables import Variables
-from polytomo_compiler.reduce.reduction import Reduction
-from polytomo_compiler.search.attempt import Attempt, moments_of
 from polytomo_compiler.workbench.blocks import as_stated, pruned, sizes_in_words
 from polytomo_compiler.workbench.coordinates import Coordinates, linear_forms, product
 from polytomo_compiler.workbench.matrices import MomentMatrix, matrices_of
@@ -33,7 +32,6 @@ class Details:
     """The last relaxation of a solve. This is the solver's floating-point output: only a certificate is proof."""
 
     _attempt: Attempt
-    _reduction: Reduction
     _variables: Variables
     compile_seconds: float
     solve_seconds: float
@@ -44,7 +42,7 @@ class Details:
 
     @cached_property
     def _coordinates(self) -> Coordinates:
-        return Coordinates(self._reduction, self._variables, self._attempt.assembly.system.frame)
+        return Coordinates(self._attempt.reduction, self._variables, self._attempt.assembly.system.frame)
 
     @property
     def block_sizes(self) -> list[int]:
@@ -72,7 +70,7 @@ class Details:
     @property
     def flat(self) -> bool:
         """Whether every clique has rank Mₜ = rank Mₜ₋ₐ for some t, with a the constraints' largest half degree."""
-        step = max([1, *((constraint.degree + 1) // 2 for constraint in self._reduction.program.constraints)])
+        step = max([1, *((constraint.degree + 1) // 2 for constraint in self._attempt.reduction.program.constraints)])
         return bool(self._cliques) and all(part.flat_degree(step) is not None for part in self._cliques)
 
     @cached_property
@@ -80,7 +78,7 @@ class Details:
         """A solve leaves out the rows that cannot change the bound. For the textbook relaxation, solve it whole."""
         attempt, assembly = self._attempt, self._assembly
         if attempt.moments is None:
-            raise InputError(f"the relaxation has no moments: the solver's verdict on it is {attempt.status!r}")
+            raise InputError(f"the relaxation has no moments: the solver calls it {attempt.solution.status!r}")
         if attempt.plan.recipe.newton or pruned(assembly) is assembly:
             return attempt.moments
         sdp = assembly.sdp

@@ -2,15 +2,15 @@
 
 For the constraint values c(x) and multipliers λ, it minimizes f(x) + ‖P(λ − ρ c(x))‖² / 2ρ and then sets λ to
 P(λ − ρ c(x)), where P projects on the dual cone. That treats inequalities, matrix inequalities and redundant
-equalities alike, and keeps λ in the cone, as the direct route needs. SciPy's solvers have no matrix inequalities,
-and stop some digits short. Away from the boundary, this is Newton's method on f.
+equalities alike, and keeps λ in the cone, as the direct route needs. Away from the boundary, this is Newton's
+method on f.
 """
 
 import math
-import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,9 +20,11 @@ from scipy.sparse.linalg import splu
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra.numeric import Matrix, to_dense
 from polytomo_compiler.reduce.system import System
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
-_FIRST_PENALTY, _STIFF_PENALTY = 100.0, 1e7
+_FIRST_PENALTY, _FINISHING_PENALTY, _STIFF_PENALTY = 100.0, 1e6, 1e7
+_FINISHING_MISS = 1e-6  # the violation that another method leaves
 _GROWTH = 30
 _MEMORY = 5
 _FLAT = 1e-6
@@ -33,9 +35,24 @@ _ESCAPED = 1e7
 _SADDLE = 1e-6  # negative curvature past this, where the gradient vanishes, calls for a push
 
 
-class Stationary(NamedTuple):
+@dataclass(eq=False)
+class Stationary:
+    """Where a descent ended, in the frame of `system`, with one multiplier for each row."""
+
+    system: System
     point: FloatArray
-    kkt: FloatArray  # one multiplier per row of the system
+    kkt: FloatArray
+
+    @cached_property
+    def is_degenerate(self) -> bool:
+        """Whether the point lies in a flat valley: along some feasible direction, the Lagrangian hardly curves."""
+        system = self.system
+        if not len(system.moving):
+            return False
+        lagrangian = _Lagrangian(system, 100 * _FIRST_PENALTY, self.kkt)
+        with np.errstate(all="ignore"):
+            gradient, convex, curved = lagrangian.moving_derivatives(lagrangian.at(self.point))
+            return _solve_definite(convex + curved, -_FLAT * system.size, gradient) is None
 
 
 @dataclass(slots=True)
@@ -48,9 +65,9 @@ class _State:
 
 
 class _Lagrangian:
-    def __init__(self, system: System, penalty: float) -> None:
+    def __init__(self, system: System, penalty: float, kkt: FloatArray | None) -> None:
         self.system, self.penalty = system, penalty * system.size
-        self.multipliers = np.zeros(system.starts[-1])
+        self.multipliers = np.zeros(system.starts[-1]) if kkt is None else kkt
         self.steps = 0
 
     def at(self, point: FloatArray) -> _State:
@@ -95,33 +112,45 @@ class _Lagrangian:
         parts.append((weights @ jacobian, self.penalty * stiffness, system.rows.curvature(point, weights)))
         return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
 
-    def minimize(self, state: _State, precision: float, deadline: float) -> _State:
+    def moving_derivatives(self, state: _State) -> tuple[FloatArray, Matrix, Matrix]:
+        gradient, convex, curved = self.derivatives(state)
+        if not self.system.integers:
+            return gradient, convex, curved
+        moving = self.system.moving
+        return gradient[moving], convex[moving][:, moving], curved[moving][:, moving]
+
+    def _moved(self, state: _State, step: FloatArray) -> _State:
+        point = state.point.copy()
+        point[self.system.moving] += step
+        return self.at(point)
+
+    def minimize(self, state: _State, precision: float) -> _State:
         size, radius, damping, kicks, previous = self.system.size, 1.0, 0.0, 0, 0.1
         recent: deque[float] = deque(maxlen=_MEMORY)
         for _ in range(_STEPS):
             self.steps += 1
-            gradient, convex, curved = self.derivatives(state)
+            gradient, convex, curved = self.moving_derivatives(state)
             step, damping = _newton_step(gradient, convex, curved, size, damping)
             length, slope = float(np.abs(step).max()), float(gradient @ step)
             if length <= precision and damping > _SADDLE * size and (kicks := kicks + 1) <= 2:
-                state = self.at(state.point + 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
+                state = self._moved(state, 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
                 continue
-            if not length > 0 or self.steps > _TOTAL_STEPS or time.monotonic() > deadline:
+            if not length > 0 or self.steps > _TOTAL_STEPS or limits.current().seconds_left < 0:
                 break
             unseen = -slope <= 1e-14 * abs(state.merit)  # the merit cannot show so small a gain
             if length <= precision or (unseen and length <= 1e-4):
-                return self.at(state.point + step)
+                return self._moved(state, step)
             if unseen:  # near a flat minimum, go on while the steps shrink
                 if not length < 0.99 * previous:
                     break
-                state, previous = self.at(state.point + step), length
+                state, previous = self._moved(state, step), length
                 continue
             fraction = min(1.0, radius / length)
             # A step may rise above the last merit, if not the last few: that cuts corners along curved constraints.
             recent.append(state.merit)
             leeway = max(recent) - state.merit
             for _ in range(25):
-                trial = self.at(state.point + fraction * step)
+                trial = self._moved(state, fraction * step)
                 if (gain := trial.merit - state.merit) <= leeway + 1e-4 * fraction * slope:
                     break
                 fraction *= min(0.5, max(0.05, -slope * fraction / (2 * (gain - slope * fraction))))
@@ -180,44 +209,32 @@ def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArr
     return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
 
 
-def is_degenerate(system: System, stationary: Stationary) -> bool:
-    """Whether the point lies in a flat valley: along some feasible direction, the Lagrangian hardly curves."""
-    if not system.variables:
-        return False
-    lagrangian = _Lagrangian(system, 100 * _FIRST_PENALTY)
-    lagrangian.multipliers = stationary.kkt
-    with np.errstate(all="ignore"):
-        _, convex, curved = lagrangian.derivatives(lagrangian.at(stationary.point))
-        return _solve_definite(convex + curved, -_FLAT * system.size, stationary.point) is None
-
-
-def refine(system: System, start: FloatArray, *, deadline: float = math.inf, stiff: bool = False) -> Stationary:
+def refine(system: System, start: FloatArray, kkt: FloatArray | None = None, *, stiff: bool = False) -> Stationary:
     """Return where the descent from `start` ends, feasible or not. It gives up far out, on its way to infinity.
 
-    A `stiff` descent keeps close to the constraints: it is slower, but stays in a small feasible set.
+    A `stiff` descent keeps close to the constraints: it is slower, but stays in a small feasible set. So does one
+    that is given the multipliers `kkt`, to finish what another method began.
     """
-    if not system.variables:
-        return Stationary(start, np.zeros(system.starts[-1]))
-    with np.errstate(all="ignore"):
-        try:
-            return _refine(_Lagrangian(system, _STIFF_PENALTY if stiff else _FIRST_PENALTY), start, deadline)
-        except np.linalg.LinAlgError:
-            return Stationary(start, np.zeros(system.starts[-1]))
+    penalty = _STIFF_PENALTY if stiff else _FIRST_PENALTY if kkt is None else _FINISHING_PENALTY
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if len(system.moving):
+            return _refine(_Lagrangian(system, penalty, kkt), start, math.inf if kkt is None else _FINISHING_MISS)
+    return Stationary(system, start, np.zeros(system.starts[-1]))
 
 
-def _refine(lagrangian: _Lagrangian, start: FloatArray, deadline: float) -> Stationary:
+def _refine(lagrangian: _Lagrangian, start: FloatArray, before: float) -> Stationary:
     system = lagrangian.system
-    point, before, retries = start, math.inf, 0
+    point, retries = start, 0
     for _ in range(_ROUNDS):
         precision = min(max(1e-2 * before, 1e-8), 1e-4) if system.equalities or before < math.inf else 1e-7
-        state = lagrangian.minimize(lagrangian.at(point), precision, deadline)
+        state = lagrangian.minimize(lagrangian.at(point), precision)
         violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
         if not (
             np.abs(state.point).max() <= _ESCAPED
             and violation <= max(10.0, 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
         ):
             if not violation or (retries := retries + 1) > 2:
-                return Stationary(point if violation else state.point, 0 * lagrangian.multipliers)
+                return Stationary(system, point if violation else state.point, 0 * lagrangian.multipliers)
             lagrangian.penalty *= 1000  # f falls faster outside the feasible set than the penalty rises
             continue
         point, lagrangian.multipliers = state.point, state.weights
@@ -232,4 +249,4 @@ def _refine(lagrangian: _Lagrangian, start: FloatArray, deadline: float) -> Stat
     for rows in system.matrix_batches:
         if kkt[rows].any():
             kkt[rows] = definite.from_roots(definite.roots(kkt[rows]))
-    return Stationary(point, kkt)
+    return Stationary(system, point, kkt)

@@ -1,4 +1,4 @@
-"""Filling the pool from the moments of a relaxation."""
+"""Proposing points from the moments of a relaxation."""
 
 import math
 from collections.abc import Iterable
@@ -6,12 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from polytomo_compiler.plan.planning import Plan
+from polytomo_compiler.hierarchy.attempt import Attempt
 from polytomo_compiler.points.atoms import assemble, clique_atoms
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.points.rounding import likely_atoms, samples
-from polytomo_compiler.reduce.system import System
-from polytomo_compiler.search.pool import VALLEY_RESOLUTION, Pool
+from polytomo_compiler.strategies.descents import MANY_VARIABLES, Descents
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
@@ -20,45 +19,46 @@ _BATCH = 6
 _DRAWS = 600
 _WIDTHS = (1.0, 2.0, 3.5)  # an atom of little weight lies many deviations out
 _BATCHES = 12
-_MANY_VARIABLES = 200
 _MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
 
 
 class Harvest:
-    """`estimate` is the SDP's value. `complete` says that the pool has every point that the moments stand for."""
+    """`complete` says that the ledger has every point that the moments stand for."""
 
-    def __init__(self, pool: Pool, system: System, plan: Plan, moments: Moments, estimate: float) -> None:
-        self.pool, self.system, self.plan, self.moments, self.estimate = pool, system, plan, moments, estimate
+    def __init__(self, descents: Descents, outcome: Attempt, moments: Moments) -> None:
+        self.descents, self.ledger, self.moments = descents, descents.ledger, moments
+        self.system, self.plan, self.estimate = outcome.assembly.system, outcome.plan, outcome.estimate
         self.complete = False
         self._rank = 0  # where there is one clique and it is not flat
         self._part: CliqueMoments | None = None
         self._is_wide = False
 
     def _is_attained(self) -> bool:
-        best = self.pool.best
-        return best is not None and best.value <= self.estimate + 1e-5 * (abs(self.estimate) + self.system.size)
+        return self.ledger.upper <= self.estimate + 1e-5 * (abs(self.estimate) + self.system.size)
 
-    def _descend(self, starts: Iterable[FloatArray]) -> None:
-        pool = self.pool
+    def _descend(self, starts: Iterable[FloatArray], *, near: bool = False) -> None:
+        descents, frame = self.descents, self.system.frame
         for start in starts:
-            if pool.best is None or (pool.task.seconds_left > 0 and not pool.knows(self.system, start, _KNOWN)):
-                pool.descend(self.system, start)
+            is_new = descents.search.limits.seconds_left > 0 and not descents.knows(frame, start, _KNOWN)
+            if self.ledger.best is None or is_new:
+                descents.descend(frame, start, near=near)
+                descents.sharpen()
 
     def find_best(self) -> None:
         """Descend from the atoms if the moments are flat, and else from a few guesses."""
         mean, spread = self.moments.mean_and_spread
         self._is_wide = spread.max(initial=0.0) > 20 * _SHARP
         if spread.max(initial=0.0) < _SHARP:
-            self._descend([mean])
+            self._descend([mean], near=True)
             if self._is_attained():
                 self.complete = True
                 return
         if atoms := self._atoms():
             for atom in atoms:
-                self._descend([atom])
+                self._descend([atom], near=not self._rank)
                 if len(atoms) > 2 and self._is_attained():
-                    self.pool.add_mirror_images()
-            self.complete = not self._rank and self._is_attained() and len(self.pool.optimal()) >= len(atoms)
+                    self.descents.add_mirror_images()
+            self.complete = not self._rank and self._is_attained() and len(self.ledger.optima) >= len(atoms)
         if not self._is_attained():
             self._descend([mean])
         if not self._is_attained():
@@ -71,34 +71,34 @@ class Harvest:
 
         An interior-point solution is `central`: it weighs every minimizer. Another may leave some out.
         """
-        pool, variables, barren = self.pool, self.system.variables, 0
+        ledger, variables, barren = self.ledger, self.system.variables, 0
         # At a high degree, the moments are too ill-conditioned to show every atom.
-        is_high = self.plan.recipe.order > 3 and len(pool.optimal()) > 1
+        is_high = self.plan.recipe.order > 3 and len(ledger.optima) > 1
         doubtful = not self.system.constraints and (is_high or not central)
         if self.complete and central and not doubtful:
             return True
-        if lies_on_a_continuum(pool):
+        if self.descents.finds_a_continuum():
             return True
-        pool.add_mirror_images()
-        for batch in range(1, _BATCHES if variables <= _MANY_VARIABLES else 2):
-            known = len(pool.optimal())
+        self.descents.add_mirror_images()
+        for batch in range(1, _BATCHES if variables <= MANY_VARIABLES else 2):
+            known = len(ledger.optima)
             self._descend(self._starts(batch, anywhere=barren > 0 or (self.complete and not central)))
-            pool.add_mirror_images()
-            found = len(pool.optimal())
+            self.descents.add_mirror_images()
+            found = len(ledger.optima)
             barren = barren + 1 if found == known else 0
             # With constraints, the next order may be flat, which settles it for less.
             patience = (
                 8 if doubtful else 2 if found < self._rank and self._is_wide and not self.system.constraints else 1
             )
-            if barren >= patience or found >= pool.task.options.max_minimizers:
+            if barren >= patience or found >= ledger.task.options.max_minimizers:
                 break
-        return self.complete or (central and len(pool.optimal()) == self._rank)
+        return self.complete or (central and len(ledger.optima) == self._rank)
 
     def _starts(self, batch: int, *, anywhere: bool) -> Iterable[FloatArray]:
         """Draw from the moments, and where their matrix is at hand, keep the draws that it makes likely to be atoms."""
         system, part = self.system, self._part
-        known = np.array([system.frame.inward(candidate.free) for candidate in self.pool.optimal()])
-        if anywhere and system.variables <= _MANY_VARIABLES:
+        known = np.array([system.frame.inward(candidate.free) for candidate in self.ledger.optima])
+        if anywhere and system.variables <= MANY_VARIABLES:
             reach = 0.5 + 1.3 * np.abs(known).max(axis=0)
             return reach * np.random.default_rng(batch).uniform(
                 -1, 1, (2 if self.complete and system.constraints else 4, system.variables)
@@ -125,20 +125,5 @@ class Harvest:
             self._rank, self._part = parts[0].ranks[-1], parts[0]
         guess = min(len(parts[0].singular_values), order)
         atoms = [clique_atoms(part, degree or guess) for part, degree in zip(parts, degrees)]
-        limit = 2 if self._rank else self.pool.task.options.max_minimizers
+        limit = 2 if self._rank else self.ledger.task.options.max_minimizers
         return list(islice(assemble(plan.cliques, atoms, self.system.variables), limit))
-
-
-def lies_on_a_continuum(pool: Pool) -> bool:
-    """Push a point in a flat valley and descend: a single minimizer draws it back, and a continuum does not."""
-    best = pool.best
-    assert best is not None
-    if not best.is_degenerate:
-        return False
-    start = best.system.frame.inward(best.free)
-    push = 5 * VALLEY_RESOLUTION * np.random.default_rng(0).choice([-1.0, -0.7, 0.6, 0.9], len(start))
-    for direction in (push, -push, np.roll(push, 1) * (-1) ** np.arange(len(push))):
-        if sum(candidate.is_degenerate for candidate in pool.optimal()) > 2:
-            break
-        pool.descend(best.system, start + direction)
-    return sum(candidate.is_degenerate for candidate in pool.optimal()) > 2

@@ -23,12 +23,12 @@ def first_recipe(task: Task, order: int) -> Recipe:
     sparsity = task.options.sparsity
     return Recipe(
         order,
-        correlative=sparsity in ("correlative", "both") or (sparsity == "auto" and task.data is None),
+        correlative=sparsity in ("correlative", "both") or (sparsity == "auto" and task.looks_for_sparsity),
         cliques=task.cliques,
         groups=(task.groups or ()) if sparsity != "none" or task.options.groups else (),
         signs=sparsity != "none",
         term_steps=int(sparsity in ("term", "both")),
-        strengthen=sparsity == "auto",
+        strengthening=task.compiled.strengthening if sparsity == "auto" else None,
         newton=sparsity != "none",
     )
 
@@ -63,7 +63,7 @@ def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
         return
     ceiling = seconds(full)
     cheaper = [replace(full, groups=task.compiled.groups if task.groups is None else task.groups)]
-    if ceiling > _QUICK and task.data is None:
+    if ceiling > _QUICK and task.looks_for_sparsity:
         if any(len(constraint.variables) > _NARROW for constraint in task.compiled.reduction.program.constraints):
             cheaper.append(replace(full, widest=_NARROW))
         cheaper += [replace(full, term_steps=steps, closure=closure) for steps, closure in _TERM_STEPS]

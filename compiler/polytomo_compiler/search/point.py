@@ -1,0 +1,102 @@
+"""A feasible point, the gap that would certify it, and whether it and another are two optima or one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq
+
+from polytomo_compiler.algebra import exact
+from polytomo_compiler.points.newton import Stationary
+from polytomo_compiler.reduce.frames import Frame
+from polytomo_compiler.search import tolerance
+from polytomo_compiler.search.task import Task
+from polytomo_solvers.sdp import FloatArray
+
+RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
+VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
+
+_TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
+_EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
+
+
+@dataclass(eq=False)
+class Point:
+    """`exact_value` is at least the objective at a feasible point that rounds to `x`. `found` counts up."""
+
+    task: Task
+    x: FloatArray
+    exact_value: fmpq
+    proved: bool
+    stationary: Stationary | None
+    found: int
+
+    @cached_property
+    def value(self) -> float:
+        return exact.rounded_up(self.exact_value)
+
+    @cached_property
+    def free(self) -> FloatArray:
+        return self.x[self.task.compiled.reduction.free]
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.task.frame_at(self.free)
+
+    @cached_property
+    def allowed(self) -> float:
+        """The gap that counts as closed."""
+        task, options = self.task, self.task.options
+        if options.absolute_tolerance is not None:
+            return options.tolerance * abs(self.value) + options.absolute_tolerance
+        gap = tolerance.relative_gap(task, self.free, self.value)
+        return max(gap, tolerance.gap_at_zero(task, task.system(self.frame))) if self.is_zero else gap
+
+    @property
+    def is_small(self) -> bool:
+        """Whether most of the value has cancelled."""
+        return abs(self.value) <= self.task.options.tolerance * self.task.first_system.size
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.value or (self.is_small and abs(self.value) <= self.blur)
+
+    @cached_property
+    def blur(self) -> float:
+        return tolerance.blur(self.task, self.x)
+
+    @property
+    def is_degenerate(self) -> bool:
+        return self.stationary is not None and self.stationary.is_degenerate
+
+    def ties_with(self, best: "Point") -> bool:
+        """On the slope of a flat minimum the value is nearly as good, so there it must agree to the last digits."""
+        excess = exact.rounded(self.exact_value - best.exact_value)
+        if excess <= 0 or excess > _TIE * best.allowed:
+            return excess <= 0
+        if not self.task.has_exact_values:
+            return True
+        is_flat = self.is_degenerate or best.is_degenerate
+        unseen = 0.0 if is_flat else _EVALUATION * min(self._size, best._size)
+        return excess <= unseen or excess <= unseen + self.blur + best.blur
+
+    @property
+    def _size(self) -> float:
+        return (self.stationary.system if self.stationary else self.task.first_system).size
+
+    @cached_property
+    def _valley_units(self) -> FloatArray:
+        compiled = self.task.compiled
+        frame = self.stationary.system.frame if self.stationary else compiled.frame
+        return np.maximum(frame.scale, np.maximum(compiled.units[compiled.reduction.free], 1e-2 * np.abs(self.free)))
+
+    def is_apart_from(self, other: "Point") -> bool:
+        if np.all(np.abs(self.x - other.x) <= resolution(self.task, self.x)):
+            return False
+        reach = VALLEY_RESOLUTION * np.minimum(self._valley_units, other._valley_units)
+        return bool(np.any(np.abs(self.free - other.free) >= reach)) or not (self.is_degenerate or other.is_degenerate)
+
+
+def resolution(task: Task, x: FloatArray) -> FloatArray:
+    """Far from the origin, a descent fixes about half of the digits."""
+    return RESOLUTION * task.compiled.units + 1e-7 * np.abs(x)

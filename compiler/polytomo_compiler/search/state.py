@@ -1,0 +1,36 @@
+"""What the strategies of one solve share."""
+
+import sys
+import time
+from dataclasses import dataclass, field
+
+from polytomo_compiler.search.ledger import Ledger
+from polytomo_compiler.search.task import Task
+from polytomo_compiler.support.limits import Limits
+
+_QUIET_SECONDS = 3.0
+
+
+@dataclass(eq=False)
+class Search:
+    task: Task
+    limits: Limits
+    ledger: Ledger = field(init=False)
+    is_listed: bool = False  # further work would find no more minimizers, or there is no end to them
+    nodes: int = 0  # of the tree, if there is one
+
+    def __post_init__(self) -> None:
+        self.ledger = Ledger(self.task)
+
+    @property
+    def is_finished(self) -> bool:
+        status = self.ledger.status
+        return status == "infeasible" or (status == "certified" and (self.is_listed or self.ledger.unique is True))
+
+    def report(self, message: str) -> None:
+        """By default, progress shows on a terminal once a solve has taken a few seconds."""
+        progress, elapsed = self.task.options.progress, time.monotonic() - self.limits.started
+        if callable(progress):
+            progress(message)
+        elif progress or (progress is None and elapsed > _QUIET_SECONDS and sys.stderr and sys.stderr.isatty()):
+            print(f"polytomo [{elapsed:.0f} s] {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,170 @@
+"""Proposing points: descents from given and from random starts, their rounded ends, and their mirror images."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from polytomo_compiler.points.descent import NEARLY, descents
+from polytomo_compiler.points.finite import best_of_all
+from polytomo_compiler.points.newton import Stationary
+from polytomo_compiler.reduce.frames import Frame
+from polytomo_compiler.reduce.system import System
+from polytomo_compiler.search.point import VALLEY_RESOLUTION, resolution
+from polytomo_compiler.search.schedule import Steps
+from polytomo_compiler.search.state import Search
+from polytomo_compiler.search.tolerance import LAST_DIGITS
+from polytomo_solvers.sdp import FloatArray
+
+MANY_VARIABLES = 200
+
+_WORSE = 1e-6  # of the objective's size: a point that is worse by more is not worth the exact test
+_ROUNDINGS = ((1, 2e-3), (6, 1e-11))  # digits, and how far to move for them: Newton crawls near a flat minimum
+_RADII = (1.0, 1.0, 3.0, 1.0, 10.0, 1.0, 0.3, 100.0)  # of random starts, in turn
+_RESTARTS = 48
+_RESTART_PRICE = 5  # times a descent's seconds, so that restarts take a small share of the schedule
+_RECENTERINGS = 4
+
+
+class Descents:
+    """Rounding and mirroring take exact values to judge. Without those the descents are `plain`."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.task, self.ledger = search, search.task, search.ledger
+        self.plain = not search.task.has_exact_values
+        self.reduction = search.task.compiled.reduction
+        self._restarts = 0
+
+    def opening(self, starts: Sequence[FloatArray], *, guess: bool) -> Steps:
+        self.begin(starts, guess=guess)
+        yield 0.0
+        self.sharpen()
+        return None
+
+    def begin(self, starts: Sequence[FloatArray], *, guess: bool) -> None:
+        """Descend from the user's starts, or with `guess` from near the center. Try all of a small finite set."""
+        system = self.task.first_system
+        if system.equalities >= system.variables and not self.plain:
+            self._try_all()
+        for start in starts:
+            self.descend_from(start)
+        if guess and not starts and not self.search.is_listed:
+            self.descend(system.frame, 0.1 * np.random.default_rng(0).uniform(-1, 1, system.variables))
+
+    def restarts(self) -> Steps:
+        """Random starts, for as long as the gap is open."""
+        variables = self.task.first_system.variables
+        price = _RESTART_PRICE * 0.005 * (1 + (variables / 10) ** 1.5)
+        yield 10 * price
+        while self._restarts < _RESTARTS and not self.ledger.is_settled:
+            self.restart()
+            yield price
+        return None
+
+    def restart(self) -> None:
+        system = self.task.system(self.task.compiled.centered_frame)
+        radius = np.minimum(_RADII[self._restarts % len(_RADII)], system.reach)
+        start = radius * np.random.default_rng(self._restarts).uniform(-1, 1, system.variables)
+        low, high = system.frame.inward(self.reduction.ranges.T)
+        reflected = np.where(start < low, 2 * low - start, np.where(start > high, 2 * high - start, start))
+        self._restarts += 1
+        self.descend(system.frame, np.clip(reflected, low, high))
+        self.sharpen()
+
+    def descend_from(self, x: FloatArray, *, near: bool = False) -> None:
+        """`x` is in the problem's own variables."""
+        frame = self.task.compiled.frame
+        self.descend(frame, frame.inward(x[self.reduction.free]), near=near)
+
+    def descend(self, frame: Frame, start: FloatArray, *, near: bool = False) -> None:
+        """Propose the first end that is feasible and no worse than `start`. Failing that, propose the start itself."""
+        system = self.task.system(frame)
+        start = system.with_whole_integers(start)
+        for end in descents(system, start, near=near or self.plain):
+            if self._propose(system, end.point, end) and not _is_better(system, start, end.point):
+                return
+            if self.search.limits.seconds_left <= 0:
+                break
+        if not self._propose(system, start) and self.ledger.best is None:
+            self._propose(system, system.with_whole_integers(0 * start))
+
+    def sharpen(self) -> None:
+        """Where the value has mostly cancelled, descend again from the exact center, which sees what rounding hid."""
+        for _ in range(0 if self.plain else _RECENTERINGS):
+            best = self.ledger.best
+            if best is None or not best.is_small or best.is_zero:
+                return
+            self.descend(best.frame, np.zeros(len(best.free)), near=True)
+            if abs(self.ledger.upper) > abs(best.value) / 2:
+                return
+
+    def _propose(self, system: System, point: FloatArray, stationary: Stationary | None = None) -> bool:
+        """Return whether the point is feasible, or so much worse than the best that it does not matter."""
+        if not self.plain and not system.violation(point) <= NEARLY:
+            return False
+        upper = self.ledger.upper
+        if upper < np.inf and system.value(point) > upper + _WORSE * (abs(upper) + system.size):
+            return True
+        x = self.reduction.restore(system.frame.outward(point))
+        is_feasible = False
+        for guess in (x,) if self.plain else (*self._rounded(x), x):
+            is_feasible |= self._is_known(guess, LAST_DIGITS / 100) or self.ledger.offer_point(guess, stationary)
+        return is_feasible
+
+    def _rounded(self, x: FloatArray) -> Iterator[FloatArray]:
+        units, last = 10 ** np.round(np.log10(self.task.compiled.units)), x
+        for digits, reach in _ROUNDINGS:
+            nearest = np.round(x / units, digits) * units
+            tidy = np.where(np.abs(nearest - x) <= reach * units, nearest, x)
+            if not np.array_equal(tidy, x) and not np.array_equal(tidy, last):
+                yield (last := tidy)
+
+    def _is_known(self, x: FloatArray, share: float) -> bool:
+        return any(np.all(np.abs(point.x - x) <= share * np.abs(x)) for point in self.ledger.optima)
+
+    def _try_all(self) -> None:
+        system = self.task.system(self.task.compiled.centered_frame)
+        points = best_of_all(self.reduction.program, system)
+        for point in points[: self.task.options.max_minimizers]:
+            self._propose(system, point)
+        self.search.is_listed = bool(len(points) and self.ledger.best)
+
+    def knows(self, frame: Frame, point: FloatArray, distance: float) -> bool:
+        """Whether an optimum lies within `distance` of `point`, in that frame."""
+        return any(np.abs(frame.inward(p.free) - point).max(initial=0.0) <= distance for p in self.ledger.optima)
+
+    def add_mirror_images(self) -> None:
+        """The two sides of a flat minimum tie exactly, so the point between them is proposed first."""
+        ledger = self.ledger
+        for flip in () if self.plain else self.task.compiled.flips:
+            for point in list(ledger.optima):
+                if len(ledger.optima) >= self.task.options.max_minimizers or self.search.limits.seconds_left < 0:
+                    return
+                for factor in (0.0, -1.0) if point.is_degenerate else (-1.0,):
+                    free = point.free.copy()
+                    free[flip] *= factor
+                    x, known = self.reduction.restore(free), np.array([other.x for other in ledger.optima])
+                    if (np.abs(known - x) > resolution(self.task, x)).any(axis=1).all():
+                        ledger.offer_point(x, point.stationary)
+
+    def finds_a_continuum(self) -> bool:
+        """Push a point in a flat valley and descend: a single minimizer draws it back, and a continuum does not."""
+        best = self.ledger.best
+        if best is None or best.stationary is None or not best.is_degenerate:
+            return False
+        frame = best.stationary.system.frame
+        push = 5 * VALLEY_RESOLUTION * np.random.default_rng(0).choice([-1.0, -0.7, 0.6, 0.9], len(best.free))
+        for direction in (push, -push, np.roll(push, 1) * (-1) ** np.arange(len(push))):
+            if not self._has_three_flat_optima():
+                self.descend(frame, frame.inward(best.free) + direction, near=True)
+        return self._has_three_flat_optima()
+
+    def _has_three_flat_optima(self) -> bool:
+        return sum(point.is_degenerate for point in self.ledger.optima) > 2
+
+
+def _is_better(system: System, start: FloatArray, end: FloatArray) -> bool:
+    """Whether the descent has lost a feasible start."""
+    if not system.constraints:
+        return False
+    before, after = system.value(start), system.value(end)
+    return before < after - _WORSE * (abs(after) + system.size) and system.violation(start) <= LAST_DIGITS
