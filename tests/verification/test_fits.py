@@ -129,7 +129,7 @@ def test_a_family_is_not_called_all_physical_processes():
 
 def test_weighted_fit_by_the_hierarchy_verifies():
     verification = assert_verified(simulated_fit("known purity", weights="optimal", method="hierarchy"))
-    assert "purity 0.8" in verification.statement and "stored weights" in verification.statement
+    assert "purity ~0.8" in verification.statement and "stored weights" in verification.statement
 
 
 def test_a_cost_at_rounding_level_verifies():

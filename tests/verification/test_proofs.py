@@ -141,7 +141,7 @@ def test_statement_names_the_problem_and_separates_proof_from_tolerance():
     verification = check(disc())
     assert "f >= -5.00000000101" in verification.statement
     assert "f = 3*x + 4*y" in verification.statement and "-x^2 - y^2 + 1 >= 0" in verification.statement
-    assert 0 < verification.violation < 1e-15 and "only to within" in verification.statement
+    assert 0 < verification.violation < 1e-15 and "feasible to within" in verification.statement
     assert verification.gap == pytest.approx(1e-9, rel=1e-5)
     inside = check(disc() | {"points": [[-0.5, -0.75]], "value": -4.5})
     assert (inside.value, inside.violation) == (-4.5, 0) and "exactly feasible" in inside.statement

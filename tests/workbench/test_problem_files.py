@@ -116,7 +116,7 @@ def test_constraints():
         ("print('x')", r"print\(...\) is not a polynomial"),
         ("x.real", "character 2"),
         ("2x", r"write products as 2\*x"),
-        ("x/x", "1/x is not a polynomial"),
+        ("x^-0.5", "is not a polynomial"),
         ("sqrt(x)^2", r"sqrt\(x\) is not a polynomial"),
         ("x^y", "exponent y"),
         ("x/(1 - 1)", "division by zero"),
