@@ -3,6 +3,9 @@
 From a covariance, a function is evaluated one standard deviation either way along each principal axis. Its variance is
 Σ slope² + Σ curvature²/2, so a figure at its extreme, such as the purity at the centre, still has an error. From a
 bootstrap, the error is the resamples' standard deviation and the interval is between their percentiles.
+
+Near the boundary of the physical set the function's change along the noise's `pull` is its bias. That is added to the
+error in quadrature, and the interval is widened to hold the one around the unbiased value.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,20 +18,22 @@ from typing import Any
 import numpy as np
 
 from polytomo.statistics.bootstrap import resample
+from polytomo.statistics.caveats import caveats_of, is_regular, near_boundary
 from polytomo.statistics.estimate import Estimate
 from polytomo.statistics.figures import fidelity_to, raw_purity
-from polytomo.statistics.linearization import Linearization, cautious
+from polytomo.statistics.linearization import Key
+from polytomo.statistics.noise import Noise, noise_of
 from polytomo.tomography import inputs
 from polytomo.tomography.fit import Fit
-from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import Array, bloch_vector
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 PROBE = 0.01  # The length of the step along unseen directions that tells whether a figure depends on them.
+ALONG_PULL = 1e-3  # The part of the pull over which a function's slope is taken.
 
 
-def _has_prior(key: Any) -> bool:
+def _has_prior(key: Key) -> bool:
     return isinstance(key, Unknown) and (key.rank_one or key.purity is not None)
 
 
@@ -45,14 +50,14 @@ class ErrorBars:
     caveats: tuple[str, ...]
     resamples: int
     certified: int
-    _linear: Linearization
-    _root: Array | None
-    _samples: dict[Any, Array] | None
+    _noise: Noise
+    _biased: bool
+    _samples: dict[Key, Array] | None
 
-    def __getitem__(self, key: Any) -> Estimate:
+    def __getitem__(self, key: Key) -> Estimate:
         return self.of(lambda value: value, key)
 
-    def of(self, function: Callable[..., Any], *keys: Any, limits: tuple[float, float] = (-inf, inf)) -> Estimate:
+    def of(self, function: Callable[..., Any], *keys: Key, limits: tuple[float, float] = (-inf, inf)) -> Estimate:
         """Return the estimate of `function(fit[key], ...)`, a number or an array known to be within `limits`."""
         if not keys or not all(key in self.fit.estimates or key in self.fit.parameters for key in keys):
             raise InputError(f"name unknowns of this fit, or symbols of its families, not {keys!r}")
@@ -78,32 +83,44 @@ class ErrorBars:
         fields = (np.clip(middle, *limits), error, np.clip(low, *limits), np.clip(high, *limits))
         return Estimate(*(field.view(kind).reshape(value.shape)[()] for field in fields))
 
-    def _moved(self, keys: tuple[Any, ...], steps: Sequence[Array], sign: int, *, curved: bool = True) -> list[Any]:
-        moved = [self.fit[key] + sign * step for key, step in zip(keys, steps)]
+    def _moved(self, keys: tuple[Key, ...], steps: Sequence[Array], size: float, *, curved: bool = True) -> list[Any]:
+        moved = [self.fit[key] + size * step for key, step in zip(keys, steps)]
         return [key.correct(x) if curved and _has_prior(key) else x for key, x in zip(keys, moved)]
 
-    def _spread(self, parts: Callable[..., Array], keys: tuple[Any, ...], middle: Array) -> tuple[Array, Array, Array]:
+    def _spread(self, parts: Callable[..., Array], keys: tuple[Key, ...], middle: Array) -> tuple[Array, Array, Array]:
+        """Return the error and the ends of the interval."""
+        if not self.fit.data.are_counts:
+            return np.full(len(middle), inf), middle.copy(), middle.copy()
         if self._samples is not None:
             draws = np.array([parts(point) for point in zip(*(self._samples[key] for key in keys))])
             low, high = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0, method="weibull")
-            return draws.std(axis=0, ddof=1), np.minimum(low, middle), np.maximum(high, middle)
-        variance = np.full(len(middle), inf if self._root is None else 0.0)
-        for steps in () if self._root is None else zip(*self._linear.principal(self._root, keys)):
+            error, low, high = draws.std(axis=0, ddof=1), np.minimum(low, middle), np.maximum(high, middle)
+            if not self._biased:
+                return error, low, high
+        deviation, bias = self._deviation(parts, keys, middle), self._bias(parts, keys) if self._biased else 0.0
+        reach = NormalDist().inv_cdf((1 + self.level) / 2) * deviation
+        if self._samples is None:
+            error, low, high = deviation, middle - reach, middle + reach
+        return np.hypot(error, bias), np.minimum(low, middle - bias - reach), np.maximum(high, middle - bias + reach)
+
+    def _deviation(self, parts: Callable[..., Array], keys: tuple[Key, ...], middle: Array) -> Array:
+        variance = np.zeros(len(middle))
+        for steps in zip(*self._noise.steps(keys)):
             up, down = (parts(self._moved(keys, steps, sign)) for sign in (1, -1))
             variance += (up - down) ** 2 / 4 + (up + down - 2 * middle) ** 2 / 2
-        error = np.sqrt(variance)
-        reach = NormalDist().inv_cdf((1 + self.level) / 2) * error
-        return error, middle - reach, middle + reach
+        return np.sqrt(variance)
 
-    def _is_free(self, parts: Callable[..., Array], keys: tuple[Any, ...], middle: Array) -> Array:
+    def _bias(self, parts: Callable[..., Array], keys: tuple[Key, ...]) -> Array:
+        pulls = [self._noise.pull(key) for key in keys]
+        up, down = (parts(self._moved(keys, pulls, size)) for size in (ALONG_PULL, -ALONG_PULL))
+        return (down - up) / (2 * ALONG_PULL)
+
+    def _is_free(self, parts: Callable[..., Array], keys: tuple[Key, ...], middle: Array) -> Array:
         """Find the parts that change along a generic unseen direction, both straight and bent to obey the priors."""
-        unseen, free = self._linear.unseen, np.zeros(len(middle), bool)
-        if not len(unseen):
-            return free
-        moves = PROBE * np.random.default_rng(0).normal(size=(3, len(unseen))) @ unseen / np.sqrt(len(unseen))
-        for steps in zip(*(self._linear.changes(moves, key) for key in keys)):
-            for sign in (1, -1):
-                shifts = [parts(self._moved(keys, steps, sign, curved=curved)) - middle for curved in (True, False)]
+        free = np.zeros(len(middle), bool)
+        for steps in zip(*self._noise.unseen(keys)) if self._noise.has_unseen else ():
+            for size in (PROBE, -PROBE):
+                shifts = [parts(self._moved(keys, steps, size, curved=curved)) - middle for curved in (True, False)]
                 free |= ~np.any(np.abs(shifts) <= 1e-6 * PROBE * np.maximum(np.abs(middle), 1), axis=0)
         return free
 
@@ -138,54 +155,6 @@ def _unknown(given: Any) -> Unknown:
     return given
 
 
-def _near_boundary(unknown: Unknown, value: Array, steps: Array) -> bool:
-    """Say whether a step of two standard errors along a principal axis, or a tiny one, breaks an inequality."""
-    if _has_prior(unknown):
-        return False
-    if unknown.subset:
-        points = [value + sign * step for step in steps for sign in (2, -2)]
-        return any(np.linalg.norm(unknown.correct(x) - x) > 0.1 * np.linalg.norm(x - value) for x in points)
-    pairs = [(value.reshape(unknown.stack_shape), steps.reshape(-1, *unknown.stack_shape))]
-    if unknown.lossy:
-        slopes = np.reshape([unknown.marginal(step) for step in steps], (-1, 1, *[unknown.dimension] * 2))
-        pairs.append(((np.eye(unknown.dimension) - unknown.marginal(value))[None], slopes))
-    for stack, slopes in pairs:
-        levels, vectors = np.linalg.eigh(stack)
-        shifts = np.einsum("li,klij,lj->kl", vectors[..., 0].conj(), slopes, vectors[..., 0]).real
-        if np.any(levels[:, 0] < 1e-9 + 2 * np.linalg.norm(shifts, axis=0)):
-            return True
-    return False
-
-
-def _caveats(fit: Fit, linear: Linearization, root: Array) -> list[str]:
-    caveats = []
-    if len(linear.unseen):
-        names = listing(fit.undetermined) or "what only outcomes of weight zero depend on"
-        caveats.append(f"The data do not determine {names}: whatever depends on that has an infinite error.")
-    near = [
-        fit.experiment.names[unknown]
-        for unknown, value in fit.estimates.items()
-        if _near_boundary(unknown, value, linear.principal(root, (unknown,))[0])
-    ]
-    if near:
-        caveats.append(
-            f"At or near the boundary of the allowed set ({listing(near)}) estimates are biased, "
-            "and the intervals may not have their stated coverage."
-        )
-    if len(fit.optima) > 1 and not len(linear.unseen):
-        caveats.append(f"There are {len(fit.optima)} optima; the error bars describe the first one only.")
-    if fit.goodness.rejected:
-        caveats.append("The model fits poorly; the error bars cover shot noise only, so the true errors are larger.")
-    if fit.data.subtracted:
-        caveats.append(
-            "The background was already subtracted, so its noise is only estimated, from the negative counts, and the "
-            "errors may be too small. Give the raw counts and the background if you have them."
-        )
-    if fit.source == "closed_form":
-        caveats.append("The closed form is biased in an incomplete design, and the error bars do not include a bias.")
-    return caveats
-
-
 def error_bars(
     fit: Fit,
     *,
@@ -198,8 +167,9 @@ def error_bars(
 ) -> ErrorBars:
     """Return standard errors, and intervals of the given `level`, for the estimator that made the fit.
 
-    `method` is "fisher" or "bootstrap". "auto" takes the first, but for the closed form and for a measured purity,
-    whose errors it does not describe. The bootstrap's result depends on `seed`, and not on `workers`.
+    `method` is "fisher" or "bootstrap". "auto" takes the first, but for the closed form and a measured purity,
+    whose errors it does not describe, and where it is nearly singular. The bootstrap's result depends on `seed`, and
+    not on `workers`.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"error_bars needs the result of Experiment.fit, not {type(fit).__name__}")
@@ -207,29 +177,23 @@ def error_bars(
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}")
     resamples, seed = inputs.whole_number(resamples, "resamples", 2), inputs.whole_number(seed, "seed", 0)
-    options = fit.options
-    regular = options.get("method") != "closed_form" and not options.get("measured_purity")
-    if method == "fisher" and not regular:
+    if method == "fisher" and not is_regular(fit):
         raise InputError(
             "the Fisher information describes neither the closed form nor measured_purity; use 'bootstrap'"
         )
-    method = method if method != "auto" else "fisher" if regular else "bootstrap"
-
-    data, design = fit.data, fit.experiment.design
-    probabilities = cautious(design.predict(fit.estimates), data, design.layout)
-    variances = data.variances(probabilities)
-    weights = 1 / np.where(data.used, variances, inf) if fit.source == "mle" else fit.weights
-    linear = Linearization(design, fit.estimates, weights > 0)
-    if not data.are_counts:
+    noise = noise_of(fit)
+    if method == "auto":
+        method = "fisher" if is_regular(fit) and not (fit.data.are_counts and noise.nearly_singular) else "bootstrap"
+    if not fit.data.are_counts:
         caveat = "These are frequencies, not counts: without the number of shots there are no error bars."
-        return ErrorBars(fit, method, level, (caveat,), 0, 0, linear, None, None)
-    root = linear.covariance_root(weights, probabilities, variances)
-    caveats = _caveats(fit, linear, root)
+        return ErrorBars(fit, method, level, (caveat,), 0, 0, noise, False, None)
+    near = [] if noise.nearly_singular else near_boundary(fit, noise)
+    caveats, biased = caveats_of(fit, noise, near, method), bool(near) and is_regular(fit)
     if method == "fisher":
-        return ErrorBars(fit, method, level, tuple(caveats), 0, 0, linear, root, None)
+        return ErrorBars(fit, method, level, tuple(caveats), 0, 0, noise, biased, None)
     samples, certified = resample(fit, resamples, seed, workers, progress)
-    if certified < resamples and options.get("method") not in ("closed_form", "mle"):
+    if certified < resamples and (fit.status == "certified" or fit.options.get("method") not in ("closed_form", "mle")):
         caveats.append(
             f"{resamples - certified} of the {resamples} resampled fits are not certified; they are included."
         )
-    return ErrorBars(fit, method, level, tuple(caveats), resamples, certified, linear, None, samples)
+    return ErrorBars(fit, method, level, tuple(caveats), resamples, certified, noise, biased, samples)

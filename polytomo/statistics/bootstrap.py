@@ -6,9 +6,24 @@ from typing import Any
 import numpy as np
 
 from polytomo.statistics.batches import check_trials, run_trials
-from polytomo.statistics.linearization import cautious
+from polytomo.statistics.linearization import Key, cautious
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
+from polytomo.tomography.operators import Array
+
+
+def _redrawn(fit: Fit, generator: np.random.Generator) -> Any:
+    """Return counts from the fitted model, with the shots of the real ones."""
+    experiment, data, layout = fit.experiment, fit.data, fit.experiment.layout
+    if data.joint is not None:
+        separation = experiment.separation
+        shots = np.ceil(np.bincount(data.joint.settings, data.joint.counts, experiment.settings) - 1e-6)
+        return separation.by_site(separation.sample(fit.estimates, shots.astype(int), generator), experiment.site_sizes)
+    chances = cautious(experiment.design.predict(fit.estimates), data, layout)
+    if data.corrected:
+        return layout.nest(generator.poisson(data.means(chances)) - (data.dark if data.subtracted else 0))
+    shots = np.ceil(data.totals - 1e-6).astype(np.int64)
+    return layout.nest(np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:])))))
 
 
 def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
@@ -16,15 +31,8 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
 
     Of several optima the one nearest the original counts, so that the spread is that of one branch.
     """
-    experiment, layout = fit.experiment, fit.experiment.layout
-    data, generator = fit.data, np.random.default_rng(seed)
-    chances = cautious(experiment.design.predict(fit.estimates), data, layout)
-    if data.corrected:
-        counts = generator.poisson(data.means(chances)) - (data.dark if data.subtracted else 0)
-    else:
-        shots = np.ceil(data.totals - 1e-6).astype(np.int64)
-        counts = np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:]))))
-    again = experiment.fit(layout.nest(counts), exposures=data.exposures, background=data.background, **fit.options)
+    data, counts = fit.data, _redrawn(fit, np.random.default_rng(seed))
+    again = fit.experiment.fit(counts, exposures=data.exposures, background=data.background, **fit.options)
     nearest = min(again.optima, key=lambda optimum: distance(optimum, fit.estimates))
     parameters = dict(again.parameters)
     for unknown, value in nearest.items() if nearest is not again.optima[0] else ():
@@ -33,7 +41,7 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
     return [*nearest.values(), *parameters.values()], again.status == "certified"
 
 
-def resample(fit: Fit, count: int, seed: int, workers: Any, progress: bool) -> tuple[dict[Any, Any], int]:
+def resample(fit: Fit, count: int, seed: int, workers: Any, progress: bool) -> tuple[dict[Key, Array], int]:
     """Return all resamples of each unknown and symbol, and how many of the fits were certified."""
     check_trials(count)
     seeds = [(seed, number) for number in range(count)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from polytomo.statistics.linearization import Linearization
 from polytomo.tomography import Detector, Experiment, State, inputs
+from polytomo.tomography.counts import per_setting
 from polytomo.tomography.operators import Array, dagger, real_rows
 from polytomo_compiler.errors import InputError
 
@@ -33,7 +34,11 @@ def cramer_rao_bound(experiment: Experiment, truth: Any, *, shots: Any = 1) -> f
     """
     if not isinstance(experiment, Experiment):
         raise InputError(f"the bound needs an Experiment, not {type(experiment).__name__}")
-    design, values = experiment.design, experiment.read_truth(truth)
+    values = experiment.read_truth(truth)
+    if experiment.marginal and experiment.separation:
+        own = experiment.separation.shots_of_parts(per_setting(shots, experiment.settings))
+        return sum(cramer_rao_bound(part, values, shots=own[unknown]) for unknown, part in experiment.parts.items())
+    design = experiment.design
     each = design.layout.per_setting(shots)[design.layout.setting]
     linear = Linearization(design, values, each > 0)
     if len(linear.unseen):

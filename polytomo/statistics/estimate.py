@@ -9,11 +9,13 @@ import numpy as np
 
 
 def with_error(value: float, error: float) -> str:
-    """Show two digits of the error, and the value to the same place."""
+    """Show two digits of the error, and the value to the same place. However large the error, the value shows."""
     if not isfinite(error):
         return f"{round(value, 5) + 0.0:g} (undetermined)"
     if error < 1e-12:
         return f"{round(value, 10) + 0.0:g}"
+    if error >= 1 and abs(value) < 100:
+        return f"{round(value, 3) + 0.0:.3f} ± {error:.{int(error < 10)}f}"
     places = max(0, 1 - floor(log10(error)))
     return f"{round(value, places) + 0.0:.{places}f} ± {error:.{places}f}"
 

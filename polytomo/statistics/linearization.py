@@ -8,16 +8,20 @@ For W = shots / probability it is the inverse of the Fisher information. The ker
 variance is infinite, and a pseudo-inverse would report zero.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
+import sympy as sp
 
 from polytomo.tomography.counts import Layout
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.identifiability import free_directions
 from polytomo.tomography.operators import Array, rank_of, real_rows
+from polytomo.tomography.unknown import Unknown
+
+Key: TypeAlias = Unknown | sp.Symbol
 
 
 def cautious(probabilities: Array, data: Data, layout: Layout) -> Array:
@@ -34,7 +38,7 @@ class Linearization:
 
     def __init__(self, design: Design, values: Values, used: Array) -> None:
         self.design, self.values, self.used = design, values, used
-        self._slopes: dict[Any, tuple[slice, Array]] = {}
+        self._slopes: dict[Key, tuple[slice, Array]] = {}
         start = 0
         for unknown in design.unknowns:
             tangent = unknown.tangent(values[unknown])
@@ -49,7 +53,7 @@ class Linearization:
         self.unseen = np.vstack([unseen, *(self._trade(other) for other in design.trading()[1:])])
         self.jacobian = jacobian @ self.seen.T
 
-    def _trade(self, other: Any) -> Array:
+    def _trade(self, other: Unknown) -> Array:
         """Return the move that scales one lossy process up and the first one down."""
         move = np.zeros(self.seen.shape[1])
         for unknown, sign in ((other, 1), (self.design.trading()[0], -1)):
@@ -58,12 +62,12 @@ class Linearization:
             move[span] = sign * components / self.design.factors.count(unknown)
         return move
 
-    def changes(self, moves: Array, key: Any) -> Array:
+    def changes(self, moves: Array, key: Key) -> Array:
         """Return what each move, a row, does to an unknown or to a family's symbol."""
         span, slope = self._slopes[key]
         return np.tensordot(moves[:, span], slope, 1)
 
-    def principal(self, moves: Array, keys: tuple[Any, ...]) -> list[Array]:
+    def principal(self, moves: Array, keys: tuple[Key, ...]) -> list[Array]:
         """Return the changes of `keys` along the principal axes of their covariance, movesᵀ·moves."""
         changes = [self.changes(moves, key) for key in keys]
         units = [np.abs(self._slopes[key][1]).max(initial=0) or 1.0 for key in keys]  # A symbol's are the user's.
@@ -71,15 +75,21 @@ class Linearization:
         axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
         return [np.tensordot(axes[:, sizes > 1e-14].T, change, 1) for change in changes]
 
-    def covariance_root(self, weights: Array, probabilities: Array, variances: Array) -> Array:
-        """Return R with RᵀR the sandwich covariance. The arguments have one entry per outcome."""
+    def response(self, weights: Array) -> Array:
+        """Return how the estimate moves along each row of `seen`, for a change of each outcome's frequency."""
         layout, rank = self.design.layout, len(self.seen)
         roots, columns = np.sqrt(weights[self.used])[:, None], self.jacobian
         if layout.pooled:  # The rate is fitted too.
             columns = np.column_stack([columns, self.design.predict(self.values)[self.used]])
-        if not rank:
+        response = np.zeros((layout.size, rank))
+        if rank:
+            response[self.used] = (roots * scipy.linalg.pinv(roots * columns, rtol=1e-14).T)[:, :rank]
+        return response
+
+    def covariance_root(self, response: Array, probabilities: Array, variances: Array) -> Array:
+        """Return R with RᵀR the sandwich covariance. Each setting's frequencies are divided by their noisy total."""
+        layout = self.design.layout
+        if not len(self.seen):
             return self.seen
-        response = np.zeros((layout.size, rank))  # Of the estimate, to each frequency.
-        response[self.used] = (roots * scipy.linalg.pinv(roots * columns, rtol=1e-14).T)[:, :rank]
-        response -= np.add.reduceat(probabilities[:, None] * response, layout.starts)[layout.setting]
-        return np.linalg.qr(np.sqrt(variances)[:, None] * response, mode="r") @ self.seen
+        centred = response - np.add.reduceat(probabilities[:, None] * response, layout.starts)[layout.setting]
+        return np.linalg.qr(np.sqrt(variances)[:, None] * centred, mode="r") @ self.seen

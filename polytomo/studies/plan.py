@@ -16,9 +16,10 @@ import numpy as np
 from polytomo.statistics import bounds as formulas
 from polytomo.studies.curves import Trial
 from polytomo.tomography import Experiment, Fit, inputs
-from polytomo.tomography.fitting import SOLVE_OPTIONS
+from polytomo.tomography.local import MAX_DENSE_ENTRIES, LocalDesign
 from polytomo.tomography.operators import Array
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.request import SOLVE_OPTIONS
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 Key = tuple[str, int, int]  # The estimator, N and the repeat.
@@ -58,8 +59,8 @@ class Plan:
 
     def shots(self, n: int) -> Array:
         """Share the shots among the settings as evenly as can be."""
-        each, left = divmod(n // self.per_shot, self.experiment.layout.settings)
-        return each + (np.arange(self.experiment.layout.settings) < left)
+        each, left = divmod(n // self.per_shot, self.experiment.settings)
+        return each + (np.arange(self.experiment.settings) < left)
 
     def trial(self, key: Key) -> Trial:
         name, n, repeat = key
@@ -76,7 +77,7 @@ class Plan:
             errors = [self._error(optimum) for optimum in result.optima]
         except InputError as error:
             raise InputError(f"the estimator {name!r} at N = {n}: {error}") from None
-        sought = result.options.get("method") not in ("closed_form", "mle")
+        sought = result.options.get("method") not in ("closed_form", "mle") or result.certificate is not None
         return Trial(errors[0], min(errors), sought, result.status == "certified", result.unique is False, seconds)
 
     def _error(self, estimates: Any) -> float:
@@ -127,6 +128,8 @@ def _digest(value: Any) -> str:
     """Arrays are rounded, so that the last bits of another machine do not make another study."""
     if isinstance(value, Mapping):
         value = sorted(value.items())
+    if isinstance(value, LocalDesign):  # As the list of its products, where that is short enough.
+        value = list(value) if value.entries <= MAX_DENSE_ENTRIES else [value.parts, value.choices]
     if isinstance(value, np.ndarray):
         text = f"{value.shape}{(value.astype('<c16').round(9) + 0j).tobytes().hex()}"
     elif isinstance(value, list | tuple):
@@ -175,6 +178,6 @@ def make_plan(experiment: Any, truth: Any, n: Any, unit: str, estimators: Any, s
         raise InputError(f"a study needs an Experiment, not {type(experiment).__name__}")
     inputs.one_of(unit, "unit", tuple(UNITS))
     per_shot = sum(factor.value is None for factor in experiment.factors) if unit == "copies" else 1
-    sizes = _sizes(n, per_shot, experiment.layout.settings)
+    sizes = _sizes(n, per_shot, experiment.settings)
     values, seed = experiment.read_truth(truth), inputs.whole_number(seed, "seed", 0)
     return Plan(experiment, values, sizes, per_shot, _estimators(estimators, sizes), seed)

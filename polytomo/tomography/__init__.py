@@ -4,6 +4,7 @@ from polytomo.tomography.experiment import Experiment
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.goodness import Goodness
 from polytomo.tomography.identifiability import Completeness, Uniqueness
+from polytomo.tomography.local import LocalDesign
 from polytomo.tomography.measurements import (
     pauli_bases,
     random_bases,
@@ -21,6 +22,7 @@ __all__ = [
     "Experiment",
     "Fit",
     "Goodness",
+    "LocalDesign",
     "Process",
     "State",
     "Uniqueness",

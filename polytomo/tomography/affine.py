@@ -10,14 +10,24 @@ coefficients of an effect, and the Pauli transfer matrix. Normalization and prio
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from polytomo.tomography.operators import Array, kron, off_diagonal_observables
+from polytomo_compiler.errors import TooLargeError
 
-if TYPE_CHECKING:
-    from polytomo.tomography.unknowns import Unknown
+MAX_ENTRIES = 4096  # Each variable has a matrix of its own, so memory grows with the square of this.
+
+
+class Shaped(Protocol):
+    """What the parametrization needs of an unknown."""
+
+    kind: ClassVar[str]
+    legs: tuple[int, int]
+    outcomes: int
+    rank_one: bool
+    lossy: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +49,12 @@ def _duals(dimension: int) -> tuple[list[str], Array]:
     return ["I", *names], np.array([2 * identity, *(dimension * matrix for matrix in matrices), *diagonals], complex)
 
 
-def affine(unknown: "Unknown", *, transmission: float | None) -> Affine:
+def affine(unknown: Shaped, *, transmission: float | None) -> Affine:
     """Parametrize the unknown; `transmission`, if given, fixes Tr X / d of a lossy process."""
     outputs, inputs = unknown.legs
     blocks, side = unknown.outcomes, outputs * inputs
+    if blocks * side**2 > MAX_ENTRIES:
+        raise TooLargeError(f"the {unknown.kind} has {blocks * side**2:,} variables; the limit is {MAX_ENTRIES:,}")
     output_names, output_duals = _duals(outputs)
     input_names, input_duals = _duals(inputs)
     input_duals = input_duals * np.array([inputs] + [2] * (inputs**2 - 1))[:, None, None]

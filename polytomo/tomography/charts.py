@@ -4,75 +4,21 @@ The linear chart is that of `affine`. The amplitude chart writes each matrix of 
 pivot, is made real and not negative, which removes the free phase.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.affine import affine
-from polytomo.tomography.constraints import Parts
-from polytomo.tomography.operators import Array, real_rows
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.chart import Chart
+from polytomo.tomography.operators import Array
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.algebra.exact import Monomial
 
 
-@dataclass(eq=False)
-class Chart:
-    """The stack Σ monomials[m](x)·numerators[m] / denominator. The numerators are exact."""
-
-    form: str
-    variables: list[Any]
-    monomials: list[Monomial]
-    numerators: Array
-    denominator: int
-    constraints: list[Any] = field(default_factory=list)
-    bounds: list[tuple[float, float] | None] = field(default_factory=list)
-    scale: str | None = None
-    pivots: tuple[int, ...] = ()
-
-    @cached_property
-    def _exponents(self) -> Array:
-        """The monomials, padded with the index of a last variable that equals 1."""
-        degree = max(1, *map(len, self.monomials))
-        return np.array([monomial + (-1,) * (degree - len(monomial)) for monomial in self.monomials])
-
-    def value(self, point: Array) -> Array:
-        terms = np.append(point, 1.0)[self._exponents].prod(axis=1) / self.denominator
-        return (terms @ self.numerators.reshape(len(terms), -1)).reshape(self.numerators.shape[1:])
-
-    def derivatives(self, point: Array) -> Array:
-        """Return the derivative of the stack in each variable."""
-        slopes = np.zeros((len(point), len(self.monomials)))
-        for column, monomial in enumerate(self.monomials):
-            for place, variable in enumerate(monomial):
-                slopes[variable, column] += point[list(monomial[:place] + monomial[place + 1 :])].prod()
-        return np.tensordot(slopes / self.denominator, self.numerators, 1)
-
-    def terms(self) -> list[Any]:
-        return [sp.Mul(*(self.variables[index] for index in monomial)) for monomial in self.monomials]
-
-    def matrices(self) -> list[Parts]:
-        return [constraints.symbolic(self.terms(), block, self.denominator) for block in self.numerators.swapaxes(0, 1)]
-
-    def marginal(self, inputs: int) -> Parts:
-        return constraints.symbolic(self.terms(), physical.marginal(self.numerators, inputs), self.denominator)
-
-    @cached_property
-    def _dual(self) -> Array:
-        rows = real_rows(self.numerators[[bool(monomial) for monomial in self.monomials]])
-        return np.linalg.solve(rows @ rows.T, rows)
-
-    def linear_point(self, value: Array) -> Array:
-        """Return the variables of a value, for the linear form."""
-        stack = self.denominator * value.reshape(self.numerators.shape[1:])
-        return self._dual @ real_rows((stack if self.monomials[0] else stack - self.numerators[0])[None])[0]
-
-
-def real_symbols(prefix: str, labels: list[str]) -> list[Any]:
+def real_symbols(prefix: str, labels: list[str]) -> list[sp.Symbol]:
     return [sp.Symbol(f"{prefix}_{label}", real=True) for label in labels]
 
 

@@ -14,7 +14,7 @@ from polytomo.tomography.design import Design, contract_others
 from polytomo.tomography.inversion import Inversion, known_transmission, read_regularization, trace_vector
 from polytomo.tomography.operators import Array, from_coordinates
 from polytomo.tomography.powers import Powers
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 SPLITTINGS = ("auto", "kronecker", "marginals", "roots")
@@ -49,7 +49,12 @@ class ClosedForm:
         return self._inversions[key]
 
     def _joint(self, data: Data, regularization: Any, fixed_trace: bool, rough: bool = False) -> Array:
-        penalty = read_regularization(regularization)
+        penalty, design = read_regularization(regularization), self.design
+        if design.large and design.linear and regularization is None and not fixed_trace:
+            unknown, model = design.unknowns[0], design.linear
+            centre = unknown.centre().reshape(unknown.stack_shape)
+            change = design.inverse(data.used).solve(data.frequencies - model.born(centre))
+            return unknown.transfer((centre + model.to_stack(change)).reshape(unknown.shape)).ravel()
         inversion = self.inversion(data.used, fixed_trace=fixed_trace, whole=isinstance(penalty, np.ndarray))
         return inversion.solve(data.frequencies, penalty, rough=rough)
 

@@ -5,6 +5,10 @@
 
 The second is the log-likelihood that is lost against a model that meets every count. Without exposures or a
 background the means of a setting add up to its counts, and it is the multinomial Σ count · log(frequency / p).
+
+For a proof, each has its `conjugate`: cost(p) ≥ conjugate(u) - u·p for all p and all `admissible` u. Moving u towards
+-`anchor` keeps it admissible. `rounding` bounds the error of a computed value if each p is off by `drift`, and the
+cost is strictly convex in the outcomes that are `curved`.
 """
 
 import numpy as np
@@ -15,6 +19,9 @@ from polytomo_compiler.errors import InputError
 
 # Below this part of its count, a mean's logarithm goes on as its tangent, so that a search sees only finite costs.
 LEAST_MEAN = 1e-12
+ROUNDOFF = 2.0**-53
+# What "certified" means: the gap of the weighted cost, relative and absolute, and that of the log-likelihood.
+RELATIVE_GAP, ABSOLUTE_GAP, LIKELIHOOD_GAP = 1e-4, 1e-12, 0.1
 RATE_STEPS = 50  # Newton's method needs about five.
 
 
@@ -25,11 +32,40 @@ class Squares:
         self.data, self.weights = data, weights
         self.unit = float(weights.sum())
 
+    @property
+    def anchor(self) -> Array:
+        return 2 * self.weights
+
+    @property
+    def curved(self) -> Array:
+        return self.weights > 0
+
+    def tolerance(self, value: float) -> float:
+        return RELATIVE_GAP * value + ABSOLUTE_GAP
+
+    def progress(self, fitted: Array, gap: float) -> tuple[float, float]:
+        """Return the gap, which is never more than the cost, and its tolerance."""
+        value = self.value(fitted)
+        return min(gap, value), self.tolerance(value)
+
+    def admissible(self, duals: Array, error: float) -> Array:
+        return duals
+
+    def conjugate(self, duals: Array) -> float:
+        return float(np.sum(duals * (self.data.frequencies - duals / np.where(self.curved, 4 * self.weights, 1))))
+
+    def rounding(self, fitted: Array, drift: float) -> float:
+        moved = float(np.abs(self.slopes(fitted)) @ (1 + np.abs(self.data.frequencies)))
+        return drift * moved + drift**2 * self.unit + 64 * ROUNDOFF * self.value(fitted)
+
     def value(self, fitted: Array) -> float:
-        return float(self.weights @ (self.data.frequencies - fitted) ** 2)
+        return float((self.weights * (self.data.frequencies - fitted) ** 2).sum())
 
     def slopes(self, fitted: Array) -> Array:
         return 2 * self.weights * (fitted - self.data.frequencies)
+
+    def curvatures(self, fitted: Array) -> Array:
+        return 2 * self.weights
 
     def best_rate(self, probabilities: Array) -> float:
         """Return the multiple of the probabilities that costs least."""
@@ -52,6 +88,38 @@ class Deviance:
         self._least = np.maximum(LEAST_MEAN * self.counts, 1e-300)
         self._gains = self.counts * data.shots
 
+    @property
+    def anchor(self) -> Array:
+        return self.data.shots
+
+    @property
+    def curved(self) -> Array:
+        return self.counts > 0
+
+    def tolerance(self, value: float) -> float:
+        return LIKELIHOOD_GAP
+
+    def progress(self, fitted: Array, gap: float) -> tuple[float, float]:
+        return gap, LIKELIHOOD_GAP
+
+    def admissible(self, duals: Array, error: float) -> Array:
+        """The conjugate is finite for u > -shots, and the shots are known to a relative `error`."""
+        return np.maximum(duals, (error - 1) * self.data.shots)
+
+    def conjugate(self, duals: Array) -> float:
+        ratios = duals / np.where(self.data.used, self.data.shots, 1)
+        logarithms = np.sum(self.counts[self.curved] * np.log1p(ratios[self.curved]))
+        return float(logarithms - (0 if self.dark is None else np.sum(ratios * self.dark)))
+
+    def rounding(self, fitted: Array, drift: float) -> float:
+        """The second order in the drift is bounded only while no mean can lose half of itself."""
+        means, seen = self.means(fitted), self.curved
+        shares = drift * self.data.shots[seen] / np.maximum(means[seen], 1e-300)
+        if shares.max(initial=0) > 0.5 or np.any(means[seen] < self._least[seen]):
+            return np.inf
+        moved = drift * float(np.abs(self.slopes(fitted)).sum()) + float(self.counts[seen] @ shares**2)
+        return moved + 64 * ROUNDOFF * (self.unit + float(np.abs(means).sum()) + abs(self.value(fitted)))
+
     def means(self, fitted: Array) -> Array:
         return self.data.shots * fitted if self.dark is None else self.data.shots * fitted + self.dark
 
@@ -66,6 +134,9 @@ class Deviance:
         np.maximum(work, self._least, out=work)
         np.divide(self._gains, work, out=work)
         return np.subtract(self.data.shots, work, out=work)
+
+    def curvatures(self, fitted: Array) -> Array:
+        return self._gains * self.data.shots / np.maximum(self.means(fitted), np.maximum(self._least, 1e-100)) ** 2
 
     def best_rate(self, probabilities: Array) -> float:
         """Return the multiple of the probabilities that costs least."""

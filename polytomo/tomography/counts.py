@@ -3,15 +3,19 @@
 A setting is a group of outcomes that share their shots. With an unknown rate, all outcomes form one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from polytomo.tomography.data import Background, Data, corrected_data, plain_data
+from polytomo.tomography.local import LocalDesign, Measurements, Probes
 from polytomo.tomography.operators import Array
-from polytomo_compiler.errors import InputError
+from polytomo.tomography.unknown import Unknown
+from polytomo_compiler.errors import InputError, TooLargeError
+
+MAX_OUTCOMES = 2**24
 
 
 def _numbers(value: Any, what: str) -> Array | None:
@@ -37,6 +41,14 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(length for length in shape if length != 1)
 
 
+def per_setting(shots: Any, settings: int) -> Array:
+    """Return the shots of each setting, given one number or one for each."""
+    array = _numbers(shots, "shots")
+    if array is None or array.size not in (1, settings) or not np.all((array >= 0) & (array < 2.0**63)):
+        raise InputError(f"shots must be one number, or {settings} (one per setting), and not negative")
+    return np.broadcast_to(array.ravel(), settings)
+
+
 class Layout:
     """Where each outcome of an experiment sits. `probes` is None if there are none.
 
@@ -46,6 +58,8 @@ class Layout:
     def __init__(self, probes: int | None, outcomes: list[int], *, detectors: bool, lossy: bool, pooled: bool) -> None:
         self.lossy, self.pooled = lossy, pooled
         self.sizes = [prod(outcomes)] if detectors else [count + lossy for count in outcomes]
+        if (size := (probes or 1) * sum(self.sizes)) > MAX_OUTCOMES:
+            raise TooLargeError(f"the experiment has {size:,} outcomes; as one array, the limit is {MAX_OUTCOMES:,}")
         self.ragged = len(set(self.sizes)) > 1
         self._leading = [] if probes is None else [("probe", probes)]
         if not (detectors or pooled):
@@ -76,6 +90,19 @@ class Layout:
         rows = np.split(flat, self.starts[1:])
         count = len(self.sizes)
         return rows if len(self._outer) == 1 else [rows[start : start + count] for start in range(0, len(rows), count)]
+
+    def with_lost(self, seen: Array, total: Array | float) -> Array:
+        """Add the rows of the outcomes "lost": what the others of their setting leave of `total`."""
+        if not self.lossy:
+            return seen
+        rows = np.zeros((self.size, *seen.shape[1:]))
+        rows[self.seen] = seen
+        rows[~self.seen] = total - np.add.reduceat(rows, self.starts)
+        return rows
+
+    def against_lost(self, coefficients: Array) -> Array:
+        """Return the adjoint of `with_lost`: each seen outcome's coefficient, less that of its setting's "lost"."""
+        return (coefficients - coefficients[~self.seen][self.setting])[self.seen] if self.lossy else coefficients
 
     def flatten(self, value: Any, what: str) -> Array:
         """Return one number per outcome, or per outcome that is not "lost" if those are left out."""
@@ -109,13 +136,9 @@ class Layout:
         return flat
 
     def per_setting(self, shots: Any) -> Array:
-        """Return the shots of each setting, given one number or one for each."""
-        array = _numbers(shots, "shots")
-        if array is None or array.size not in (1, self.settings) or not np.all((array >= 0) & (array < 2.0**63)):
-            raise InputError(f"shots must be one number, or {self.settings} (one per setting), and not negative")
-        return np.broadcast_to(array.ravel(), self.settings)
+        return per_setting(shots, self.settings)
 
-    def _with_lost(self, seen: Array, shots: Any) -> Array:
+    def _completed(self, seen: Array, shots: Any) -> Array:
         counts = np.zeros(self.size)
         counts[self.seen] = seen
         detected = np.add.reduceat(self.nonnegative(counts, "the count"), self.starts)
@@ -160,7 +183,7 @@ class Layout:
         flat = self.flatten(counts, "counts")
         flat = np.where((flat < 0) & (flat > -1e-12), 0.0, flat)
         if len(flat) < self.size:
-            flat = self._with_lost(flat, shots)
+            flat = self._completed(flat, shots)
         else:
             self.nonnegative(np.abs(flat) if isinstance(background, str) else flat, "the count")
         data = plain_data(flat, self.starts, self.setting)
@@ -177,3 +200,21 @@ class Layout:
             if not data.totals.any():
                 raise InputError("no setting has more counts than its background")
         return data
+
+
+def outcome_counts(factors: Sequence[Unknown], measurements: Measurements) -> list[int]:
+    """Return the number of joint outcomes of each measurement; detectors make one measurement."""
+    if measurements is None:
+        return [prod(factor.outcomes for factor in factors)]
+    return measurements.lengths if isinstance(measurements, LocalDesign) else list(map(len, measurements))
+
+
+def layout_of(factors: Sequence[Unknown], probes: Probes, measurements: Measurements, *, pooled: bool) -> Layout:
+    outcomes = [f.outcomes for f in factors] if measurements is None else outcome_counts(factors, measurements)
+    return Layout(
+        None if probes is None else len(probes),
+        [sum(outcomes)] if pooled else outcomes,
+        detectors=measurements is None,
+        lossy=any(factor.lossy for factor in factors),
+        pooled=pooled,
+    )

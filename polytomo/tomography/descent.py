@@ -5,14 +5,15 @@ by backtracking, and the momentum is dropped whenever the loss would rise.
 """
 
 import warnings
-from math import sqrt
+from math import inf, sqrt
+from time import monotonic
 
 import numpy as np
 
 from polytomo.tomography.costs import Cost
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.operators import Array, real_rows
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 MAX_STEPS = 20_000
@@ -54,7 +55,7 @@ def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Ar
         length /= 2
 
 
-def search_locally(design: Design, cost: Cost, start: Values) -> dict[Unknown, Array]:
+def search_locally(design: Design, cost: Cost, start: Values, deadline: float = inf) -> dict[Unknown, Array]:
     """Return physical values at a local minimum of the cost."""
     symbols = [symbol for unknown in start if unknown.subset for symbol in unknown.subset.symbols]
     for symbol in symbols:
@@ -65,6 +66,8 @@ def search_locally(design: Design, cost: Cost, start: Values) -> dict[Unknown, A
     current = {u: u.project(0.999 * value + 0.001 * u.random(generator)) for u, value in start.items()}
     base, level, length, momentum = current, loss.at(current)[0], 1.0, 1.0
     for _ in range(MAX_STEPS):
+        if monotonic() > deadline:
+            return current
         trial, value, length = _descend(loss, base, 1.2 * length)
         if value < level - ROUNDING:
             following = (1 + sqrt(1 + 4 * momentum**2)) / 2

@@ -14,11 +14,11 @@ import scipy.linalg
 import sympy as sp
 
 from polytomo.tomography import constraints, physical
-from polytomo.tomography.charts import Chart
+from polytomo.tomography.chart import Chart
 from polytomo.tomography.operators import Array, dagger, hermitian_part, null_space, rank_of, real_rows
 from polytomo.tomography.radicals import RealVariables
 from polytomo.tomography.units import Unit, in_units, natural_units, restated, telling_sides
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.symbols import MatrixInequality, psd
 

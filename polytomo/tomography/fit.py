@@ -4,38 +4,41 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from polytomo.tomography import identifiability
+from polytomo.tomography import diagnosis
 from polytomo.tomography.data import Data
-from polytomo.tomography.goodness import Goodness, goodness_of_fit
+from polytomo.tomography.goodness import Goodness, Standing
 from polytomo.tomography.hamiltonian import hamiltonian_of, unitary_of
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import Array, bloch_vector
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.rivals import find_rivals
+from polytomo.tomography.setup import Setup
+from polytomo.tomography.unknown import Parameters, Unknown
 from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
-if TYPE_CHECKING:
-    from polytomo.tomography.experiment import Experiment
+E = TypeVar("E", bound=Setup)  # An Experiment, which cannot be named here, since it is what makes a Fit.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Generic[E]):
     """Physical estimates, `fit[unknown]`, with what is proved about them.
 
-    `cost` is Σ weight·(frequency - probability)² at the estimates, and no physical values do better than
-    `lower_bound`. `optima` lists the estimates first, then any others found that are as good.
+    `cost` is Σ weight·(frequency - probability)² at the estimates; for maximum likelihood it is
+    Σ count·log(frequency / probability). No physical values do better than `lower_bound`, and none have a
+    log-likelihood that is higher by more than `likelihood_gap`.
+    `optima` lists the estimates first, then any others found that are as good.
     `experiment.fit(other_counts, **fit.options)` repeats the same estimator.
     """
 
-    experiment: "Experiment"
+    experiment: E
     data: Data
     weights: Array
     estimates: dict[Unknown, Array]
-    parameters: dict[Any, Any]
+    parameters: Parameters
     rate: float | None
     cost: float
     source: str
@@ -48,6 +51,7 @@ class Fit:
     formulation: str | None = None
     certificate: Certificate | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    likelihood_gap: float = np.inf
 
     def __getitem__(self, key: Any) -> Any:
         """Return the estimate of an unknown, or the value of a family's symbol."""
@@ -65,6 +69,8 @@ class Fit:
     @cached_property
     def predicted(self) -> Array:
         """The model's frequencies, flat."""
+        if self.experiment.marginal:
+            return np.concatenate([part.design.born(self.estimates) for part in self.experiment.parts.values()])
         rate = 1 if self.rate is None else self.rate / self.data.totals[0]
         return rate * self.experiment.design.born(self.estimates)
 
@@ -76,19 +82,38 @@ class Fit:
     @cached_property
     def left_out(self) -> tuple[str, ...]:
         """The settings that have no shots."""
-        return tuple(self.experiment.layout.name(int(row)) for row in np.flatnonzero(self.data.totals == 0))
+        experiment, rows = self.experiment, diagnosis.left_out_of(self.experiment, self.data)
+        return tuple(f"setting {row}" if experiment.marginal else experiment.layout.name(row) for row in rows)
 
     @cached_property
     def undetermined(self) -> tuple[str, ...]:
         """The directions in which the estimates can move with no change in the probabilities, to first order."""
-        experiment = self.experiment
-        return identifiability.undetermined(experiment.design, self.estimates, self.data.used, experiment.names)
+        return diagnosis.undetermined_of(self.experiment, self.data, self.estimates)
+
+    @property
+    def _efficient(self) -> bool:
+        """Whether the estimator makes full use of the counts."""
+        weights = self.options.get("weights")
+        return self.source == "mle" or (
+            isinstance(weights, str) and weights == "optimal" and self.source != "closed_form"
+        )
 
     @cached_property
     def goodness(self) -> Goodness:
-        design = self.experiment.design
-        jacobian = design.jacobian(self.estimates) @ identifiability.free_directions(design, self.estimates).T
-        return goodness_of_fit(self.data, design.layout, design.predict(self.estimates), jacobian)
+        standing: Standing = "efficient" if self._efficient else "inefficient"
+        standing = standing if self.status == "certified" else "unproved"
+        return diagnosis.goodness_of(self.experiment, self.data, self.estimates, standing)
+
+    @cached_property
+    def rivals(self) -> tuple[dict[Unknown, Array], ...]:
+        """Other estimates, apart from the best, that the counts cannot tell from it: `optima[1:]`, then near ties.
+
+        They are found by local searches, so more may exist. A convex problem has none.
+        """
+        experiment, found = self.experiment, list(self.optima)
+        if experiment.may_have_rivals and self.data.are_counts and not self.undetermined:
+            found += find_rivals(experiment.models, self.data, self.optima, self.predicted)
+        return tuple(found[1:])
 
     def _process(self, process: Unknown) -> Array:
         if getattr(process, "kind", None) != "process":
@@ -110,6 +135,12 @@ class Fit:
         """What a certificate of this fit is about."""
         return "this model, with the purity fixed as measured," if self.options.get("measured_purity") else "this model"
 
+    @property
+    def _claim(self) -> str:
+        if self.source == "mle":
+            return f"has a log-likelihood that is higher by more than {self.likelihood_gap * 1.05:.2g}"
+        return f"fits {'the marginal' if self.experiment.marginal else 'the'} counts better"
+
     def _verdict(self) -> str:
         if self.status != "certified":
             return f"Not certified ({self.status}). {self.reason}"
@@ -118,7 +149,7 @@ class Fit:
             False: f"It is NOT unique: {len(self.optima)} optima were found, listed in `optima`.",
             None: "Whether it is the only optimum is not known.",
         }
-        return f"Certified: nothing physical within {self._scope} fits these counts better. {uniqueness[self.unique]}"
+        return f"Certified: nothing physical within {self._scope} {self._claim}. {uniqueness[self.unique]}"
 
     def __repr__(self) -> str:
         lines = [self._verdict()]

@@ -6,90 +6,57 @@ A fit is certified only if the cost, recomputed at the final physical estimate, 
 from dataclasses import replace
 from math import comb, inf
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 
-from polytomo.tomography.charts import amplitude_chart, pivots_of
-from polytomo.tomography.data import Data
+from polytomo.tomography.costs import ABSOLUTE_GAP, RELATIVE_GAP, Squares
 from polytomo.tomography.design import Values
-from polytomo.tomography.fit import Fit
-from polytomo.tomography.identifiability import distance
-from polytomo.tomography.lifting import Lifted, needs_lifting
+from polytomo.tomography.fit import E, Fit
+from polytomo.tomography.identifiability import DISTINCT, distance
+from polytomo.tomography.lifting import needs_lifting
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description, Record
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.rivals import other_starts
+from polytomo.tomography.routes import fit_at
+from polytomo.tomography.unknown import Unknown
+from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import TooLargeError
+from polytomo_compiler.results.result import Result
 
-if TYPE_CHECKING:
-    from polytomo.tomography.experiment import Experiment
-
-RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-12
 # A tenth of the gap is kept for the final correction.
 TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOLUTE_GAP}
 SEMIALGEBRAIC_SIZE, AMPLITUDE_ROWS = 20_000, 210  # Past these, the paper's polynomials yield to the matrix form.
-DISTINCT = 1e-3  # Optima closer than this, in the Frobenius norm, are one.
-SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
 
 
 def _is_qubit_detector(unknown: Unknown) -> bool:
     return unknown.kind == "detector" and unknown.dimension == 2 and not (unknown.rank_one or unknown.subset)
 
 
-class Fitting:
+class Fitting(Generic[E]):
     """The fits of one set of counts with one set of weights."""
 
-    def __init__(self, experiment: "Experiment", data: Data, weights: Array, deadline: float = inf) -> None:
-        self.deadline = deadline
-        self.experiment, self.design, self.data, self.weights = experiment, experiment.design, data, weights
+    def __init__(self, experiment: E, cost: Squares, deadline: float = inf) -> None:
+        self.experiment, self.design, self.cost, self.deadline = experiment, experiment.design, cost, deadline
 
-    def uncertified(self, values: Values, source: str, reason: str, parameters: dict[Any, Any] | None = None) -> Fit:
-        """Return the fit at given values, with their cost and best rate. Without `parameters`, a family's value is
-        first moved into the family."""
-        values = dict(values)
-        if parameters is None:
-            parameters = {}
-            for unknown in self.design.unknowns:
-                if unknown.subset:
-                    point = unknown.subset.locate(values[unknown])
-                    values[unknown] = unknown.make_physical(unknown.subset.value(point).reshape(unknown.shape))
-                    parameters.update(unknown.subset.parameters(point))
-        born, observed, rate = self.design.born(values), self.data.frequencies, None
-        if self.design.layout.pooled:
-            scale = (self.weights * born) @ observed / max((self.weights * born) @ born, 1e-300)
-            born, rate = scale * born, float(scale * self.data.totals[0])
-        cost = float(self.weights @ (observed - born) ** 2)
-        return Fit(self.experiment, self.data, self.weights, values, parameters, rate, cost, source, reason, (values,))
+    def _at_start(self, start: Values, reason: str) -> Fit[E]:
+        return fit_at(self.experiment, self.cost, start, "closed_form", reason)
 
-    def model(self, start: Values, formulation: str) -> Model:
-        amplitudes = formulation == "semialgebraic" and not self.design.layout.pooled
-        pivots = {u: pivots_of(u, start[u]) for u in self.design.unknowns if amplitudes and u.rank_one}
-        key, distinct = (formulation, tuple(pivots.values())), list(self.experiment.names)
-        if key not in self.experiment.models:
-            chosen = {u: amplitude_chart(u, f"{u.kind}{distinct.index(u) + 1}", at) for u, at in pivots.items()}
-            self.experiment.models[key] = Model(self.design, formulation, chosen)
-        return self.experiment.models[key]
-
-    def problem(self, model: Model) -> Any:
-        return model.regression.problem(self.data.frequencies, None if np.all(self.weights == 1) else self.weights)
-
-    def _run(self, problem: Any, share: float = 1.0, **options: Any) -> Any:
+    def _run(self, problem: Problem, share: float = 1.0, **options: Any) -> Result:
         """Solve within a `share` of what is left of the fit's one time limit."""
-        left = {"time_limit": share * max(self.deadline - monotonic(), 0.0)} if self.deadline < inf else {}
+        left: dict[str, Any] = (
+            {"time_limit": share * max(self.deadline - monotonic(), 0.0)} if self.deadline < inf else {}
+        )
         return problem.solve(**options | left)
 
-    def _encode(self, model: Model, values: Values) -> Array:
-        if not self.design.layout.pooled:
-            return model.encode(values)
-        return model.encode(values, 1 / self.design.born(values).sum())
+    def _decode(self, model: Model, result: Result) -> list[Fit[E]]:
+        source, points = result.source or "local", model.minimizers(result)
+        return [
+            fit_at(self.experiment, self.cost, values, source, result.reason, symbols) for values, symbols in points
+        ]
 
-    def _decode(self, model: Model, result: Any) -> list[Fit]:
-        points = (np.array([minimizer[x] for x in model.variables]) for minimizer in result.minimizers)
-        decoded = map(model.decode, points)
-        return [self.uncertified(values, result.source, result.reason, parameters) for values, parameters in decoded]
-
-    def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
+    def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
         """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
         if formulation == "auto" and method != "direct" and all(map(_is_qubit_detector, start)):
             # The matrix form is safer for the direct route, where an effect can vanish; k_p makes smaller relaxations.
@@ -107,7 +74,7 @@ class Fitting:
             fit = self._attempt(start, method, formulation, options | {"share": 0.7})
         elif rows > AMPLITUDE_ROWS and not self.design.layout.pooled:
             reason = f"Its moment matrix of {rows:,} rows is past the limit of {AMPLITUDE_ROWS}; pass max_size to try."
-            fit = self.uncertified(start, "closed_form", reason)
+            fit = self._at_start(start, reason)
         else:
             fit = self._attempt(start, method, formulation, {"max_size": SEMIALGEBRAIC_SIZE, **options})
         if fit.status == "certified":
@@ -119,41 +86,40 @@ class Fitting:
         note = f"This proof is of the {form} form, since the semialgebraic one gave none. {fit.reason}"
         return replace(second, reason=f"{second.reason} {note}")
 
-    def _attempt(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit:
+    def _attempt(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
         try:
-            model = self.model(start, formulation)
-            problem = self.problem(model)
+            model = self.experiment.models.get(formulation, start)
+            problem = model.problem(self.cost)
         except TooLargeError as error:
-            return self.uncertified(start, "closed_form", f"No proof was tried, since {error}.")
-        starts = [self._encode(model, start)]
+            return self._at_start(start, f"No proof was tried, since {error}.")
+        starts = [model.encode(start)]
         if method != "hierarchy" and formulation != "semialgebraic" and needs_lifting(self.design):
             fits = self._decode(model, self._run(problem, method="local", starts=starts))
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
-            starts = [self._encode(model, fit.estimates) for fit in fits[:1]] or starts
+            starts = [model.encode(fit.estimates) for fit in fits[:1]] or starts
         result = self._run(problem, method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
-            fits.append(self.uncertified(start, "closed_form", result.reason))
+            fits.append(self._at_start(start, result.reason))
         elif result.unique is not True and len(fits) == 1:
-            fits += [replace(fit, source=result.source) for fit in self._rivals(model, problem, fits[0])]
+            fits += [replace(fit, source=fits[0].source) for fit in self._other_optima(model, problem, fits[0])]
         return self._judge(fits, result, model.description)
 
-    def _prove_lifted(self, model: Model, fit: Fit, options: dict[str, Any]) -> Fit:
-        experiment = self.experiment
-        if "lifted" not in experiment.models:
-            experiment.models["lifted"] = Lifted(model, experiment.probes, experiment.measurements)
-        lifted = experiment.models["lifted"]
-        start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.data.totals[0])
-        result = self._run(self.problem(lifted.model), 0.5, method="direct", starts=[start], **TOLERANCES, **options)
+    def _prove_lifted(self, model: Model, fit: Fit[E], options: dict[str, Any]) -> Fit[E]:
+        lifted = self.experiment.models.lifted(model)
+        start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.cost.data.totals[0])
+        result = self._run(
+            lifted.model.problem(self.cost), 0.5, method="direct", starts=[start], **TOLERANCES, **options
+        )
         fit = self._judge([replace(fit, source="direct")], result, lifted.description)
         # A product that lets next to nothing through does not fix its factors.
         return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit
 
-    def _judge(self, fits: list[Fit], result: Any, model: Description) -> Fit:
+    def _judge(self, fits: list[Fit[E]], result: Result, model: Description) -> Fit[E]:
         """Hold the physical estimates against the compiler's bound."""
         least = min(fit.cost for fit in fits)
-        allowed = RELATIVE_GAP * least + ABSOLUTE_GAP
+        allowed = self.cost.tolerance(least)
         best = next(fit for fit in fits if fit.cost <= least + 1e-3 * allowed)  # Rounding must not break a tie.
         bound, reason = result.lower_bound, result.reason
         if bound > best.cost + allowed:
@@ -171,9 +137,7 @@ class Fitting:
             unique = False if len(optima) > 1 else True if result.unique and not self.design.trading() else None
         elif result.status == "certified":
             reason = "The gap reopened when the optimum was made physical; try another formulation."
-        experiment = self.experiment
-        setup = self.design, experiment.names, experiment.probes, experiment.measurements
-        record = Record(*setup, model, self.data, self.weights)
+        record = Record(self.design, self.experiment.names, model, self.cost.data, self.cost.weights)
         return replace(
             best,
             status="certified" if certified else "bounded",
@@ -186,15 +150,12 @@ class Fitting:
             certificate=result.certificate and result.certificate.about(record),
         )
 
-    def _rivals(self, model: Model, problem: Any, best: Fit) -> list[Fit]:
+    def _other_optima(self, model: Model, problem: Problem, best: Fit[E]) -> list[Fit[E]]:
         """Look for other optima from the estimate's mirror image and from random values."""
-        unknowns = self.design.unknowns
-        starts = [{u: u.correct(2 * u.centre() - best.estimates[u]) for u in unknowns}]
-        generator = np.random.default_rng(0)
-        starts += [{u: u.random(generator) for u in unknowns} for _ in range(7 if len(model.variables) < 50 else 1)]
-        return self._decode(model, self._run(problem, method="local", starts=[self._encode(model, s) for s in starts]))
+        starts = [model.encode(start) for start in other_starts(best.estimates, len(model.variables))]
+        return self._decode(model, self._run(problem, method="local", starts=starts))
 
-    def _traded(self, values: Values) -> list[dict[Any, Array]]:
+    def _traded(self, values: Values) -> list[dict[Unknown, Array]]:
         """Return the same product with one lossy process made as transparent as it can be, if that differs."""
         if not self.design.trading():
             return []

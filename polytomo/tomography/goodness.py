@@ -8,14 +8,38 @@ The plain sum says something else: whether this very estimate could have produce
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from polytomo.tomography.counts import Layout
 from polytomo.tomography.data import Data
+from polytomo.tomography.identifiability import listing
+from polytomo.tomography.inverse import Inverse
 from polytomo.tomography.operators import Array, rank_of
+from polytomo.tomography.pairs import Correlation
 
 LEVEL = 0.01
+PROJECTION_ACCURACY = 1e-3  # Of the iteration for a large unknown; the statistic errs by about its square.
+
+
+# What is known of an estimate: it is the proved optimum of an efficient cost or of another, or it is not proved.
+Standing = Literal["efficient", "inefficient", "unproved"]
+
+_ADVICE = {
+    "efficient": "The counts ask for more than anything physical gives",
+    "inefficient": "If weights='optimal' does not mend that, the counts ask for more than anything physical gives",
+    "unproved": "The estimate is not proved to be the best, so the fault may lie in it and not in the counts",
+}
+
+
+class Sums(NamedTuple):
+    """The model's statistic and the plain sum, each with its degrees of freedom. Independent counts add theirs."""
+
+    statistic: float
+    freedom: int
+    pearson: float
+    free: int
 
 
 @dataclass(frozen=True)
@@ -23,6 +47,7 @@ class Goodness:
     """`chi_squared` tests the model; `pearson` is the plain sum at the estimate, tested as if that were the truth.
 
     A p-value is None where nothing can be tested: no degrees of freedom are left, or the data are not counts.
+    `correlated` has the pairs of factors, of three or more, whose outcomes are not independent.
     """
 
     chi_squared: float
@@ -30,11 +55,13 @@ class Goodness:
     p_value: float | None
     pearson: float
     pearson_p_value: float | None
+    correlated: tuple[Correlation, ...] = ()
+    standing: Standing = "inefficient"
 
     @property
     def rejected(self) -> bool:
         """Whether the model fails at the 1% level."""
-        return self.p_value is not None and self.p_value < LEVEL
+        return bool(self.correlated) or (self.p_value is not None and self.p_value < LEVEL)
 
     @property
     def poor_fit(self) -> bool:
@@ -49,22 +76,27 @@ class Goodness:
             chance = "p < 1e-99" if self.p_value < 1e-99 else f"p = {self.p_value:.2g}"
             text = f"chi-squared {self.chi_squared:.1f} on {self.degrees_of_freedom} degrees of freedom, {chance}"
             text += "; POOR FIT: the model is rejected" if self.rejected else "; the model is not rejected"
+        if self.correlated:
+            text += f". Correlated: {listing([f'({pair})' for pair in self.correlated], 12)}"
         if self.poor_fit and not self.rejected:
-            text += (
-                f". POOR FIT of this estimate: its own chi-squared is {self.pearson:.1f}. "
-                "If weights='optimal' does not mend that, the counts ask for more than anything physical gives"
-            )
+            text += f". POOR FIT of this estimate: its own chi-squared is {self.pearson:.1f}. {_ADVICE[self.standing]}"
+        elif self.rejected and self.standing == "unproved" and not self.correlated:
+            text += f". {_ADVICE[self.standing]}"
         return text
 
 
-def standardizer(data: Data, layout: Layout, probabilities: Array) -> Callable[[Array], Array]:
+def _scale(data: Data, probabilities: Array) -> Array:
+    return data.shots / np.sqrt(np.maximum(data.means(probabilities), 1))
+
+
+def _standardizer(data: Data, layout: Layout, probabilities: Array) -> Callable[[Array], Array]:
     """Return the map from changes of the frequencies, as columns, to units of their shot noise.
 
     An outcome that is expected less than once would have its one count weigh without limit, so it counts as expected
     once. With exposures or a background, a setting's total is not the best estimate of its rate, and what a better
     one would remove is taken out.
     """
-    scale = (data.shots / np.sqrt(np.maximum(data.means(probabilities), 1)))[:, None]
+    scale = _scale(data, probabilities)[:, None]
     if not data.corrected:
         return lambda columns: scale * columns
     along = scale * probabilities[:, None]
@@ -74,17 +106,35 @@ def standardizer(data: Data, layout: Layout, probabilities: Array) -> Callable[[
     )
 
 
-def goodness_of_fit(data: Data, layout: Layout, probabilities: Array, jacobian: Array) -> Goodness:
+def _sums(data: Data, residual: Array, removable: Array, rank: int) -> Sums:
+    free = int(data.used.sum() - np.count_nonzero(data.totals))
+    return Sums(float(np.sum((residual - removable) ** 2)), free - rank, float(np.sum(residual**2)), free)
+
+
+def dense_sums(data: Data, layout: Layout, probabilities: Array, jacobian: Array) -> Sums:
+    standardize = _standardizer(data, layout, probabilities)
+    residual = standardize((data.frequencies - probabilities)[:, None])
+    left, sizes, _ = np.linalg.svd(jacobian * data.used[:, None], full_matrices=False)
+    movable = np.linalg.qr(standardize(left[:, : rank_of(sizes)]))[0]
+    return _sums(data, residual, movable @ (movable.T @ residual), rank_of(sizes))
+
+
+def matrix_free_sums(data: Data, probabilities: Array, inverse: Inverse) -> Sums:
+    layout, scale = inverse.model.layout, _scale(data, probabilities)
+    standardize = _standardizer(data, layout, probabilities)
+    difference = data.frequencies - probabilities
+    change = inverse.solve(difference, lambda rows: scale * standardize(rows[:, None])[:, 0], PROJECTION_ACCURACY)
+    rank = inverse.dimension - inverse.unseen_directions - layout.pooled
+    return _sums(data, standardize(difference[:, None]), standardize(inverse.model.apply(change)[:, None]), rank)
+
+
+def judged(sums: Sums, data: Data, standing: Standing) -> Goodness:
     from scipy.special import chdtrc
 
     def chance(statistic: float, freedom: int) -> float | None:
         return float(chdtrc(freedom, statistic)) if freedom > 0 and data.are_counts else None
 
-    standardize = standardizer(data, layout, probabilities)
-    residual = standardize((data.frequencies - probabilities)[:, None])[:, 0]
-    left, sizes, _ = np.linalg.svd(jacobian * data.used[:, None], full_matrices=False)
-    rank, free = rank_of(sizes), int(data.used.sum() - np.count_nonzero(data.totals))
-    movable = np.linalg.qr(standardize(left[:, :rank]))[0]
-    statistic = float(np.sum((residual - movable @ (movable.T @ residual)) ** 2))
-    pearson = float(residual @ residual)
-    return Goodness(statistic, free - rank, chance(statistic, free - rank), pearson, chance(pearson, free))
+    statistic, freedom = float(sums.statistic), max(sums.freedom, 0)
+    return Goodness(
+        statistic, freedom, chance(statistic, freedom), sums.pearson, chance(sums.pearson, sums.free), (), standing
+    )

@@ -10,15 +10,17 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 import scipy.linalg
+import sympy as sp
 
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.inversion import Inversion
 from polytomo.tomography.operators import Array, labelled_basis, null_space, to_labelled
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
+
+DISTINCT = 1e-3  # Values closer than this, in the Frobenius norm, are one.
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
@@ -90,7 +92,7 @@ def _components(unknown: Unknown, value: Array) -> tuple[list[str], Array]:
     labels = {
         "state": list(names),
         "detector": [f"{name} of outcome {outcome}" for outcome in range(unknown.outcomes) for name in names],
-        "process": [f"{source}->{image}" for image in names for source in names],
+        "process": [f"{source}->{image}" for image in labelled_basis(unknown.output_dimension)[0] for source in names],
     }[unknown.kind]
     transfers = unknown.transfer(unknown.tangent(value)).reshape(-1, unknown.outcomes, outputs**2, inputs**2)
     components = to_labelled(outputs) @ transfers @ to_labelled(inputs, transposed=unknown.kind == "process").T
@@ -108,7 +110,7 @@ def free_directions(design: Design, values: Values) -> Array:
         return np.pad(slope, (ends[unknown] - len(slope), size - ends[unknown]))
 
     ties = [placed(unknown, np.einsum("kii->k", tangents[unknown])) for unknown in design.trading()[1:]]
-    first: dict[Any, Array] = {}
+    first: dict[sp.Symbol, Array] = {}
     for unknown in design.unknowns:
         for symbol, slope in unknown.sensitivity(values[unknown]).items():
             tie = placed(unknown, slope) - first.setdefault(symbol, placed(unknown, slope))
@@ -151,7 +153,9 @@ def completeness(design: Design, inversion: Inversion, names: Mapping[Unknown, s
         complete,
         inversion.rank // outcomes,
         prod(inversion.shape) // outcomes,
-        () if complete or kind == "detector" else _missing(design.effects, dimensions),
+        ()
+        if complete or kind == "detector"
+        else _missing(design.effects, [f.output_dimension for f in design.factors]),
         () if complete or kind == "state" else _missing(design.probes, dimensions, transposed=kind == "process"),
         undetermined(design, generic, np.ones(design.layout.size, bool), names),
     )

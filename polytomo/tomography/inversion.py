@@ -16,7 +16,7 @@ import scipy.linalg
 from polytomo.tomography import inputs
 from polytomo.tomography.design import MAX_DESIGN_ENTRIES, Design
 from polytomo.tomography.operators import RANK_TOLERANCE, Array, rank_of, to_labelled
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError, TooLargeError
 
 LARGE = 1000  # Past this side, an SVD costs more than the certified fit.

@@ -15,15 +15,18 @@ from math import prod
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.affine import Affine, affine
-from polytomo.tomography.charts import Chart, linear_chart, real_symbols
+from polytomo.tomography.chart import Chart
+from polytomo.tomography.charts import linear_chart, real_symbols
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array, kron
 from polytomo.tomography.record import Description
-from polytomo.tomography.unknowns import Process, State, Unknown
+from polytomo.tomography.unknown import Unknown
+from polytomo.tomography.unknowns import Process, State
 
 MAX_ENTRIES = 1500
 
@@ -46,7 +49,7 @@ def needs_lifting(design: Design) -> bool:
     )
 
 
-def _factor_conditions(unknown: Unknown, form: Affine, variables: list[Any]) -> list[Any]:
+def _factor_conditions(unknown: Unknown, form: Affine, variables: list[sp.Symbol]) -> list[Any]:
     """Return the constraints on the factor times the product's scale, which is the first variable."""
     scaled = constraints.symbolic(variables, form.numerators[:, 0], form.denominator)
     found = constraints.rank_one(scaled) if unknown.rank_one else constraints.semidefinite(scaled, semialgebraic=False)
@@ -60,7 +63,7 @@ def _factor_conditions(unknown: Unknown, form: Affine, variables: list[Any]) -> 
 class Lifted:
     """`model` has one unknown, whose chart reaches all that the `original` model does."""
 
-    def __init__(self, original: Model, probes: Array | None, measurements: tuple[Array, ...] | None) -> None:
+    def __init__(self, original: Model) -> None:
         design = original.design
         factors = self._factors = design.factors
         forms = {u: affine(u, transmission=u.transmission or 1.0) for u in design.unknowns}
@@ -95,8 +98,9 @@ class Lifted:
             "family", list(y.values()), monomials, numerators[:, None], denominator, found, [None] * len(y)
         )
         side = prod(factor.dimension for factor in factors)
-        joint = Process(side, trace_preserving=False) if free else State(side)
-        self.model = Model(Design([joint], probes, measurements, design.layout), "matrix", {joint: self._chart})
+        outputs = prod(factor.output_dimension for factor in factors)
+        joint = Process(side, trace_preserving=False, output_dimension=outputs) if free else State(side)
+        self.model = Model(Design([joint], design.sent, design.measured, design.layout), "matrix", {joint: self._chart})
 
         charts = {u: linear_chart(u, "x", "matrix", "normalized" if _is_free(u) else None, None) for u in forms}
         numbers = count()

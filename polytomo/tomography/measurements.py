@@ -7,17 +7,26 @@ from typing import Any
 import numpy as np
 
 from polytomo.tomography.inputs import whole_number
-from polytomo.tomography.operators import Array, dagger, kron, projectors
+from polytomo.tomography.local import LocalDesign
+from polytomo.tomography.operators import PAULIS, Array, dagger, kron, projectors
 from polytomo_compiler.errors import TooLargeError
+
+DENSE_QUBITS, MAX_QUBITS = 4, 10
 
 _ZERO, _ONE = np.eye(2, dtype=complex)
 _PLUS, _MINUS, _LEFT, _RIGHT = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j]]) / np.sqrt(2)
 
 
-def pauli_bases(qubits: int = 1) -> Array:
-    """Return the 3ⁿ product bases in the order XX, XY, XZ, YX, ...; on each qubit the eigenvalue +1 comes first."""
-    if whole_number(qubits, "the number of qubits", 1) > 5:
-        raise TooLargeError(f"the Pauli bases of {qubits} qubits have {24**qubits:,} entries; the limit is 5 qubits")
+def pauli_bases(qubits: int = 1) -> Any:
+    """Return the 3ⁿ product bases in the order XX, XY, XZ, YX, ...; on each qubit the eigenvalue +1 comes first.
+
+    From five qubits on they are a `LocalDesign`, which keeps the factors and is read as their array on demand.
+    """
+    if whole_number(qubits, "the number of qubits", 1) > MAX_QUBITS:
+        raise TooLargeError(f"{qubits} qubits have {3**qubits:,} Pauli bases; the limit is {MAX_QUBITS} qubits")
+    if qubits > DENSE_QUBITS:
+        povms = [(PAULIS[0] + np.multiply.outer([1, -1], pauli)) / 2 for pauli in PAULIS[1:]]
+        return LocalDesign([povms] * qubits, list(product(range(3), repeat=qubits)))
     single = np.array([[_PLUS, _MINUS], [_LEFT, _RIGHT], [_ZERO, _ONE]])
     return projectors(np.array([reduce(kron, bases) for bases in product(single, repeat=qubits)]))
 

@@ -4,26 +4,54 @@ Two scales need care. An unknown rate is absorbed in the first unknown, so that 
 processes can trade scale, so all but the first are normalized, and only their product is required to lose.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import product
-from math import ceil, log2, prod, sqrt
+from math import ceil, comb, log2, prod, sqrt
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from polytomo.tomography import charts, constraints
-from polytomo.tomography.charts import Chart
+from polytomo.tomography.chart import Chart
 from polytomo.tomography.closed_form import share_transmission
 from polytomo.tomography.constraints import Parts
-from polytomo.tomography.design import Design, Values
+from polytomo.tomography.costs import Squares
+from polytomo.tomography.design import MAX_DESIGN_ENTRIES, MAX_JOINT_ENTRIES, Design, Values
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description
 from polytomo.tomography.units import Unit
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Parameters, Unknown
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.api.problem import Problem
+from polytomo_compiler.api.regression import Regression
+from polytomo_compiler.errors import TooLargeError
+from polytomo_compiler.results.result import Result
+
+MAX_TERMS = 5000  # A proof has a Gram matrix over the monomials: 200 MB at this size.
+
+
+def _variables(factor: Unknown) -> int:
+    """The variables of the linear chart, whatever the priors. A family's size is checked with its monomials."""
+    if factor.value is not None or factor.subset:
+        return 0
+    return factor.entries - (0 if factor.lossy else factor.legs[1] ** 2)
+
+
+def _terms(factors: Sequence[Unknown]) -> int:
+    return prod(comb(_variables(factor) + copies, copies) for factor, copies in Counter(factors).items())
+
+
+def is_within_reach(factors: Sequence[Unknown], outcomes: int) -> bool:
+    """Whether a `Model` of these factors can be formed."""
+    return (
+        _terms(factors) <= MAX_TERMS
+        and prod(factor.entries for factor in factors) <= MAX_JOINT_ENTRIES
+        and outcomes * prod(_variables(factor) + 1 for factor in factors) <= MAX_DESIGN_ENTRIES
+    )
 
 
 class Model:
@@ -31,10 +59,10 @@ class Model:
 
     def __init__(self, design: Design, formulation: str, chosen: Mapping[Unknown, Chart]) -> None:
         self.design = design
+        if (terms := _terms(design.factors)) > MAX_TERMS:  # Refuse before any sympy work.
+            raise TooLargeError(f"the model has {terms:,} terms; the limit is {MAX_TERMS:,}")
+        design.check_size(terms)
         self.rate_limit = self._rate_limit() if design.layout.pooled and not chosen else None
-        # Refuse before any sympy work; a family's or an amplitude chart's size is checked with its monomials.
-        linear = [f for f in design.factors if f.value is None and not f.subset]
-        design.check_size(prod(prod(factor.transfer_shape) for factor in linear) // 2 ** len(linear))
         trading = design.trading()
         units: dict[sp.Symbol, Unit] = {}
         self.families = {u: u.subset.sharing(u, units) for u in design.unknowns if u.subset}
@@ -73,9 +101,7 @@ class Model:
         return found
 
     @cached_property
-    def regression(self) -> Any:
-        from polytomo_compiler.api.regression import Regression
-
+    def regression(self) -> Regression:
         monomials, matrix, error = self.design_matrix()
         bounds = {x: bound for chart in self.charts.values() for x, bound in zip(chart.variables, chart.bounds)}
         groups = [self.indices[unknown] for unknown in self.design.unknowns]
@@ -89,6 +115,9 @@ class Model:
             groups=groups if sum(map(len, groups)) == len(self.variables) else None,
             has_correction=not any(unknown.subset for unknown in self.design.unknowns),
         )
+
+    def problem(self, cost: Squares) -> Problem:
+        return self.regression.problem(cost.data.frequencies, None if np.all(cost.weights == 1) else cost.weights)
 
     def design_matrix(self) -> tuple[list[Monomial], Array, float]:
         """Return the monomials, their coefficients in each probability, and a bound on the coefficients' errors."""
@@ -120,16 +149,17 @@ class Model:
             if () not in columns:
                 columns[()] = len(columns)
                 matrix = np.pad(matrix, ((0, 0), (0, 1)))
-            matrix = design.with_lost(matrix, np.arange(len(columns)) == columns[()])
+            matrix = design.layout.with_lost(matrix, np.arange(len(columns)) == columns[()])
             outcomes = max(design.layout.sizes)
             error = outcomes * (error + 1.01 * ROUNDOFF * (1 + outcomes * np.abs(matrix).max()))
         return list(columns), matrix, float(error)
 
-    def encode(self, values: Values, rate: float = 1.0) -> Array:
+    def encode(self, values: Values) -> Array:
         """Return the variables of physical values. For a family they are those of a near member."""
         design, first = self.design, self.design.unknowns[0]
         scales = dict.fromkeys(design.unknowns, 1.0)
         if self.rate_limit:
+            rate = 1 / design.born(values).sum()
             scales[first] = min(rate ** (1 / design.factors.count(first)), self.rate_limit)
         for factor in self._trading:
             if factor is not self._trading[0]:
@@ -148,7 +178,10 @@ class Model:
             point[self.indices[unknown]] = part
         return point
 
-    def decode(self, point: Array) -> tuple[dict[Unknown, Array], dict[Any, Any]]:
+    def minimizers(self, result: Result) -> list[tuple[dict[Unknown, Array], Parameters]]:
+        return [self.decode(np.array([point[x] for x in self.variables])) for point in result.minimizers]
+
+    def decode(self, point: Array) -> tuple[dict[Unknown, Array], Parameters]:
         """Return values that are physical to rounding, and the values of the families' symbols."""
         values, parameters = {}, {}
         for unknown in self.design.unknowns:

@@ -1,6 +1,6 @@
 """The description of a fit that goes into its certificate, from which a checker rebuilds the cost exactly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from polytomo.tomography.charts import Chart
+from polytomo.tomography.chart import Chart
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
 from polytomo.tomography.operators import Array
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +33,15 @@ class Record:
 
     design: Design
     names: Mapping[Unknown, str]
-    probes: Array | None
-    measurements: Sequence[Array] | None
     model: Description
     data: Data
     weights: Array
 
     def to_data(self) -> dict[str, Any]:
         factors, layout, distinct = self.design.factors, self.design.layout, list(self.model.charts)
+        probes, povms = self.design.sent, self.design.measured
+        if layout.pooled and povms is not None:
+            povms = (np.concatenate(list(povms)),)
         tables = {"counts": self.data.counts, "weights": self.weights}
         for name in ("exposures", "background"):
             if isinstance(getattr(self.data, name), np.ndarray):
@@ -50,8 +51,8 @@ class Record:
             "factors": [distinct.index(factor) for factor in factors],
             "unknowns": [self._unknown(factor) for factor in distinct],
             "formulation": self.model.formulation,
-            "probes": None if self.probes is None else _pairs(self.probes),
-            "measurements": None if self.measurements is None else [_pairs(povm) for povm in self.measurements],
+            "probes": None if probes is None else _pairs(np.asarray(probes)),
+            "measurements": None if povms is None else [_pairs(povm) for povm in povms],
             "lost": layout.lossy,
             "rate_limit": self.model.rate_limit,
             "products": self.model.products,
@@ -83,6 +84,8 @@ class Record:
                 for block in np.moveaxis(chart.numerators, 0, -1)
             ],
         }
+        if factor.output_dimension != factor.dimension:
+            data["output_dimension"] = factor.output_dimension
         if chart.form == "amplitudes":
             data["pivots"] = list(chart.pivots)
         if chart.form == "family":

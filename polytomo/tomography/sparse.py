@@ -8,6 +8,12 @@ import numpy as np
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import InputError
 
+Tally = Mapping[str | tuple[int, ...], float]
+
+
+def are_dictionaries(counts: object) -> bool:
+    return isinstance(counts, list | tuple) and bool(counts) and all(isinstance(row, Mapping) for row in counts)
+
 
 @dataclass(frozen=True, eq=False)
 class SparseCounts:
@@ -21,8 +27,11 @@ class SparseCounts:
     counts: Array
 
     @classmethod
-    def from_dictionaries(cls, rows: Sequence[Mapping[str | tuple[int, ...], float]], sites: int) -> "SparseCounts":
+    def from_dictionaries(cls, rows: Sequence[Tally], shape: tuple[int, ...]) -> "SparseCounts":
         """Read one {outcome: count} for each setting; an outcome has a digit for each site, the left factor first."""
+        count, sites = shape
+        if len(rows) != count:
+            raise InputError(f"there are {len(rows)} dictionaries of counts, but {count} settings")
         keys = [key for row in rows for key in row]
         for key in keys:
             if not isinstance(key, str | tuple) or len(key) != sites:
@@ -39,6 +48,29 @@ class SparseCounts:
         settings = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
         return cls(settings, outcomes.reshape(len(keys), sites), counts)
 
+    @classmethod
+    def every_outcome(cls, sizes: Array) -> "SparseCounts":
+        """Return each outcome once, in the order of `dense`."""
+        lengths = sizes.prod(axis=1)
+        settings = np.repeat(np.arange(len(sizes)), lengths)
+        rest = np.arange(len(settings)) - (np.cumsum(lengths) - lengths)[settings]
+        outcomes = np.empty((len(settings), sizes.shape[1]), np.int32)
+        for site in reversed(range(sizes.shape[1])):
+            rest, outcomes[:, site] = np.divmod(rest, sizes[settings, site])
+        return cls(settings, outcomes, np.ones(len(settings)))
+
+    def dictionaries(self, settings: int) -> list[dict[str | tuple[int, ...], int]]:
+        """Invert `from_dictionaries`, for whole counts."""
+        keys: list[str | tuple[int, ...]]
+        if self.outcomes.max(initial=0) < 10:
+            keys = [row.tobytes().decode() for row in np.ascontiguousarray(self.outcomes + ord("0"), np.uint8)]
+        else:
+            keys = list(map(tuple, self.outcomes.tolist()))
+        rows: list[dict[str | tuple[int, ...], int]] = [{} for _ in range(settings)]
+        for setting, key, count in zip(self.settings.tolist(), keys, self.counts.tolist()):
+            rows[setting][key] = rows[setting].get(key, 0) + round(count)
+        return rows
+
     def check(self, sizes: Array) -> None:
         """`sizes[setting, site]` is the number of outcomes there."""
         rows = len(self.counts)
@@ -48,7 +80,7 @@ class SparseCounts:
             raise InputError(f"the counts name a setting beyond the {len(sizes)} of this experiment")
         if not np.all((self.counts >= 0) & (self.counts < 1e100)):
             raise InputError("every count must be finite and not negative")
-        wrong = (self.outcomes < 0) | (self.outcomes >= sizes.astype(np.int16)[self.settings])
+        wrong = (self.outcomes < 0) | (self.outcomes >= sizes.astype(np.int32)[self.settings])
         if wrong.any():
             row, site = np.argwhere(wrong)[0]
             setting = self.settings[row]

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from polytomo.tomography import inputs
 from polytomo.tomography.counts import Layout
 from polytomo.tomography.data import Data
 from polytomo.tomography.operators import Array
@@ -27,7 +26,6 @@ def pearson_weights(data: Data, probabilities: Array) -> Array:
 def first_weights(given: Any, data: Data, layout: Layout) -> Array:
     """Return the weights that the user stated; for "optimal", those of the first fit."""
     if isinstance(given, str):
-        inputs.one_of(given, "weights, unless an array,", ("uniform", "optimal"))
         return data.used.astype(float) if given == "uniform" else pearson_weights(data, data.frequencies)
     flat = layout.per_outcome(given, "weights")
     weights = np.zeros(layout.size)

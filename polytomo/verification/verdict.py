@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+from polytomo.verification import convex_certificate
 from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
@@ -53,13 +54,32 @@ def verify(source: Any) -> Verification:
         return _refusal("this result has no certificate, because it claims no bound")
     verification = _check(source.certificate.data)
     if verification.proved_bound is not None:
-        side, sign = ("upper", -1) if source.certificate.data["problem"]["sense"] == "maximize" else ("lower", 1)
+        side, sign = (
+            ("upper", -1) if source.certificate.data.get("problem", {}).get("sense") == "maximize" else ("lower", 1)
+        )
         claimed = getattr(source, f"{side}_bound", None)
         if claimed is not None and not sign * claimed <= sign * verification.proved_bound:
             return _refusal(
                 f"the {side} bound is {claimed!r}, but its certificate proves {verification.proved_bound!r}"
             )
+        stated, proved = getattr(source, "likelihood_gap", math.inf), verification.gap or 0.0
+        if stated != math.inf and not (source.certificate.data.get("cost") == "deviance" and stated >= proved):
+            return _refusal(f"the likelihood gap is {stated!r}, which its certificate does not prove")
     return verification
+
+
+def _check_convex(data: dict[str, Any]) -> Verification:
+    from polytomo.verification import convex_proof, convex_reading
+    from polytomo_compiler.checker.algebra import above, below
+    from polytomo_compiler.checker.proof import Unproved
+
+    claim = convex_reading.read_claim(data, convex_certificate.VERSION)
+    try:
+        proved = convex_proof.prove(claim)
+    except Unproved as error:
+        return _refusal(str(error))
+    low, high, gap = below(proved.lowest), above(proved.highest), above(proved.highest - proved.lowest)
+    return Verification(True, convex_proof.statement(claim, proved), None, low, high, gap, 0.0, (low, high))
 
 
 def _check(data: Any) -> Verification:
@@ -70,6 +90,8 @@ def _check(data: Any) -> Verification:
     from polytomo_compiler.checker.algebra import ZERO, above, below
     from polytomo_compiler.checker.proof import Unproved
 
+    if isinstance(data, dict) and data.get("format") == convex_certificate.FORMAT:
+        return _check_convex(data)
     proof = reading.read(data)
     constraints = proof.constraints
     infeasible = proof.claim == "infeasible"

@@ -67,7 +67,12 @@ def test_agrees_with_an_independent_optimizer(kind, pattern, dimensions, options
     assert loss(counts, fit.predicted.reshape(counts.shape)) <= best + 1e-9
     assert max(np.abs(fit[unknown] - value).max() for unknown, value in values.items()) < 1e-3
     assert case.violation(fit) < 1e-9
-    assert (fit.status, fit.source, fit.certificate, fit.unique) == ("no_bound", "mle", None, None)
+    assert fit.source == "mle"
+    if pattern == "a" and "prior" not in options:
+        assert fit.status == "certified" and pt.verify(fit).valid
+    else:
+        assert (fit.status, fit.likelihood_gap, fit.certificate, fit.unique) == ("no_bound", np.inf, None, None)
+        assert ("priors" if "prior" in options else "entangled") in fit.reason
 
 
 def test_zero_counts_lead_to_the_pure_state():

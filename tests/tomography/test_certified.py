@@ -195,12 +195,12 @@ def test_a_failing_solver_leaves_a_physical_uncertified_fit(monkeypatch):
     assert fit.status != "certified" and fit.unique is None and case.violation(fit) < 1e-9
 
 
-def test_a_model_past_the_size_limit_falls_back_on_the_closed_form(monkeypatch):
+def test_a_model_past_the_size_limit_gets_the_best_local_fit(monkeypatch):
     monkeypatch.setattr(design, "MAX_DESIGN_ENTRIES", 10)
     case = Case("state", "ab", [2, 2])
     counts = case.counts(100)
     fit = case.experiment.fit(counts)
-    assert (fit.status, fit.source, fit.lower_bound) == ("no_bound", "closed_form", -np.inf)
+    assert (fit.status, fit.source, fit.lower_bound) == ("no_bound", "local", -np.inf)
     assert fit.cost == case.experiment.fit(counts, method="closed_form").cost and "limit" in fit.reason
 
 

@@ -1,0 +1,160 @@
+"""The ways to a fit that need no sum of squares, and when each is open.
+
+One unknown without priors makes a convex problem. A product on a local design makes one for each unknown, in its
+marginal counts. Anything else has only a local search here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from polytomo.tomography.convex import ConvexSolution, solve_convex
+from polytomo.tomography.convex_record import ConvexRecord
+from polytomo.tomography.costs import Cost, Deviance, Squares
+from polytomo.tomography.data import Data
+from polytomo.tomography.design import Values
+from polytomo.tomography.fit import E, Fit
+from polytomo.tomography.operators import Array
+from polytomo.tomography.setup import Setup
+from polytomo.tomography.sparse import SparseCounts
+from polytomo.tomography.unknown import Parameters, Unknown
+from polytomo.tomography.weights import first_weights, pearson_weights
+from polytomo.verification.convex_certificate import ConvexCertificate
+
+# With fewer counts for an outcome on average, weights that are estimated from the counts bias the fit.
+SPARSE = 20
+
+
+def obstacle(setup: Setup, data: Data) -> str | None:
+    """Return why no convex problem gives this fit, or None if one does."""
+    if any(unknown.subset for unknown in setup.unknowns):
+        return "a family need not be a convex set"
+    if any(unknown.restricted for unknown in setup.unknowns):
+        return "the proof is for unknowns without priors"
+    if setup.separation is not None and (setup.marginal or setup.design.linear is None):
+        if setup.joint_counts(data) is None:
+            return "a background, or exposures that differ within a setting, tie the factors together"
+    elif setup.design.linear is None:
+        if setup.unknown_rate or setup.layout.lossy:
+            return f"{'an unknown rate ties' if setup.unknown_rate else 'the lost shots tie'} the factors together"
+        return "a probe or a measurement is entangled across the factors, so the likelihood is not concave"
+    return None
+
+
+def efficient_options(setup: Setup, data: Data) -> dict[str, str]:
+    """Return the options of `fit` for an estimator that reaches the Cramér-Rao bound and can be proved."""
+    wanted = setup.marginal or setup.design.large_jointly or data.counts[data.used].mean() < SPARSE
+    if wanted and data.are_counts and not data.subtracted and obstacle(setup, data) is None:
+        return {"method": "mle"}
+    return {"weights": "optimal" if data.are_counts else "uniform"}
+
+
+def _solved(setup: Setup, data: Data, weights: Array | str | None, deadline: float) -> ConvexSolution:
+    """`weights` is None for the likelihood."""
+    model = setup.design.linear
+    assert model is not None
+    if weights is None:
+        return solve_convex(model, Deviance(data), deadline)
+    solution = solve_convex(model, Squares(data, first_weights(weights, data, setup.layout)), deadline)
+    if isinstance(weights, str) and weights == "optimal":
+        fitted = solution.rate * model.born(solution.stack)
+        solution = solve_convex(model, Squares(data, pearson_weights(data, fitted)), deadline)
+    return solution
+
+
+def convex_fit(setup: E, data: Data, weights: Array | str | None, deadline: float) -> Fit[E]:
+    """Fit where there is no `obstacle`: by likelihood if `weights` is None, and else by least squares."""
+    if not setup.marginal and setup.design.linear is not None:
+        return _judged(setup, data, [_solved(setup, data, weights, deadline)], None)
+    joint = setup.joint_counts(data)
+    assert joint is not None
+    shares = part_weights(setup, data, weights)
+    solutions = [_solved(setup.parts[u], own, shares[u], deadline) for u, own in setup.part_data(joint).items()]
+    return _judged(setup, data, solutions, joint)
+
+
+def part_weights(setup: Setup, data: Data, weights: Array | str | None) -> dict[Unknown, Array | str | None]:
+    if weights is None or isinstance(weights, str):
+        return dict.fromkeys(setup.unknowns, weights)
+    return dict(setup.split(first_weights(weights, data, setup.layout)))
+
+
+def _judged(setup: E, data: Data, solutions: Sequence[ConvexSolution], joint: SparseCounts | None) -> Fit[E]:
+    record, cost = ConvexRecord(setup, solutions, joint), solutions[0].cost
+    likelihood = isinstance(cost, Deviance)
+    gap = record.gap if likelihood else record.value - record.bound
+    certified = gap <= cost.tolerance(record.value)
+    if likelihood:
+        reason = f"No physical value has a log-likelihood that is higher by more than {gap:.2g}."
+    else:
+        reason = f"The cost is convex, and its slope at the estimate proves a bound within {gap:.2g}."
+    if not certified:
+        reason += f" The search ended before that gap fell to {cost.tolerance(record.value):.2g}."
+    estimates = {u: solution.stack.reshape(u.shape) for u, solution in zip(setup.unknowns, solutions)}
+    squares = [solution.cost.weights for solution in solutions if isinstance(solution.cost, Squares)]
+    return Fit(
+        experiment=setup,
+        data=data,
+        weights=data.used.astype(float) if likelihood else np.concatenate(squares),
+        estimates=estimates,
+        parameters={},
+        rate=solutions[0].rate * float(data.totals[0]) if setup.unknown_rate else None,
+        cost=record.value,
+        source="mle" if likelihood else "convex",
+        reason=reason,
+        optima=(estimates,),
+        status="certified" if certified else "bounded",
+        lower_bound=record.bound,
+        unique=True if certified and all(solution.is_unique() for solution in solutions) else None,
+        rigorous=True,
+        formulation="matrix",
+        certificate=ConvexCertificate(record),
+        likelihood_gap=gap if likelihood else np.inf,
+    )
+
+
+def fit_at(
+    setup: E, cost: Cost, values: Values, source: str, reason: str, parameters: Parameters | None = None
+) -> Fit[E]:
+    """Return the unproved fit at given values, with their cost and best rate.
+
+    Without `parameters`, a family's value is first moved into the family.
+    """
+    data, estimates = cost.data, dict(values)
+    if parameters is None:
+        parameters = {}
+        for unknown in setup.unknowns:
+            if unknown.subset:
+                point = unknown.subset.locate(values[unknown])
+                estimates[unknown] = unknown.make_physical(unknown.subset.value(point).reshape(unknown.shape))
+                parameters.update(unknown.subset.parameters(point))
+    fitted, rate = setup.design.born(estimates), None
+    if setup.unknown_rate:
+        scale = cost.best_rate(fitted)
+        fitted, rate = scale * fitted, scale * float(data.totals[0])
+    weights = cost.weights if isinstance(cost, Squares) else data.used.astype(float)
+    return Fit(setup, data, weights, estimates, parameters, rate, cost.value(fitted), source, reason, (estimates,))
+
+
+def assembled(setup: E, data: Data, fits: Sequence[Fit[E]], reason: str) -> Fit[E]:
+    """Return the unproved fit of a marginal experiment, from those of its parts."""
+    estimates = {unknown: fit[unknown] for unknown, fit in zip(setup.unknowns, fits)}
+    return replace(
+        fits[0],
+        experiment=setup,
+        data=data,
+        weights=np.concatenate([fit.weights for fit in fits]),
+        estimates=estimates,
+        parameters={symbol: value for fit in fits for symbol, value in fit.parameters.items()},
+        cost=sum(fit.cost for fit in fits),
+        source=fits[0].source if fits[0].source in ("mle", "closed_form") else "local",
+        reason=reason,
+        optima=(estimates,),
+        status="no_bound",
+        lower_bound=-np.inf,
+        unique=None,
+        rigorous=False,
+        certificate=None,
+        likelihood_gap=np.inf,
+    )
