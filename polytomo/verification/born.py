@@ -2,7 +2,7 @@
 
 States:    p = Tr[P (A1 ⊗ A2 ⊗ ...)]
 Detectors: p = Tr[ρ (A1_l ⊗ A2_k ⊗ ...)]
-Processes: p = Tr[P (E1 ⊗ E2 ⊗ ...)(ρ)], where E(|i><j|)[a, b] = A[a*d + i][b*d + j]
+Processes: p = Tr[P (E1 ⊗ E2 ⊗ ...)(ρ)], where E(|i><j|)[a, b] = A[a*d + i][b*d + j] for inputs of dimension d
 """
 
 import math
@@ -29,7 +29,7 @@ def probabilities(
     if factors[0].kind == "detector":
         return [list(row) for row in zip(*_traces(probes, joint))]
     if factors[0].kind == "process":
-        joint = _outputs(joint[0], [factor.dimension for factor in factors], probes)
+        joint = _outputs(joint[0], [(f.output_dimension, f.dimension) for f in factors], probes)
     rows = []
     for flat in _traces([element for measurement in measurements for element in measurement], joint):
         values = iter(flat)
@@ -37,11 +37,11 @@ def probabilities(
     return rows
 
 
-def _outputs(joint: Operator, dimensions: list[int], probes: list[Operator]) -> list[Operator]:
+def _outputs(joint: Operator, dimensions: list[tuple[int, int]], probes: list[Operator]) -> list[Operator]:
     """Apply the Kronecker product of process matrices, indexed out 1, in 1, out 2, in 2, ..., to each probe."""
     place = [[0]]  # place[output][input] is the row of `joint`
-    for d in dimensions:
-        place = [[(index * d + a) * d + i for index in row for i in range(d)] for row in place for a in range(d)]
+    for m, d in dimensions:
+        place = [[(index * m + a) * d + i for index in row for i in range(d)] for row in place for a in range(m)]
     return [
         [
             [op.dot((z, joint[i][j]) for i, row in zip(left, probe) for j, z in zip(right, row)) for right in place]

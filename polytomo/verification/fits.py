@@ -55,6 +55,7 @@ class Record:
         self.probes = [] if self.kind == "state" else _operators(record["probes"], size)
         self.measurements = []
         if self.kind != "detector":
+            size = math.prod(factor.output_dimension for factor in self.factors)
             self.measurements = [_operators(item, size) for item in _some(record["measurements"])]
         model = self.model(self.factors, self.products.scaled if self.products else lambda probability: probability)
         self.counts = _table(record["counts"], model, signed=True)
@@ -191,6 +192,8 @@ def _key(constraint: Constraint) -> Hashable:
 def _describe(unknown: Unknown, rate_limit: fmpq | None) -> str:
     prior = unknown.prior
     words = [f"dimension {unknown.dimension}"]
+    if unknown.output_dimension != unknown.dimension:
+        words.append(f"output dimension {unknown.output_dimension}")
     if unknown.kind == "detector":
         words.append(f"{len(unknown.matrices)} outcomes")
     if unknown.form in ("known", "family"):

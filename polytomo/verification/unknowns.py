@@ -50,6 +50,7 @@ class Unknown:
     name: str
     kind: str
     dimension: int
+    output_dimension: int
     form: str
     scale: str | None
     prior: Prior
@@ -76,17 +77,21 @@ class Unknown:
 
 def read_unknown(record: Field, kind: str, variables: int, rate_limit: fmpq | None) -> Unknown:
     d = record["dimension"].integer(1)
+    m = record["output_dimension"].integer(1) if kind == "process" and "output_dimension" in record else d
     stored = record["matrices"].items(record["outcomes"].integer(1) if kind == "detector" else 1)
     unknown = Unknown(
         name=record["name"].text(),
         kind=kind,
         dimension=d,
+        output_dimension=m,
         form=record["form"].choice("linear", "amplitudes", "family", "known"),
         scale=None if record["scale"].value is None else record["scale"].choice("rate", "normalized"),
         prior=_prior(record["prior"], kind),
         variables=[item.integer(0, variables - 1) for item in record["variables"].items()],
-        matrices=[op.read_operator(item, d * d if kind == "process" else d, variables) for item in stored],
+        matrices=[op.read_operator(item, m * d if kind == "process" else d, variables) for item in stored],
     )
+    if unknown.prior.rank_one and m != d:
+        record["output_dimension"].refuse("that of the input, for a unitary process")
     if unknown.scale == "normalized" and not unknown.has_free_transmission:
         record["scale"].refuse('null or "rate", except for a lossy process of free transmission')
     free, unit, reach = unknown.variables, UNIT, fmpq(d if unknown.scale == "normalized" else 1)
@@ -159,7 +164,8 @@ def _linear(unknown: Unknown, free: list[int], unit: Polynomial) -> None:
     elif unknown.kind == "detector":
         basis, fixed = weighted, {0: fmpq(1, d)} if prior.rank_one else {}
     else:
-        basis = [op.kron(dual, [list(row) for row in zip(*other)]) for dual in duals for other in weighted]
+        transposed = [[list(row) for row in zip(*matrix)] for matrix in weighted]
+        basis = [op.kron(dual, other) for dual in _duals(unknown.output_dimension) for other in transposed]
         if not prior.lossy:
             fixed = dict.fromkeys([*range(d * d), *(range(0, d**4, d * d) if prior.rank_one else [])], ZERO)
         if not prior.lossy or unknown.scale == "normalized":

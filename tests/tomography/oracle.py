@@ -51,7 +51,7 @@ def apply(operators, rho):
 
 
 def choi(operators):
-    units = np.eye(len(operators[0]))
+    units = np.eye(operators[0].shape[1])
     return sum(np.kron(apply(operators, np.outer(a, b)), np.outer(a, b)) for a in units for b in units)
 
 

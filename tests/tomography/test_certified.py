@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polytomo as pt
-from polytomo.tomography import design, fitting
+from polytomo.tomography import fitting
 from tomography import oracle
 from tomography.oracle import Case, bloch, qubit
 
@@ -196,12 +196,13 @@ def test_a_failing_solver_leaves_a_physical_uncertified_fit(monkeypatch):
 
 
 def test_a_model_past_the_size_limit_gets_the_best_local_fit(monkeypatch):
-    monkeypatch.setattr(design, "MAX_DESIGN_ENTRIES", 10)
     case = Case("state", "ab", [2, 2])
     counts = case.counts(100)
+    proved = Case("state", "ab", [2, 2]).experiment.fit(counts)
+    monkeypatch.setattr("polytomo.tomography.model.MAX_TERMS", 10)
     fit = case.experiment.fit(counts)
     assert (fit.status, fit.source, fit.lower_bound) == ("no_bound", "local", -np.inf)
-    assert fit.cost == case.experiment.fit(counts, method="closed_form").cost and "limit" in fit.reason
+    assert fit.cost == pytest.approx(proved.cost, rel=1e-6) and "limit" in fit.reason
 
 
 def test_a_correction_that_reopens_the_gap_loses_the_certificate(monkeypatch):
