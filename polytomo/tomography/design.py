@@ -53,11 +53,12 @@ class Design:
         # One large unknown goes through its `linear` model, and needs neither `effects` nor `probes`.
         self.large = self._one_unknown and self.unknowns[0].large
         self._inverse: Inverse | None = None
+        if measurements is None:
+            self.check_size(layout.sizes[0])
 
     @cached_property
     def effects(self) -> Array:
         if self.measured is None:
-            self.check_size(self.layout.sizes[0])
             return np.eye(self.layout.sizes[0])
         return _rows(self.measured, [factor.output_dimension for factor in self.factors], transposed=False)
 

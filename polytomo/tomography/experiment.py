@@ -62,7 +62,8 @@ class Experiment(Setup):
         `shots` is needed for a lossy process whose counts lack the outcome "lost". `measured_purity` fixes a qubit's
         purity from the singlet's frequency. `regularization`, `fixed_trace` and `splitting` shape the closed form.
         With `exposures` and `background`, an outcome's mean count is rate · exposure · probability + background.
-        The other options are those of `Problem.solve`: order, sparsity, solver, time_limit, max_size and progress.
+        The other options are those of `Problem.solve`: order, sparsity, solver, time_limit, memory_limit, max_size and
+        progress.
         """
         shaping = {"regularization": regularization, "fixed_trace": fixed_trace, "splitting": splitting}
         request = Request.checked(method, weights, formulation, shaping, options)
@@ -72,6 +73,10 @@ class Experiment(Setup):
         asked |= shaping | {name: value for name, value in options.items() if name != "progress"}
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
         return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
+
+    def efficient_options(self, counts: Any, **circumstances: Any) -> dict[str, str]:
+        """Return the options of `fit` that make full use of these counts, and lead to a proof where one can be had."""
+        return routes.efficient_options(self, self.read(counts, **circumstances))
 
     def _fitted(self, data: Data, request: Request) -> "Fit[Experiment]":
         """Take the first route that is open."""

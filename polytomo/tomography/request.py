@@ -10,7 +10,7 @@ from polytomo.tomography import inputs
 from polytomo.tomography.closed_form import SPLITTINGS
 from polytomo_compiler.search.options import Options
 
-SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "max_size", "progress")
+SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "memory_limit", "max_size", "progress")
 _OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
 
 

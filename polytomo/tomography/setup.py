@@ -22,6 +22,7 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 MAX_LISTED_OUTCOMES = 2**20  # Past this many, a product's counts are simulated as dictionaries.
+MAX_PART_OUTCOMES = 256  # Of a detector in a marginal experiment; each pair of them has a table of its outcomes.
 
 
 class Setup:
@@ -49,7 +50,8 @@ class Setup:
         self.names = {f: f.name or f"{self.kind} {number}" for number, f in enumerate(distinct, 1)}
         self._probe_count = 1 if self.probes is None else len(self.probes)
         self._outcomes = self._probe_count * sum(outcome_counts(self.factors, self.measurements))
-        self.marginal = not is_within_reach(self.factors, self._outcomes) and self.separation is not None
+        small_parts = all(factor.outcomes <= MAX_PART_OUTCOMES for factor in self.factors)
+        self.marginal = not is_within_reach(self.factors, self._outcomes) and small_parts and bool(self.separation)
         if self.marginal:
             sizes = [size for part in self.parts.values() for size in np.bincount(part.layout.setting).tolist()]
             self.layout = Layout(None, sizes, detectors=False, lossy=False, pooled=False)
