@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     for path in arguments.output:
         check_export_path(path)
     fit = counts_arguments.read(arguments)
-    check_outputs(fit[0].files if fit else [arguments.problem], plot=arguments.plot, others=arguments.output)
+    check_outputs(fit[0].files if fit else [arguments.problem], plots=[arguments.plot], others=arguments.output)
     problem = fit[0].experiment.problem(fit[0].counts, **fit[1]) if fit else shared.read(arguments)
     options = given(arguments, ("order", "sparsity", "extension", "term_steps", "closure", "max_size"))
     relaxation = problem.relax(**options)

@@ -24,7 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     datasets = read_groups(arguments.file, experiment=arguments.experiment, **reading_options(arguments))
     certificates = _certificate_paths(arguments.certificate, datasets)
-    check_outputs(datasets[0].files, results=[arguments.output], plot=arguments.plot, others=certificates)
+    plots = [arguments.plot, arguments.plot_residuals]
+    check_outputs(datasets[0].files, results=[arguments.output], plots=plots, others=certificates)
     requests = given(arguments, (*FIT_OPTIONS, "errors", "resamples", "seed", "linear_inversion"))
     shared = [note for note in datasets[0].notes if all(note in dataset.notes for dataset in datasets)]
     reports: list[Report] = []
@@ -47,7 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             report.fit.certificate.save(path)
     if arguments.plot:
-        plot_reports(reports, arguments.plot)
+        plot_reports(reports, arguments.plot, kind="chi" if arguments.chi else "estimate")
+    if arguments.plot_residuals:
+        plot_reports(reports, arguments.plot_residuals, kind="residuals")
     return 0 if all(report.fit.status == "certified" for report in reports) else 1
 
 

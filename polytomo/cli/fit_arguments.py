@@ -170,10 +170,12 @@ def _results(parser: argparse.ArgumentParser) -> None:
         "--target",
         action="append",
         metavar="NAME",
-        help="give the fidelity to this label, Bell state (phi+), basis, gate or .npy file; once, or for each unknown",
+        help="for the fidelity: a label, phi+, GHZ, W, a basis, a gate or a .npy file; once, or for each unknown",
     )
     _switch(group, "--linear-inversion", "also give the plain linear estimate, which need not be physical")
     _switch(group, "--json", "print JSON: an object, or with --by a list of them")
     group.add_argument("--output", metavar="FILE", help="save everything as .json, or a table of values as .csv")
-    group.add_argument("--plot", metavar="FILE", help="draw the result as .png, .pdf or .svg")
+    group.add_argument("--plot", metavar="FILE", help="draw the estimate as .png, .pdf or .svg")
+    _switch(group, "--chi", "draw a process as its chi matrix, and not as its Pauli transfer matrix")
+    group.add_argument("--plot-residuals", metavar="FILE", help="draw how far each count is from the fit")
     group.add_argument("--certificate", metavar="FILE", help="save the proof, for polytomo verify; one for each group")

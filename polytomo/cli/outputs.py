@@ -15,16 +15,16 @@ def check_outputs(
     inputs: Iterable[Name],
     *,
     results: Iterable[Name | None] = (),
-    plot: Name | None = None,
+    plots: Iterable[Name | None] = (),
     others: Iterable[Name | None] = (),
 ) -> None:
     """`results` are saved as .json or .csv. `others` may have any name, as far as this check goes."""
-    saved = [name for name in results if name is not None]
+    saved, drawn = ([name for name in names if name is not None] for names in (results, plots))
     for name in saved:
         check_output_path(name)
-    if plot is not None:
-        check_plot_path(plot)
-    outputs = [Path(name) for name in (*others, *saved, plot) if name is not None]
+    for name in drawn:
+        check_plot_path(name)
+    outputs = [Path(name) for name in (*others, *saved, *drawn) if name is not None]
     sources = list(filter(os.path.exists, inputs))
     for index, path in enumerate(outputs):
         if not path.parent.is_dir() or path.is_dir():

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     from polytomo.studies.study_file import read_study_file
     from polytomo.tomography.inputs import one_of
 
-    check_outputs([arguments.experiment], results=[arguments.output], plot=arguments.plot)
+    check_outputs([arguments.experiment], results=[arguments.output], plots=[arguments.plot])
     described = read_study_file(arguments.experiment)
     settings = described | given(arguments, _SETTINGS)
     if arguments.estimators and isinstance(described.get("estimators"), dict):

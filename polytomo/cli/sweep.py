@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     from polytomo_compiler.sweeps.files import as_json
 
     fit = counts_arguments.read(arguments)
-    check_outputs(fit[0].files if fit else [arguments.problem], results=arguments.output, plot=arguments.plot)
+    check_outputs(fit[0].files if fit else [arguments.problem], results=arguments.output, plots=[arguments.plot])
     orders = arguments.orders and [order for part in arguments.orders for order in part]
     options = given(arguments, _OPTIONS)
     try:

@@ -6,8 +6,11 @@ from typing import Any
 
 from polytomo.lab.reporting.estimates import Quantity
 from polytomo.lab.reporting.findings import Group, group_name, model_name
-from polytomo.lab.reporting.reports import Report, read_targets, report
+from polytomo.lab.reporting.reports import Report, report
+from polytomo.lab.reporting.targets import read_targets
+from polytomo.notes import gathered
 from polytomo.tomography import Experiment, Fit
+from polytomo.tomography.unknowns import Unknown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +30,7 @@ class Dataset:
     settings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     fit_options: dict[str, Any] = field(default_factory=dict)
-    targets: dict[Any, Any] = field(default_factory=dict)
+    targets: dict[Unknown, object] = field(default_factory=dict)
     r_sign: str | None = None
     files: tuple[Path, ...] = ()
     exposures: Any = None
@@ -52,15 +55,25 @@ class Dataset:
         errors: str = "auto",
         resamples: int = 200,
         seed: int = 0,
-        targets: Any = None,
+        targets: object = None,
         linear_inversion: bool = False,
         **options: Any,
     ) -> Report:
         """Fit the counts, and report as `polytomo fit` does. Further options are those of `Experiment.fit`."""
-        checked = read_targets(self.targets if targets is None else targets, self.experiment, self.r_sign)
+        with gathered() as notes:
+            wanted = self.targets if targets is None else targets
+            checked = read_targets(wanted, self.experiment, self.r_sign, self.bit_order)
         made = report(self.fit(**options), errors=errors, resamples=resamples, seed=seed, targets=checked)
         inversion = self.experiment.linear_inversion(self.counts, **self.circumstances) if linear_inversion else None
-        return replace(made, group=self.group, settings=self.settings, notes=self.notes, linear_inversion=inversion)
+        return replace(self._described(made, notes), linear_inversion=inversion)
+
+    def _described(self, made: Report, notes: list[str]) -> Report:
+        """Add what the reading found. Leakage is of the whole system, so it is no figure of one factor of several."""
+        estimates = made.estimates
+        if self.leakage and len(self.experiment.factors) == 1:
+            estimates = (replace(estimates[0], quantities=estimates[0].quantities | {"leakage": self.leakage}),)
+        read = {name: getattr(self, name) for name in ("group", "settings", "warnings", "levels")}
+        return replace(made, estimates=estimates, notes=(*self.notes, *notes), **read)
 
     def __repr__(self) -> str:
         where = f" for {group_name(self.group)}" if self.group else ""

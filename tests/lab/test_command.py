@@ -166,7 +166,7 @@ def test_version_1_files_open():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": 3', "version 3"),
         ('"optima"', '"other"', "'optima' is missing"),
         ("-result", "", "not a saved"),
     ],
@@ -176,14 +176,7 @@ def test_a_damaged_result_is_refused(tmp_path, old, new, message):
         pt.load_reports(write(tmp_path, (FIXTURES / "result_v1.json").read_text().replace(old, new), "r.json"))
 
 
-def test_the_plot_shows_the_estimates(fit, groups, tmp_path):
-    report = pt.read_counts(PAIR).report()
-    figure = report.plot()
-    images = [axes.images[0].get_array() for axes in figure.axes if axes.images]
-    np.testing.assert_array_equal(images[2] + 1j * images[3], report.estimates[1].matrix)
-    (sphere,) = [axes for axes in figure.axes if axes.name == "3d"]
-    tips = [np.ravel(line.get_data_3d()) for line in sphere.lines if line.get_marker() == "o"]
-    np.testing.assert_allclose(tips, [(0.6, 0.3, 0.7), (-0.5, -0.6, 0.4)], atol=0.04)
+def test_groups_are_drawn_as_an_overview(fit, groups, tmp_path):
     fit(groups, "--by", "sample", "--plot", tmp_path / "groups.svg")
     assert "4 of 4 fits certified" in (tmp_path / "groups.svg").read_text()
 

@@ -6,15 +6,17 @@ Each convention below is a permutation of a, i, b, j, a change of basis, and a f
 
 from importlib import import_module
 from math import isqrt
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from polytomo.choices import SIDES
-from polytomo.files.arrays import ComplexArray
+from polytomo.files.arrays import ComplexArray, IntArray
 from polytomo.tomography import Fit, foreign
 from polytomo.tomography.inputs import as_array, is_unitary, one_of
 from polytomo.tomography.operators import labelled_basis
+from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 
 # Per convention: the order of (a, i, b, j), whether it is in the Pauli basis, and the power of d it is divided by.
@@ -29,7 +31,7 @@ _CONVENTIONS = {
 }
 
 
-def convert_process(matrix: Any, *, source: str = "polytomo", to: str = "polytomo") -> ComplexArray:
+def convert_process(matrix: object, *, source: str = "polytomo", to: str = "polytomo") -> ComplexArray:
     """Rewrite a process matrix from one convention in another.
 
     "polytomo": Choi matrix on output ⊗ input, of trace d. "normalized": the same, of trace 1.
@@ -63,7 +65,7 @@ def _paulis(side: int) -> ComplexArray:
     return labelled_basis(side)[1].reshape(side**2, -1).T / np.sqrt(side)
 
 
-def to_qutip(fit: Fit, unknown: Any = None) -> Any:
+def to_qutip(fit: Fit, unknown: Unknown | None = None) -> Any:
     """Return an estimate as a Qobj: a density matrix, a list of effects, or a superoperator in the Choi form.
 
     `unknown` may be left out if there is only one. A dimension 2ⁿ is declared as n qubits.
@@ -77,7 +79,7 @@ def to_qutip(fit: Fit, unknown: Any = None) -> Any:
     return qutip.Qobj(fit[unknown], dims=[legs, legs])
 
 
-def to_qiskit(fit: Fit, unknown: Any = None, *, bit_order: str = "left") -> Any:
+def to_qiskit(fit: Fit, unknown: Unknown | None = None, *, bit_order: str = "left") -> Any:
     """Return an estimate as a DensityMatrix, a list of Operators, or a Choi.
 
     Qiskit's qubit 0 is its rightmost tensor factor. By default the matrix is kept as it is. If the counts were
@@ -85,23 +87,31 @@ def to_qiskit(fit: Fit, unknown: Any = None, *, bit_order: str = "left") -> Any:
     """
     one_of(bit_order, "bit_order", SIDES)
     info, unknown = _library("qiskit.quantum_info"), _chosen(fit, unknown)
-    value = fit[unknown]
-    if bit_order == "right":
-        order = np.arange(unknown.dimension).reshape(_legs(unknown.dimension)).T.ravel()
-        if unknown.kind == "detector" and unknown.outcomes == unknown.dimension:
-            value = value[order]
-        order = (order[:, None] * unknown.dimension + order).ravel() if unknown.kind == "process" else order
-        value = value[..., order[:, None], order]
+    value = with_qubits_reversed(fit[unknown], unknown) if bit_order == "right" else fit[unknown]
     if unknown.kind == "process":
         return info.Choi(convert_process(value, to="qiskit"))
     return [info.Operator(effect) for effect in value] if unknown.kind == "detector" else info.DensityMatrix(value)
+
+
+def with_qubits_reversed(value: ComplexArray, unknown: Unknown) -> ComplexArray:
+    """A detector with as many outcomes as states has the bits of its outcomes reversed too."""
+
+    def reversal(dimension: int) -> IntArray:
+        return np.arange(dimension).reshape(_legs(dimension)).T.ravel()
+
+    order = reversal(unknown.dimension)
+    if unknown.kind == "detector" and unknown.outcomes == unknown.dimension:
+        value = value[order]
+    if unknown.kind == "process":
+        order = (reversal(len(value) // unknown.dimension)[:, None] * unknown.dimension + order).ravel()
+    return value[..., order[:, None], order]
 
 
 def _legs(dimension: int) -> list[int]:
     return [dimension] if dimension & (dimension - 1) else [2] * (dimension.bit_length() - 1)
 
 
-def _library(name: str) -> Any:
+def _library(name: str) -> ModuleType:
     try:
         return import_module(name)
     except ImportError:
@@ -109,10 +119,10 @@ def _library(name: str) -> Any:
         raise ImportError(f'{package} is not installed; install it with pip install "polytomo[{package}]"') from None
 
 
-def _chosen(fit: Fit, unknown: Any) -> Any:
+def _chosen(fit: Fit, unknown: Unknown | None) -> Unknown:
     unknowns = fit.experiment.unknowns
     if unknown is None and len(unknowns) == 1:
         return unknowns[0]
-    if not any(unknown is candidate for candidate in unknowns):
+    if unknown is None or not any(unknown is candidate for candidate in unknowns):
         raise InputError(f"say which of the fit's {len(unknowns)} unknowns: pass one of fit.experiment.unknowns")
     return unknown

@@ -1,16 +1,18 @@
 """One unknown's estimate with its error bars, and the figures that are read off it."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polytomo.files.arrays import ComplexArray
+from polytomo.lab.reporting.merit import LARGEST_SPECTRUM, Merit, has_unitary, merits_of, unitary_near
 from polytomo.statistics import ErrorBars, fidelity, purity
-from polytomo.statistics.estimate import with_error
+from polytomo.statistics.estimate import Estimate, with_error
 from polytomo.tomography import Fit
+from polytomo.tomography.inputs import TOLERANCE
 from polytomo.tomography.operators import PAULIS
+from polytomo.tomography.unknowns import Unknown
 
 
 @dataclass(frozen=True)
@@ -22,52 +24,89 @@ class Quantity:
     low: float | None = None
     high: float | None = None
 
+    @property
+    def finite_error(self) -> float:
+        """NaN where there is no bar to draw."""
+        return self.error if self.error is not None and np.isfinite(self.error) else np.nan
+
     def __str__(self) -> str:
         return f"{round(self.value, 5) + 0:.5f}" if self.error is None else with_error(self.value, self.error)
 
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """`error` has the standard errors of the real parts as its real part, and of the imaginary as its imaginary."""
+    """`error` has the standard errors of the real parts as its real part, and of the imaginary as its imaginary.
+
+    `unitary` is the nearest one, for a process that is near any, and `unitary_error` has its errors.
+    """
 
     name: str
     kind: str
     matrix: ComplexArray
     error: ComplexArray | None
     quantities: dict[str, Quantity]
+    target: ComplexArray | None = None
+    unitary: ComplexArray | None = None
+    unitary_error: ComplexArray | None = None
 
 
-def reconstruct(fit: Fit, unknown: Any, target: Any, bars: ErrorBars | None) -> Reconstruction:
+def reconstruct(fit: Fit, unknown: Unknown, target: ComplexArray | None, bars: ErrorBars | None) -> Reconstruction:
     value, observables = fit[unknown], _observables(unknown)
     stack = np.array(list(observables.values())).reshape(len(observables), value.size).conj()
 
-    def components(matrix: ComplexArray) -> NDArray[np.float64]:
-        return (stack @ matrix.ravel()).real
+    def measured(merit: Merit) -> dict[str, Quantity]:
+        if not (bars and merit.cheap):
+            values = np.clip(np.atleast_1d(merit.function(value)), *merit.limits)
+            return dict(zip(merit.names, map(Quantity, values.tolist())))
+        found = bars.of(lambda matrix: np.atleast_1d(merit.function(matrix)), unknown, limits=merit.limits)
+        return {name: _quantity(found[index]) for index, name in enumerate(merit.names)}
 
     quantities: dict[str, Quantity] = {}
     if target is not None:
-        quantities["fidelity"] = (
-            _quantity(bars.fidelity(unknown, target)) if bars else Quantity(fidelity(value, target))
-        )
-    if bars and observables:
-        linear = bars.of(components, unknown, limits=(-1, 1))
-        quantities |= {name: _quantity(linear[index]) for index, name in enumerate(observables)}
-    else:
-        quantities |= dict(zip(observables, map(Quantity, components(value).tolist())))
+        found = _quantity(bars.fidelity(unknown, target)) if bars else Quantity(fidelity(value, target))
+        quantities["fidelity"] = found
+        if has_unitary(unknown, target) and not unknown.lossy and purity(target) > 1 - TOLERANCE:
+            quantities["average gate fidelity"] = _averaged(found, unknown.dimension)
+    if observables:
+        quantities |= measured(Merit(tuple(observables), lambda matrix: (stack @ matrix.ravel()).real, (-1, 1)))
     if unknown.kind != "detector":
         quantities["purity"] = _quantity(bars.purity(unknown)) if bars else Quantity(purity(value))
     error = np.asarray(bars[unknown].error, dtype=complex) if bars else None
-    return Reconstruction(fit.experiment.names[unknown], unknown.kind, value, error, quantities)
+    for merit in merits_of(unknown, value, _step(error) if bars and bars.method == "fisher" else 0.0):
+        quantities |= measured(merit)
+    made = Reconstruction(fit.experiment.names[unknown], unknown.kind, value, error, quantities, target)
+    if not has_unitary(unknown, value):
+        return made
+    unitary = unitary_near(value)
+    spread = (
+        np.asarray(bars.of(unitary, unknown).error, dtype=complex) if bars and len(value) <= LARGEST_SPECTRUM else None
+    )
+    return replace(made, unitary=unitary(value), unitary_error=spread)
 
 
-def _quantity(estimate: Any) -> Quantity:
+def _step(error: ComplexArray | None) -> float:
+    """About the most that one standard deviation moves an eigenvalue: twice the largest error of an entry."""
+    sizes = np.abs(error) if error is not None else np.zeros(1)
+    return 2 * float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _quantity(estimate: Estimate) -> Quantity:
     return Quantity(float(estimate.value), float(estimate.error), float(estimate.low), float(estimate.high))
 
 
-def _observables(unknown: Any) -> dict[str, NDArray[Any]]:
+def _averaged(process: Quantity, dimension: int) -> Quantity:
+    """The mean fidelity of the outputs over all pure inputs, (d F + 1) / (d + 1), for a unitary target."""
+    slope = dimension / (dimension + 1)
+    low, high = (None if end is None else 1 - slope * (1 - end) for end in (process.low, process.high))
+    return Quantity(1 - slope * (1 - process.value), process.error and slope * process.error, low, high)
+
+
+def _observables(unknown: Unknown) -> dict[str, NDArray[np.inexact]]:
     """For a qubit: the Bloch vector, each effect's coefficients of I, X, Y, Z, or the Pauli transfer matrix."""
     paulis = dict(zip("IXYZ", PAULIS))
-    found = {"transmission": np.eye(unknown.dimension**2) / unknown.dimension} if unknown.lossy else {}
+    found: dict[str, NDArray[np.inexact]] = (
+        {"transmission": np.eye(unknown.dimension**2) / unknown.dimension} if unknown.lossy else {}
+    )
     if unknown.dimension != 2:
         return found
     if unknown.kind == "state":

@@ -14,7 +14,8 @@ class Findings:
     """`estimates` follows `fit.experiment.unknowns`. `errors` is the kind of error bars, or None.
 
     `notes` says what was assumed in reading the counts, and `cautions` what limits the error bars.
-    `settings` names the rows of the counts.
+    `settings` names the rows of the counts. `warnings` are of columns that were not used and may matter, and
+    `levels` has the file's letters for a qubit's two states.
     """
 
     fit: Fit
@@ -25,6 +26,8 @@ class Findings:
     settings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     linear_inversion: ComplexArray | None = None
+    warnings: tuple[str, ...] = ()
+    levels: str = "01"
 
     @property
     def left_out(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from polytomo.lab.reporting.summary import FIT_FIELDS
 from polytomo.tomography import Detector, Experiment, Fit, Process, State
 from polytomo_compiler.certificates.certificate import Certificate
 
-_KINDS: dict[str, Any] = {"state": State, "detector": Detector, "process": Process}
+_KINDS: dict[str, type[State | Detector | Process]] = {"state": State, "detector": Detector, "process": Process}
 
 
 def is_saved_result(data: object) -> bool:
@@ -29,12 +29,19 @@ def load_reports(path: FilePath) -> list[Report]:
     return read_saved(path, FORMAT, VERSION, "saved result", _reports)
 
 
+def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
+    """Give a result the fields that came with version 2."""
+    estimates = [{"target": None, "unitary": None, "unitary_error": None} | item for item in record["estimates"]]
+    return {"exposures": None, "background": None, "warnings": [], "levels": "01"} | record | {"estimates": estimates}
+
+
 def _reports(data: dict[str, Any]) -> list[Report]:
+    results = list(map(_from_version_1, data["results"])) if data["version"] == 1 else data["results"]
     experiments = [_experiment(record) for record in data["experiments"]]
-    return [_report(record, experiments[record["experiment"]]) for record in data["results"]]
+    return [_report(record, experiments[record["experiment"]]) for record in results]
 
 
-def _complex(record: Any, shape: tuple[int, ...] | None = None) -> ComplexArray:
+def _complex(record: dict[str, Any], shape: tuple[int, ...] | None = None) -> ComplexArray:
     """Null, which marks an undetermined entry's error, becomes inf."""
     parts = np.stack([np.array(record[part], dtype=float) for part in ("real", "imag")], axis=-1)
     array = np.where(np.isnan(parts), np.inf, parts).view(complex)[..., 0]
@@ -68,7 +75,9 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
     fields["lower_bound"] = -math.inf if fields["lower_bound"] is None else float(fields["lower_bound"])
     fit = Fit(
         experiment=experiment,
-        data=layout.read(layout.nest(np.array(record["counts"], dtype=float))),
+        data=layout.read(
+            layout.nest(np.array(record["counts"], dtype=float)), None, record["exposures"], record["background"]
+        ),
         weights=np.array(record["weights"], dtype=float).reshape(layout.size),
         estimates=optima[0],
         parameters={},
@@ -87,6 +96,8 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
         cautions=tuple(record["cautions"]),
         settings=tuple(record["settings"]),
         notes=tuple(record["notes"]),
+        warnings=tuple(record["warnings"]),
+        levels=record["levels"],
     )
 
 
@@ -98,4 +109,6 @@ def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Reconstruction:
         for name, item in record["quantities"].items()
     }
     error = record["error"] and _complex(record["error"], shape)
-    return Reconstruction(record["name"], record["kind"], _complex(record["matrix"], shape), error, quantities)
+    further = {name: record[name] and _complex(record[name]) for name in ("target", "unitary", "unitary_error")}
+    matrix = _complex(record["matrix"], shape)
+    return Reconstruction(record["name"], record["kind"], matrix, error, quantities, **further)

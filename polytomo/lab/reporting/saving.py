@@ -10,13 +10,14 @@ from polytomo.lab.reporting.findings import Findings
 from polytomo.lab.reporting.summary import summary
 from polytomo.lab.reporting.value_table import value_rows
 from polytomo.tomography import Experiment
+from polytomo.tomography.unknowns import Unknown
 from polytomo.version import __version__
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.spreadsheets import check_output_path, write_table
 from polytomo_compiler.support.strict_json import strict
 from polytomo_compiler.support.writing import replacing
 
-FORMAT, VERSION = "polytomo-result", 1
+FORMAT, VERSION = "polytomo-result", 2
 
 
 def save_reports(reports: Sequence[Findings], path: FilePath) -> None:
@@ -43,6 +44,9 @@ def _record(report: Findings, experiment: int) -> dict[str, Any]:
         "experiment": experiment,
         "settings": report.settings,
         "counts": strict(fit.data.counts),
+        "exposures": strict(fit.data.exposures),
+        "background": strict(fit.data.background),
+        "levels": report.levels,
         "options": strict(fit.options),
         "weights": strict(fit.weights),
         "certificate": None if fit.certificate is None else fit.certificate.data,
@@ -62,12 +66,12 @@ def _experiment_record(experiment: Experiment) -> dict[str, Any]:
     )
 
 
-def _unknown_record(unknown: Any) -> dict[str, Any]:
+def _unknown_record(unknown: Unknown) -> dict[str, Any]:
     if unknown.subset:
         raise InputError("a fit of a sympy family cannot be saved whole; save it as .csv, and its certificate")
     if unknown.value is not None:
         return {"kind": unknown.kind, "name": unknown.name, "known": unknown.value}
-    priors = {
+    priors: dict[str, dict[str, object]] = {
         "state": {"pure": unknown.rank_one, "purity": unknown.purity},
         "detector": {"outcomes": unknown.outcomes, "projective": unknown.rank_one},
         "process": {

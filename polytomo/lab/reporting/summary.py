@@ -25,7 +25,9 @@ def _estimate(estimate: Reconstruction) -> dict[str, Any]:
         for name, quantity in estimate.quantities.items()
     }
     named = {"name": estimate.name, "kind": estimate.kind}
-    return named | _value(estimate.matrix) | {"error": estimate.error, "quantities": quantities}
+    further = {name: getattr(estimate, name) for name in ("target", "unitary", "unitary_error")}
+    further = {name: None if matrix is None else matrix.astype(complex) for name, matrix in further.items()}
+    return named | _value(estimate.matrix) | {"error": estimate.error, "quantities": quantities} | further
 
 
 def summary(report: Findings) -> dict[str, Any]:
@@ -41,6 +43,7 @@ def summary(report: Findings) -> dict[str, Any]:
         "optima": [[_value(matrix) for matrix in optimum.values()] for optimum in fit.optima],
         "notes": report.notes,
         "cautions": report.cautions,
+        "warnings": report.warnings,
     }
     if report.linear_inversion is not None:
         eigenvalues = np.linalg.eigvalsh(report.linear_inversion)[..., ::-1]

@@ -1,15 +1,15 @@
 """Reports as the rows of a table, one for each value."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from polytomo.files.arrays import ComplexArray
 from polytomo.lab.reporting.estimates import Quantity, Reconstruction
 from polytomo.lab.reporting.findings import Findings
 
 
-def value_rows(reports: Sequence[Findings]) -> Iterator[list[Any]]:
+def value_rows(reports: Sequence[Findings]) -> Iterator[list[object]]:
     groups = list(dict.fromkeys(column for report in reports for column in report.group))
     verdict = ("status", "unique", "cost", "lower_bound")
     test = ("chi_squared", "degrees_of_freedom", "p_value", "poor_fit")
@@ -21,15 +21,20 @@ def value_rows(reports: Sequence[Findings]) -> Iterator[list[Any]]:
             *(getattr(report.fit.goodness, name) for name in test),
         ]
         for estimate in report.estimates:
-            for name, quantity in (estimate.quantities | _entries(estimate)).items():
+            for name, quantity in _values(estimate).items():
                 yield [*group, estimate.name, name, quantity.value, quantity.error, quantity.low, quantity.high, *rest]
 
 
-def _entries(estimate: Reconstruction) -> dict[str, Quantity]:
+def _values(estimate: Reconstruction) -> dict[str, Quantity]:
+    unitary = {} if estimate.unitary is None else _entries("unitary ", estimate.unitary, estimate.unitary_error)
+    return estimate.quantities | _entries("", estimate.matrix, estimate.error) | unitary
+
+
+def _entries(prefix: str, matrix: ComplexArray, error: ComplexArray | None) -> dict[str, Quantity]:
     return {
-        f"{part}{list(index)}": Quantity(
-            float(getattr(value, part)), None if estimate.error is None else float(getattr(estimate.error[index], part))
+        f"{prefix}{part}{list(index)}": Quantity(
+            float(getattr(value, part)), None if error is None else float(getattr(error[index], part))
         )
-        for index, value in np.ndenumerate(estimate.matrix)
+        for index, value in np.ndenumerate(matrix)
         for part in ("real", "imag")
     }

@@ -42,6 +42,9 @@ def preamble(report: Findings, notes: Sequence[str]) -> str:
     lines.append(f"Cost: the {'weighted ' * weighted}sum of (observed frequency - model probability)^2.")
     if report.errors:
         lines.append(f"Error bars: one standard deviation of shot noise, from {_ERRORS[report.errors]}.")
+    if any("fidelity" in estimate.quantities for estimate in report.estimates):
+        of = {"process": ", of the Choi matrices over their traces", "detector": ", of the effects over d"}
+        lines.append(f"Fidelity: the squared form, (Tr √(√σ ρ √σ))²{of.get(experiment.kind, '')}.")
     if notes:
         lines += ["How the counts were read:", *(_wrapped(note, "  - ") for note in notes)]
     return "\n".join(lines)
@@ -52,6 +55,7 @@ def findings(report: Findings, said: Sequence[str]) -> str:
     fit = report.fit
     lines = [f"== {group_name(report.group)} =="] if report.group else []
     lines += [_wrapped(note, "  - ") for note in report.notes if note not in said]
+    lines += [_wrapped(warning, "WARNING: ") for warning in report.warnings]
     lines.append(_wrapped(_verdict(report)))
     bound = f"lower bound {fit.lower_bound:.6e}" if np.isfinite(fit.lower_bound) else "no lower bound"
     lines.append(f"  cost {fit.cost:.6e}, {bound} ({_SOURCES.get(fit.source, fit.source)})")
@@ -138,17 +142,27 @@ def _estimate(estimate: Reconstruction) -> list[str]:
     elif "I from I" in texts:
         rows = {f"to {out}": [texts.pop(f"{out} from {into}") for into in "IXYZ"] for out in "IXYZ"}
         lines += _grid("Pauli transfer matrix, from", rows)
+    spectrum = [texts.pop(name) for name in list(texts) if name.startswith("eigenvalue")]
+    turn = [texts.pop(name) for name in ("angle", "axis X", "axis Y", "axis Z") if name in texts]
+    titles = {"entropy": "entropy in bits", "fidelity": "process " * (estimate.kind == "process") + "fidelity"}
     for name, text in texts.items():
-        quantity = estimate.quantities[name]
+        quantity, name = estimate.quantities[name], titles.get(name, name)
         interval = quantity.error and np.isfinite(quantity.error) and quantity.low is not None
         lines.append(f"  {name} {text}" + (f"  (95%: {quantity.low:.4f} to {quantity.high:.4f})" if interval else ""))
+    if spectrum:
+        title = "  largest eigenvalues " if len(spectrum) < len(estimate.matrix) else "  eigenvalues "
+        lines.append(_wrapped(",  ".join(text.replace(" ", "\xa0") for text in spectrum), title).replace("\xa0", " "))
     if "outcome 0 I" not in estimate.quantities:
-        lines += _matrix(estimate.matrix, _MATRICES[estimate.kind] + _spread(estimate))
+        lines += _matrix(estimate.matrix, _MATRICES[estimate.kind] + _spread(estimate.error))
+    if estimate.unitary is not None:
+        lines += _matrix(estimate.unitary, "nearest unitary, up to a phase" + _spread(estimate.unitary_error))
+    if turn:
+        lines.append(f"  It turns by {turn[0]} rad about ({', '.join(turn[1:])}).")
     return lines
 
 
-def _spread(estimate: Reconstruction) -> str:
-    errors = np.empty(0) if estimate.error is None else np.array([estimate.error.real, estimate.error.imag])
+def _spread(error: ComplexArray | None) -> str:
+    errors = np.empty(0) if error is None else np.array([error.real, error.imag])
     if not errors.any():
         return ""
     return f", each entry to ± {errors.max():.2g} or better" if np.isfinite(errors).all() else ", in part undetermined"

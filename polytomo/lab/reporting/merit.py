@@ -1,0 +1,137 @@
+"""Figures of merit, as functions of an unknown's matrix.
+
+Error bars from a covariance step a little outside the physical set, and concurrence, entropy and eigenvalues have kinks
+at its edge. There they are replaced by smooth functions with the same value at the estimate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, isqrt, log2
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polytomo.files.arrays import ComplexArray, RealArray
+from polytomo.tomography.operators import PAULIS
+from polytomo.tomography.physical import amplitudes
+from polytomo.tomography.unknowns import Unknown
+
+MOST_EIGENVALUES = 8  # Of a larger state, only this many are given.
+# An error bar takes two evaluations for each of a state's d² entries, which past this size is too many eigenproblems.
+LARGEST_SPECTRUM = 32
+_SPIN_FLIP = np.kron(PAULIS[2], PAULIS[2])
+
+
+@dataclass(frozen=True)
+class Merit:
+    """`function` gives a number for each of `names`, within `limits`. Only one that is `cheap` gets error bars."""
+
+    names: tuple[str, ...]
+    function: Callable[[ComplexArray], NDArray[np.floating] | float]
+    limits: tuple[float, float] = (-inf, inf)
+    cheap: bool = True
+
+
+def merits_of(unknown: Unknown, value: ComplexArray, step: float) -> list[Merit]:
+    """`step` is the size of the error bars' steps, or 0 if the functions will see physical values only."""
+    if unknown.kind == "state":
+        return _of_state(value, step)
+    if unknown.kind == "detector":
+        return _of_detector(unknown)
+    return (
+        [Merit(("angle", "axis X", "axis Y", "axis Z"), _rotation(value))]
+        if has_unitary(unknown, value) and len(value) == 4
+        else []
+    )
+
+
+def concurrence(state: ComplexArray) -> float:
+    """Wootters's √μ₁ - √μ₂ - √μ₃ - √μ₄, from the eigenvalues of ρ (Y⊗Y) ρ* (Y⊗Y). It is not cut off at 0 here."""
+    squares = np.sort(np.linalg.eigvals(state @ _SPIN_FLIP @ state.conj() @ _SPIN_FLIP).real)
+    roots = np.sqrt(np.abs(squares))
+    return float(roots[-1] - roots[:-1].sum())
+
+
+def entropy(state: ComplexArray) -> float:
+    """Von Neumann's, in bits."""
+    weights = np.linalg.eigvalsh(state)
+    weights = weights[weights > 0]
+    return float(-np.sum(weights * np.log2(weights)))
+
+
+def _of_state(value: ComplexArray, step: float) -> list[Merit]:
+    side = len(value)
+    count, (weights, vectors) = min(side, MOST_EIGENVALUES), np.linalg.eigh(value)
+    top, lift = vectors[:, ::-1][:, :count], max(0.0, step - weights[0]) * np.eye(side)
+
+    def eigenvalues(state: ComplexArray) -> NDArray[np.floating]:
+        """To first order they are the weights of the estimate's own eigenvectors."""
+        return np.sum(top.conj() * (state @ top), axis=0).real if step else np.linalg.eigvalsh(state)[::-1][:count]
+
+    def lifted(figure: Callable[[ComplexArray], float]) -> Callable[[ComplexArray], float]:
+        """The figure changes as it does a step away from the edge."""
+        offset = figure(value) - figure(value + lift)
+        return lambda state: figure(state + lift) + offset
+
+    merits = [Merit(("concurrence",), lifted(concurrence), (0, 1))] if side == 4 else []
+    merits.append(Merit(("entropy",), lifted(entropy), (0, log2(side)), cheap=side <= LARGEST_SPECTRUM))
+    return [*merits, Merit(tuple(f"eigenvalue {k}" for k in range(1, count + 1)), eigenvalues, (0, 1))]
+
+
+def assignment_matrix(effects: ComplexArray) -> RealArray:
+    """P(read k | was j) at [k, j]."""
+    return np.einsum("kjj->kj", effects).real
+
+
+def _of_detector(unknown: Unknown) -> list[Merit]:
+    if unknown.outcomes != unknown.dimension:
+        return []
+    merits = [Merit(("assignment fidelity",), lambda effects: assignment_matrix(effects).diagonal().mean(), (0, 1))]
+    errors = Merit(("P(1|0)", "P(0|1)"), lambda effects: assignment_matrix(effects)[[1, 0], [0, 1]], (0, 1))
+    return merits + [errors] * (unknown.dimension == 2)
+
+
+def has_unitary(unknown: Unknown, value: ComplexArray) -> bool:
+    """Whether one Kraus operator outweighs all others together, so that the nearest unitary means something."""
+    if unknown.kind != "process" or len(value) != unknown.dimension**2:
+        return False
+    weights = np.linalg.eigvalsh(value)
+    return bool(weights[-1] > 1.001 * weights[:-1].sum())
+
+
+def _polar_factor(process: ComplexArray) -> ComplexArray:
+    side = isqrt(len(process))
+    return amplitudes(process[None], side).reshape(side, side)
+
+
+def unitary_near(value: ComplexArray) -> Callable[[ComplexArray], ComplexArray]:
+    """The nearest unitary of processes near `value`. Its free phase makes the first large entry positive."""
+    sizes = np.abs(_polar_factor(value)).ravel()
+    anchor = int(np.argmax(sizes > 0.7 * sizes.max()))
+
+    def unitary(process: ComplexArray) -> ComplexArray:
+        matrix = _polar_factor(process)
+        return matrix * np.exp(-1j * np.angle(matrix.flat[anchor]))
+
+    return unitary
+
+
+def _quaternion(process: ComplexArray) -> RealArray:
+    """(cos θ/2, n sin θ/2) of U = exp(-iθ n·σ/2), up to a sign."""
+    unitary = _polar_factor(process)
+    parts = np.einsum("kij,ji->k", PAULIS, unitary / np.sqrt(np.linalg.det(unitary))) / 2
+    return np.array([parts[0].real, *-parts[1:].imag])
+
+
+def _rotation(value: ComplexArray) -> Callable[[ComplexArray], RealArray]:
+    """A qubit's angle in radians, from 0 to π at `value` and continuous around it, and its axis."""
+    centre = _quaternion(value)
+    centre = centre if centre[0] >= 0 else -centre
+
+    def angle_and_axis(process: ComplexArray) -> RealArray:
+        parts = _quaternion(process)
+        parts = parts if parts @ centre >= 0 else -parts
+        sine = np.linalg.norm(parts[1:])
+        return np.array([2 * np.arctan2(sine, parts[0]), *parts[1:] / (sine or 1)])
+
+    return angle_and_axis
