@@ -26,6 +26,8 @@ class Reduction:
         self.gauges = find_gauges(original)
         linear = [c for c in original.constraints if eliminate and c.kind == "equality" and c.degree == 1]
         zeros: list[Polynomial] = [{(gauge.zero,): ONE} for gauge in self.gauges]
+        # A checker needs no word of a variable whose range is {0}: whatever holds it costs nothing over the ranges.
+        zeros += [{(v,): ONE} for v in np.flatnonzero(~self.original_ranges.any(axis=1)).tolist() if eliminate]
         rules, used = solve_linear(zeros + [c.entries[0] for c in linear], keep=original.kept | original.integers)
         self.eliminated = {
             variable: linear[row - len(zeros)].origin["constraint"]

@@ -19,6 +19,7 @@ MANY_VARIABLES = 200
 
 _WORSE = 1e-6  # of the objective's size: a point that is worse by more is not worth the exact test
 _ROUNDINGS = ((1, 2e-3), (6, 1e-11))  # digits, and how far to move for them: Newton crawls near a flat minimum
+_ROUNDED_VIOLATION = 1e-10
 _RADII = (1.0, 1.0, 3.0, 1.0, 10.0, 1.0, 0.3, 100.0)  # of random starts, in turn
 _RESTARTS = 48
 _RESTART_PRICE = 5  # times a descent's seconds, so that restarts take a small share of the schedule
@@ -106,16 +107,17 @@ class Descents:
             return True
         x = self.reduction.restore(system.frame.outward(point))
         is_feasible = False
-        for guess in (x,) if self.plain else (*self._rounded(x), x):
+        for guess in (x,) if self.plain else (*self._rounded(system, x), x):
             is_feasible |= self._is_known(guess, LAST_DIGITS / 100) or self.ledger.offer_point(guess, stationary)
         return is_feasible
 
-    def _rounded(self, x: FloatArray) -> Iterator[FloatArray]:
+    def _rounded(self, system: System, x: FloatArray) -> Iterator[FloatArray]:
         units, last = 10 ** np.round(np.log10(self.task.compiled.units)), x
         for digits, reach in _ROUNDINGS:
             nearest = np.round(x / units, digits) * units
             tidy = np.where(np.abs(nearest - x) <= reach * units, nearest, x)
-            if not np.array_equal(tidy, x) and not np.array_equal(tidy, last):
+            is_new = not np.array_equal(tidy, x) and not np.array_equal(tidy, last)
+            if is_new and system.violation(system.frame.inward(tidy[self.reduction.free])) <= _ROUNDED_VIOLATION:
                 yield (last := tidy)
 
     def _is_known(self, x: FloatArray, share: float) -> bool:

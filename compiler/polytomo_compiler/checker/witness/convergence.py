@@ -4,7 +4,7 @@ This is for constraints whose gradients are dependent at the point, such as curv
 UUᵀ = I. A point that is merely near each constraint stalls long before.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from flint import fmpq, fmpq_mat
 
@@ -12,28 +12,30 @@ from polytomo_compiler.checker.algebra import ZERO, Polynomial, evaluate, term_v
 from polytomo_compiler.checker.definite import is_semidefinite
 from polytomo_compiler.checker.proof import Constraint
 from polytomo_compiler.checker.witness.existence import gradient
-from polytomo_compiler.checker.witness.newton import linearized, onto_equalities
-from polytomo_compiler.checker.witness.pinning import TIGHT
+from polytomo_compiler.checker.witness.newton import is_tight, onto_equalities
 
 _BITS = 700  # of the residuals: 210 digits, beyond the ratio of any two coefficients that are allowed
 _LAST_STEP = fmpq(1, 2**60)  # a high power has a tiny residual while its root is still far
 _STEPS = 900  # near a multiple root, each step gains just over a bit of the residual
-_MOST_SINGULAR = 12  # variables, for linear algebra in rationals
+_MOST_SINGULAR = 6  # variables, for linear algebra in rationals
 
 
-def converges(constraints: Sequence[Constraint], point: list[fmpq], sizes: Sequence[fmpq]) -> bool:
+def converges(
+    constraints: Sequence[Constraint], point: list[fmpq], sizes: Sequence[fmpq], check_in: Callable[[], None]
+) -> bool:
     """Move the point to where Newton's method ends, and return whether the constraints hold there to `_BITS`."""
     tight = [
         form
         for constraint in constraints
         if constraint.kind != "psd"
         and any(form := constraint.matrix[0][0])
-        and (constraint.kind == "equality" or linearized(form, point, sizes).value <= TIGHT)
+        and (constraint.kind == "equality" or is_tight(form, point, sizes))
     ]
     start = list(point)
+    check_in()
     if not onto_equalities(tight, point, sizes, _BITS + 20):
         point[:] = start
-        if not _onto_singular_root(tight, point, sizes):
+        if not _onto_singular_root(tight, point, sizes, check_in):
             return False
     return all(_nearly_holds(constraint, point, sizes) for constraint in constraints)
 
@@ -51,13 +53,16 @@ def _nearly_holds(constraint: Constraint, point: Sequence[fmpq], sizes: Sequence
     return is_semidefinite(matrix)
 
 
-def _onto_singular_root(forms: Sequence[Polynomial], point: list[fmpq], sizes: Sequence[fmpq]) -> bool:
+def _onto_singular_root(
+    forms: Sequence[Polynomial], point: list[fmpq], sizes: Sequence[fmpq], check_in: Callable[[], None]
+) -> bool:
     """Levenberg-Marquardt steps, damped by the squared residual, with no rank to decide."""
     variables = sorted({variable for form in forms for monomial in form for variable in monomial})
     if not 0 < len(variables) <= _MOST_SINGULAR:
         return False
     weights, misses = [_size(form, sizes) for form in forms], []
     for _ in range(_STEPS):
+        check_in()
         values = [evaluate(form, point) / weight for form, weight in zip(forms, weights)]
         misses.append(miss := max(map(abs, values)))
         if not miss:

@@ -65,16 +65,16 @@ class _Search:
     check_in: Callable[[], None]
 
     def _sections(self, point: Sequence[fmpq]) -> Iterator[Section]:
-        tight = pinning.pinned(self.whole, point, self.sizes, inequalities=True)
+        tight = pinning.pinned(self.whole, point, self.sizes, tight=True)
         yield tight
-        loose = pinning.pinned(self.whole, point, self.sizes, inequalities=False)
+        loose = pinning.pinned(self.whole, point, self.sizes, tight=False)
         if loose.rules != tight.rules:
             yield loose
         remaining = {variable for constraint in loose.constraints for variable in _variables(constraint)}
         simple = {v: value for v, value in pinning.simple_values(point, self.sizes).items() if v in remaining}
         for chosen in ({v: value for v, value in simple.items() if not value}, simple):
             if chosen:
-                yield pinning.pinned(loose.restricted(pinning.constants(chosen)), point, self.sizes, inequalities=True)
+                yield pinning.pinned(loose.restricted(pinning.constants(chosen)), point, self.sizes, tight=True)
 
     def _witness(self, section: Section, center: list[fmpq], radius: dict[int, fmpq], *, proved: bool) -> Witness:
         center, radius = section.lifted(center, radius)
@@ -86,8 +86,7 @@ class _Search:
     def evidence(self, point: Sequence[fmpq]) -> Witness | None:
         section, center = next(self._sections(point)), list(point)
         for part in _connected(section.constraints):
-            self.check_in()
-            if not converges(part, center, self.sizes):
+            if not converges(part, center, self.sizes, self.check_in):
                 return None
         found = self._witness(section, center, {}, proved=False)
         return self.proof([exact(nearest(x)) for x in found.center]) or found
@@ -124,7 +123,7 @@ class _Search:
         """Dependent equalities must vanish identically. Those that are linear in the basic variables will."""
         others = {variable for constraint in part for variable in _variables(constraint)}.difference(basic)
         frozen = section.restricted(pinning.constants({variable: center[variable] for variable in others}))
-        return self._proof_on(pinning.pinned(frozen, center, self.sizes, inequalities=False), center, may_freeze=False)
+        return self._proof_on(pinning.pinned(frozen, center, self.sizes, tight=False), center, may_freeze=False)
 
     def _basic_variables(self, equalities: Sequence[Polynomial], center: Sequence[fmpq]) -> list[int]:
         """Choose independent columns of the Jacobian, and rather those of variables that are in few products."""

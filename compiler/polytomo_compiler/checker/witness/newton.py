@@ -40,6 +40,14 @@ def linearized(polynomial: Polynomial, point: Sequence[fmpq], sizes: Sequence[fm
     return Row(evaluate(polynomial, point) / weight, {v: nearest(s / weight) for v, s in slopes.items()}, weight)
 
 
+def is_tight(inequality: Polynomial, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> bool:
+    """The size of the terms bounds the slope, and rules most inequalities out at a fraction of its cost."""
+    value = evaluate(inequality, point)
+    if value > 100 * TIGHT * sum(map(abs, term_values(inequality, sizes)), ZERO):
+        return False
+    return value <= 0 or linearized(inequality, point, sizes).value <= TIGHT
+
+
 def jacobian(rows: Sequence[Row], variables: Sequence[int]) -> Floats:
     columns = {variable: place for place, variable in enumerate(variables)}
     matrix = np.zeros((len(rows), len(variables)))
@@ -87,9 +95,9 @@ def step_inside(constraints: Sequence[Constraint], point: list[fmpq], sizes: Seq
         if constraint.kind == "psd":
             for row, on_diagonal in _tight_corner(constraint, point, sizes):
                 (rising if on_diagonal else level).append(row)
-        elif (row := linearized(constraint.matrix[0][0], point, sizes)).slopes:
-            (level if constraint.kind == "equality" else rising).append(row)
-    rising = [row for row in rising if row.value <= TIGHT]
+        elif constraint.kind == "equality" or is_tight(constraint.matrix[0][0], point, sizes):
+            row = linearized(constraint.matrix[0][0], point, sizes)
+            (level if constraint.kind == "equality" else rising).extend([row] if row.slopes else [])
     variables = sorted({variable for row in level + rising for variable in row.slopes})
     on, above = (np.array([nearest(row.value) for row in rows]) for rows in (level, rising))
     violation = max(np.abs(on).max(initial=0.0), -above.min(initial=0.0))

@@ -4,6 +4,7 @@ That puts variables at their bounds. Products with them then vanish or turn line
 degenerate constraints, such as x·y = 0 at x = y = 0.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
@@ -17,23 +18,31 @@ TIGHT = fmpq(1, 10**11)  # of the variables' sizes: how near a converged descent
 _SIMPLE = 10**4  # the largest denominator that is unlikely to come so near by chance
 
 
-def pinned(section: Section, point: Sequence[fmpq], sizes: Sequence[fmpq], *, inequalities: bool) -> Section:
+def pinned(section: Section, point: Sequence[fmpq], sizes: Sequence[fmpq], *, tight: bool) -> Section:
+    """Solve the linear equalities, and with `tight` also what the point seems to be on."""
     while True:
-        ranked = []
+        equalities, ranked = [], []
         for constraint in section.constraints:
             form = constraint.matrix[0][0]
-            if constraint.kind == "psd" or max(map(len, form), default=0) != 1:
-                continue
-            if constraint.kind == "equality":
-                ranked.append((0, len(form), ZERO, form))
-            elif inequalities:
+            degree = 0 if constraint.kind == "psd" else max(map(len, form))
+            if degree == 1 and constraint.kind == "equality":
+                equalities.append(form)
+            elif degree == 1 and tight:
                 slack = evaluate(form, point) / sum(abs(value) * sizes[m[0]] for m, value in form.items() if m)
-                if slack <= TIGHT:
-                    ranked.append((1, sum(map(len, form)), slack, form))
-        if not ranked:
+                ranked += [(sum(map(len, form)), slack, form)] if slack <= TIGHT else []
+            elif degree > 1 and tight:
+                ranked += [(1, ZERO, {(variable,): ONE}) for variable in _vanishing_factors(form, point, sizes)]
+        ranked.sort(key=lambda entry: entry[:2])
+        if not (forms := sorted(equalities, key=len) + [entry[2] for entry in ranked]):
             return section
-        ranked.sort(key=lambda entry: entry[:3])
-        section = section.restricted(_solved([entry[3] for entry in ranked], sizes))
+        section = section.restricted(_solved(forms, sizes))
+
+
+def _vanishing_factors(form: Polynomial, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> list[int]:
+    """Where every term is nearly zero, as in x² ≤ 0 or x·y = 0, return the smallest factor of each."""
+    if () in form or any(math.prod(abs(point[v]) / sizes[v] for v in monomial) > TIGHT for monomial in form):
+        return []
+    return [min(monomial, key=lambda variable: abs(point[variable]) / sizes[variable]) for monomial in form]
 
 
 def _solved(forms: Sequence[Polynomial], sizes: Sequence[fmpq]) -> Rules:
