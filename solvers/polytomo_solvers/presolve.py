@@ -4,6 +4,7 @@ Sparse Gaussian elimination writes the solutions of E y = 0 as y = N t. Redundan
 """
 
 import heapq
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
 Row = dict[int, float]
 
 _CANCELLED = 1e-11  # an entry this small beside the terms that made it is a rounded zero
+_DOUBTFUL = 1e-5  # of a row: after many steps, rounding can leave this much
 _PIVOT_THRESHOLD = 0.2
 _DENSE_LIMIT = 4_000_000
 _DICT_BYTES = 200  # for an entry of a rule, with the lists and arrays that it is copied to
@@ -32,26 +34,47 @@ class Echelon:
 
 
 def echelon(matrix: sparse.csr_array, budget: Budget = UNLIMITED) -> Echelon:
-    entries = matrix.nnz
+    """Where a row nearly cancels, elimination cannot tell what is left from its own rounding, and a QR decides."""
+    found, least = _eliminated(matrix, range(matrix.shape[0]), budget)
+    size = matrix.shape[0] * matrix.shape[1]
+    if least > _DOUBTFUL or size > _DENSE_LIMIT:
+        return found
+    rows = budget.run(_independent_rows, matrix, seconds=1e-9 * size * matrix.shape[0], size=40 * size)
+    return _eliminated(matrix, rows, budget)[0]
+
+
+def _independent_rows(matrix: sparse.csr_array) -> list[int]:
+    """Return them with the most independent first, which also keeps the elimination stable."""
+    dense = matrix.toarray()
+    dense /= np.maximum(np.abs(dense).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    triangle, order = linalg.qr(dense.T, mode="r", pivoting=True)
+    return order[: np.count_nonzero(np.abs(triangle.diagonal()) > _CANCELLED)].tolist()
+
+
+def _eliminated(matrix: sparse.csr_array, chosen: Iterable[int], budget: Budget) -> tuple[Echelon, float]:
+    """Also return the least share of a row that was left for a pivot."""
+    entries, least = matrix.nnz, 1.0
     budget.heed(_DICT_BYTES * entries)
     rules: dict[int, Row] = {}
     age: dict[int, int] = {}
     rows, contradiction = [], None
     columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
-    for index, (start, end) in enumerate(zip(starts, starts[1:])):
+    for index in chosen:
+        start, end = starts[index : index + 2]
         budget.heed(_DICT_BYTES * entries)
         row = _substitute(dict(zip(columns[start:end], values[start:end])), rules, age)
         largest = max((abs(value) for column, value in row.items() if column), default=0.0)
         if not largest:
             contradiction = index if row else contradiction
             continue
+        least = min(least, largest / max(map(abs, values[start:end])))
         pivot = max(column for column, value in row.items() if abs(value) >= _PIVOT_THRESHOLD * largest)
         divisor = -row.pop(pivot)
         age[pivot] = len(rules)
         rules[pivot] = {column: value / divisor for column, value in row.items()}
         rows.append(index)
         entries += len(row)
-    return Echelon(rules, rows, contradiction)
+    return Echelon(rules, rows, contradiction), least
 
 
 def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:

@@ -83,3 +83,8 @@ class Solution:
     gram: FloatArray | None = None
     multipliers: FloatArray | None = None
     message: str = ""
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether the solver says that this is only its last iterate, in the words of SCS or of Clarabel."""
+        return any(word in self.message for word in ("max_iters", "MaxIterations", "NumericalError"))

@@ -75,7 +75,10 @@ class Identity:
         return combine([(1, self.target), *((-1, part) for part in parts)])
 
     def is_bounded(self, monomial: Monomial) -> bool:
-        return all(i in self.radii for i in monomial)
+        return all(i in self.radii for i in monomial) or self.vanishes(monomial)
+
+    def vanishes(self, monomial: Monomial) -> bool:
+        return any(i in self.radii and not self.radii[i] for i in monomial)
 
 
 def build(proof: Proof, target: Polynomial) -> Identity:
@@ -107,7 +110,7 @@ def flaw(identity: Identity) -> str | None:
     for number, block in enumerate(identity.blocks):
         if not block.plain and not is_semidefinite(block.gram):
             return _indefinite(number)
-    residual = identity.residual()
+    residual = {m: value for m, value in identity.residual().items() if not identity.vanishes(m)}
     products = {number: block.products() for number, block in enumerate(identity.blocks) if block.plain}
     places = Counter(monomial for table in products.values() for row in table for monomial in row)
     diagonals = [row[a] for number in products for a, row in enumerate(identity.blocks[number].gram)]

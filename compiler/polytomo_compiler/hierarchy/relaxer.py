@@ -123,7 +123,9 @@ class Relaxer:
         return lost / (outcome.assembly.size + abs(outcome.estimate))
 
     def _has_failed(self, outcome: Attempt) -> bool:
-        return outcome.solution.status == "failed" or (outcome.proof is not None and self._loss(outcome) > _USELESS)
+        solution = outcome.solution
+        is_useless = outcome.proof is not None and self._loss(outcome) > _USELESS
+        return solution.status == "failed" or solution.has_stalled or is_useless
 
     def _is_conclusive(self, outcome: Attempt) -> bool:
         """Whether more digits could not change the verdict on this relaxation."""
@@ -131,6 +133,8 @@ class Relaxer:
             return True
         if outcome.moments is None:
             return outcome.solution.status == "unbounded" and bool(outcome.solution.message)
+        if outcome.solution.has_stalled:
+            return False
         is_accurate = self._loss(outcome) <= _ACCURATE
         if self.ledger.best is None or outcome.proof is None:
             return is_accurate
