@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from polytomo_compiler.checker.algebra import ONE, ZERO, Monomial, Polynomial, combine, multiply
+from polytomo_compiler.checker.algebra import ONE, ZERO, Monomial, Polynomial, combine, multiply, sum_of_squares
 from polytomo_compiler.checker.proof import Constraint, Range, Unproved
 from polytomo_compiler.checker.tree import Narrowing, Product, Sum
 
@@ -43,7 +43,7 @@ class Local:
         if any(weight < ZERO for weight in signed + [part[0] for part in (*reason.squares, *reason.matrices)]):
             raise Unproved("a negative weight stands on something that is no equality")
         parts = [(weight, self.product(product)) for weight, product in reason.products]
-        parts += [(weight, multiply(root, root)) for weight, root in reason.squares]
+        parts += [(ONE, sum_of_squares(reason.squares))] if reason.squares else []
         parts += [(weight, self.form(constraint, vector)) for weight, constraint, vector in reason.matrices]
         return combine(parts)
 

@@ -13,7 +13,7 @@ from polytomo_solvers.choice import refusal
 
 DEFAULT_SECONDS = 60.0
 SPARSITIES = ("auto", "none", "correlative", "term", "both")
-METHODS = ("auto", "hierarchy", "direct", "local")
+METHODS = ("auto", "hierarchy", "branch", "direct", "local")
 
 
 @dataclass(frozen=True, kw_only=True)
