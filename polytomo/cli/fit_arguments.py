@@ -158,6 +158,7 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--order", type=order, metavar="N", help="the order of the relaxation (auto)")
     group.add_argument("--sparsity", choices=SPARSITIES, help="of the relaxation")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the proof of each fit")
+    group.add_argument("--memory-limit", type=float, metavar="GB", help="for the proof of each fit")
     _switch(group, "--measured-purity", "take a qubit's purity from the singlet outcome of two copies")
 
 

@@ -16,6 +16,7 @@ from lab.helpers import (
     estimates,
     pair_dictionary,
     pair_rows,
+    projector,
     state,
     table,
     write,
@@ -229,3 +230,33 @@ def test_a_rounded_povm_in_a_file_is_moved_with_a_note(tmp_path):
     dataset = pt.read_counts(tmp_path / "sic.npz")
     assert any("moved to the nearest physical one" in note for note in dataset.notes)
     np.testing.assert_allclose(bloch(*estimates(dataset)), FIRST, atol=5e-3)
+
+
+def test_forty_detectors_need_no_array_of_all_outcomes(tmp_path):
+    generator, flips = np.random.default_rng(0), np.linspace(0.02, 0.2, 40)
+    rows = [
+        (" ".join(probe * 40), "".join(map(str, (generator.random(40) < flips) ^ int(probe))), 1)
+        for probe in "01"
+        for _ in range(1000)
+    ]
+    pt.read_counts(write(tmp_path, table("probe,outcome,counts", rows)), sum=True).report(errors="none").save(
+        tmp_path / "fit.json"
+    )
+    fit = pt.load_reports(tmp_path / "fit.json")[0].fit
+    found = [effects[1, 0, 0].real for effects in fit.estimates.values()]
+    np.testing.assert_allclose(
+        found, [np.mean([int(bits[k]) for _, bits, _ in rows[:1000]]) for k in range(40)], atol=1e-4
+    )
+
+
+def test_a_process_into_a_larger_system_is_reported_and_drawn(tmp_path):
+    isometry = np.array([[1, 0], [0, 0], [0, 0], [0, 1j]])
+    outputs = {name: isometry @ projector(name) @ isometry.conj().T for name in KETS}
+    rows = [(probe, a, b, born(output, a, b)) for probe, output in outputs.items() for a in KETS for b in KETS]
+    report = pt.read_counts(write(tmp_path, table("probe,photon1,photon2,counts", rows))).report(targets=isometry)
+    assert report.estimates[0].quantities["fidelity"].value > 0.999
+    report.save(tmp_path / "fit.json")
+    assert str(pt.load_reports(tmp_path / "fit.json")[0]) == str(report)
+    assert "Choi" in report.plot().axes[0].get_title()
+    info = pytest.importorskip("qiskit.quantum_info")
+    np.testing.assert_allclose(pt.to_qiskit(report.fit).data, info.Choi(info.Kraus([isometry])).data, atol=2e-3)

@@ -1,8 +1,9 @@
 """From a design's names to an Experiment: the unknowns, and the matrices of the probes and measurements."""
 
 import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from polytomo.files.arrays import ComplexArray
 from polytomo.lab.reading.apparatus import Apparatus, Key
 from polytomo.lab.reading.options import PRIORS, Options
 from polytomo.lab.reading.readout import as_read, product_povm
-from polytomo.tomography import Detector, Experiment, Process, State
-from polytomo.tomography.operators import kron
+from polytomo.notes import note
+from polytomo.tomography import Detector, Experiment, LocalDesign, Process, State
 from polytomo.tomography.unknowns import Unknown
-from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.errors import InputError
 
-_MAX_ENTRIES = 2 * 10**7
+Name = TypeVar("Name", bound=Hashable)
+Products = LocalDesign | list[ComplexArray]
+
 _PRIOR_KINDS = dict(zip(PRIORS, ("state", "detector", "process", "process")))
 
 
@@ -36,35 +39,34 @@ def make_experiment(design: Design, options: Options, apparatus: Apparatus) -> E
         raise InputError("--readout corrects states and processes, and these counts are themselves of detectors")
     probe_sizes = [len(apparatus.probes[name]) for name in design.probes[0]]
     setting_sizes = [apparatus.measurements[name].elements.shape[-1] for name in design.settings[0]]
-    dimension = math.prod(setting_sizes or probe_sizes)
-    if probed and math.prod(probe_sizes) != dimension:
-        raise InputError(f"the probes have dimension {math.prod(probe_sizes)}, but the measurements {dimension}")
     kind = "process" if probed and measured else "detector" if probed else "state"
-    factors = make_factors(kind, dimension, design.sizes, options, apparatus)
-    entries = (len(design.probes) + (len(design.projectors) or len(design.settings) * dimension)) * dimension**2
-    if entries > _MAX_ENTRIES:
-        raise TooLargeError(
-            f"the probes and measurements of dimension {dimension} have {entries:,} entries; the limit is "
-            f"{_MAX_ENTRIES:,}. Fit fewer subsystems at a time"
-        )
-    probes = [reduce(kron, [apparatus.probes[name] for name in key]) for key in design.probes] if probed else None
-    if design.projectors:
-        projectors = [_element(setting, digits, apparatus) for setting, digits in design.projectors]
-        return Experiment(factors, probes=probes, measurements=projectors, unknown_rate=True)
-    povms = [product_povm(_site_povms(key, apparatus)) for key in design.settings if key]
-    return Experiment(factors, probes=probes, measurements=povms or None)
+    dimension = math.prod(probe_sizes or setting_sizes)
+    factors = make_factors(kind, dimension, math.prod(setting_sizes or probe_sizes), design.sizes, options, apparatus)
+    probes = _products(design.probes, lambda _, name: apparatus.probes[name]) if probed else None
+    measurements = _measurements(design, apparatus) if measured else None
+    return Experiment(factors, probes=probes, measurements=measurements, unknown_rate=bool(design.projectors))
 
 
-def _site_povms(setting: Key, apparatus: Apparatus) -> list[ComplexArray]:
-    return as_read([apparatus.measurements[name].elements for name in setting], apparatus.readout)
+def _products(keys: Sequence[Sequence[Name]], part: Callable[[int, Name], ComplexArray]) -> Products:
+    """The tensor products that the keys name, kept as their factors. `part(site, name)` gives one of those."""
+    numbers = [{name: number for number, name in enumerate(dict.fromkeys(names))} for names in zip(*keys)]
+    parts = [[part(site, name) for name in known] for site, known in enumerate(numbers)]
+    choices = [[known[name] for known, name in zip(numbers, key)] for key in keys]
+    return LocalDesign(parts, choices) if len(parts) > 1 else [parts[0][choice] for (choice,) in choices]
 
 
-def _element(setting: Key, digits: tuple[int, ...], apparatus: Apparatus) -> ComplexArray:
-    """One element, without the rest of its basis, which may be far larger than all that was measured."""
-    povms = _site_povms(setting, apparatus)
-    if len(povms) < len(digits):
-        return povms[0][np.ravel_multi_index(digits, [len(apparatus.measurements[name].elements) for name in setting])]
-    return reduce(kron, [povm[digit] for povm, digit in zip(povms, digits)])
+def _measurements(design: Design, apparatus: Apparatus) -> Products:
+    ideal = {key: [apparatus.measurements[name].elements for name in key] for key in design.settings}
+    povms = {key: as_read(parts, apparatus.readout) for key, parts in ideal.items()}
+    if any(len(povms[key]) < len(key) for key in povms):  # The readout errors are not site by site.
+        whole = {key: product_povm(parts) for key, parts in povms.items()}
+        places = [np.ravel_multi_index(digits, list(map(len, ideal[key]))) for key, digits in design.projectors]
+        return [whole[key][place] for (key, _), place in zip(design.projectors, places)] or list(whole.values())
+    local = {(site, name): povm for key in povms for site, (name, povm) in enumerate(zip(key, povms[key]))}
+    if not design.projectors:
+        return _products(design.settings, lambda site, name: local[site, name])
+    elements = [list(zip(key, digits)) for key, digits in design.projectors]
+    return _products(elements, lambda site, element: local[site, element[0]][element[1]])
 
 
 def subsystems(dimension: int, options: Options) -> tuple[int, ...]:
@@ -80,14 +82,21 @@ def subsystems(dimension: int, options: Options) -> tuple[int, ...]:
 
 
 def make_factors(
-    kind: str, dimension: int, sizes: tuple[int, ...], options: Options, apparatus: Apparatus
+    kind: str, dimension: int, output: int, sizes: tuple[int, ...], options: Options, apparatus: Apparatus
 ) -> list[Unknown]:
-    """`sizes` has the number of outcomes of each detector."""
+    """`output` is the dimension that leaves a process, and `sizes` the number of outcomes of each detector."""
     if apparatus.factors:
-        return _checked(list(apparatus.factors), kind, dimension)
+        return _checked(list(apparatus.factors), kind, dimension, output)
     for prior, fitting in _PRIOR_KINDS.items():
         if getattr(options, prior) and kind != fitting:
             raise InputError(f"--{prior} is for a {fitting}, but these counts are of a {kind}")
+    if output != dimension:
+        if options.identical or options.dimensions:
+            raise InputError(f"the probes have dimension {dimension}, but the measurements {output}")
+        note(f"The probes have dimension {dimension} and the measurements {output}; one process links them.")
+        return [
+            Process(dimension, output_dimension=output, unitary=options.unitary, trace_preserving=not options.lossy)
+        ]
     dimensions = subsystems(dimension, options)
     if kind == "detector" and len(sizes) != len(dimensions):
         raise InputError(
@@ -108,14 +117,14 @@ def make_factors(
     return [unknown(*shapes[0])] * len(shapes) if options.identical else [unknown(*shape) for shape in shapes]
 
 
-def _checked(factors: list[Unknown], kind: str, dimension: int) -> list[Unknown]:
+def _checked(factors: list[Unknown], kind: str, dimension: int, output: int) -> list[Unknown]:
     needs = {"state": "measurements and no probes", "detector": "probes and no measurements", "process": "both"}
     if factors[0].kind != kind:
         has = needs[kind].replace("both", "probes and measurements")
         raise InputError(f"the experiment file's unknown is a {factors[0].kind}, but the counts have {has}")
-    declared = math.prod(factor.dimension for factor in factors)
-    if declared != dimension:
-        raise InputError(f"the experiment file's system has dimension {declared}, but the counts' has {dimension}")
+    for sizes, found in (([f.dimension for f in factors], dimension), ([f.output_dimension for f in factors], output)):
+        if (declared := math.prod(sizes)) != found:
+            raise InputError(f"the experiment file's system has dimension {declared}, but the counts' has {found}")
     return factors
 
 

@@ -24,12 +24,22 @@ from polytomo.tomography.operators import projectors
 from polytomo.tomography.unknowns import Unknown
 from polytomo_compiler.errors import InputError
 
-FORMAT, VERSION = "polytomo-experiment", 2  # Version 2 added keys to [counts], so version 1 is read as it stands.
-FIT_OPTIONS = ("method", "weights", "formulation", "solver", "order", "sparsity", "time_limit", "measured_purity")
+FORMAT, VERSION = "polytomo-experiment", 2  # Version 2 only added keys, so version 1 is read as it stands.
+FIT_OPTIONS = (
+    "method",
+    "weights",
+    "formulation",
+    "solver",
+    "order",
+    "sparsity",
+    "time_limit",
+    "memory_limit",
+    "measured_purity",
+)
 _KINDS: dict[str, tuple[type[State | Detector | Process], dict[str, type]]] = {
     "state": (State, {"pure": bool, "purity": float}),
     "detector": (Detector, {"outcomes": int, "projective": bool}),
-    "process": (Process, {"trace_preserving": bool, "unitary": bool, "transmission": float}),
+    "process": (Process, {"trace_preserving": bool, "unitary": bool, "transmission": float, "output_dimension": int}),
 }
 _TYPE_NAMES = {bool: "true or false", float: "a number", int: "a whole number", str: "text", dict: "a table"}
 
@@ -104,7 +114,7 @@ def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
 
 def _fit_options(value: Any) -> dict[str, Any]:
     options = checked_table(value, FIT_OPTIONS, "[fit]")
-    for key, kind in (("time_limit", float), ("measured_purity", bool)):
+    for key, kind in (("time_limit", float), ("memory_limit", float), ("measured_purity", bool)):
         if key in options:
             typed(options[key], kind, f"[fit] {key}")
     return {key: item.strip().lower() if isinstance(item, str) else item for key, item in options.items()}

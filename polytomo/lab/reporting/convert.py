@@ -73,7 +73,8 @@ def to_qutip(fit: Fit, unknown: Unknown | None = None) -> Any:
     qutip, unknown = _library("qutip"), _chosen(fit, unknown)
     legs = _legs(unknown.dimension)
     if unknown.kind == "process":
-        return qutip.Qobj(convert_process(fit[unknown], to="qutip"), dims=[[legs, legs]] * 2, superrep="choi")
+        dims = [[legs, _legs(unknown.output_dimension)]] * 2
+        return qutip.Qobj(_input_first(fit[unknown], unknown), dims=dims, superrep="choi")
     if unknown.kind == "detector":
         return [qutip.Qobj(effect, dims=[legs, legs]) for effect in fit[unknown]]
     return qutip.Qobj(fit[unknown], dims=[legs, legs])
@@ -89,8 +90,15 @@ def to_qiskit(fit: Fit, unknown: Unknown | None = None, *, bit_order: str = "lef
     info, unknown = _library("qiskit.quantum_info"), _chosen(fit, unknown)
     value = with_qubits_reversed(fit[unknown], unknown) if bit_order == "right" else fit[unknown]
     if unknown.kind == "process":
-        return info.Choi(convert_process(value, to="qiskit"))
+        return info.Choi(
+            _input_first(value, unknown), input_dims=unknown.dimension, output_dims=unknown.output_dimension
+        )
     return [info.Operator(effect) for effect in value] if unknown.kind == "detector" else info.DensityMatrix(value)
+
+
+def _input_first(value: ComplexArray, process: Unknown) -> ComplexArray:
+    """The Choi matrix as both libraries order it."""
+    return value.reshape(process.legs * 2).transpose(1, 0, 3, 2).reshape(value.shape)
 
 
 def with_qubits_reversed(value: ComplexArray, unknown: Unknown) -> ComplexArray:

@@ -105,9 +105,9 @@ def _observables(unknown: Unknown) -> dict[str, NDArray[np.inexact]]:
     """For a qubit: the Bloch vector, each effect's coefficients of I, X, Y, Z, or the Pauli transfer matrix."""
     paulis = dict(zip("IXYZ", PAULIS))
     found: dict[str, NDArray[np.inexact]] = (
-        {"transmission": np.eye(unknown.dimension**2) / unknown.dimension} if unknown.lossy else {}
+        {"transmission": np.eye(unknown.shape[-1]) / unknown.dimension} if unknown.lossy else {}
     )
-    if unknown.dimension != 2:
+    if unknown.dimension != 2 or (unknown.kind == "process" and unknown.output_dimension != 2):
         return found
     if unknown.kind == "state":
         return {axis: paulis[axis] for axis in "XYZ"}

@@ -11,7 +11,9 @@ from polytomo.lab.reporting.estimates import Quantity, Reconstruction
 from polytomo.lab.reporting.reports import Report
 from polytomo.lab.reporting.saving import FORMAT, VERSION
 from polytomo.lab.reporting.summary import FIT_FIELDS
-from polytomo.tomography import Detector, Experiment, Fit, Process, State
+from polytomo.tomography import Detector, Experiment, Fit, LocalDesign, Process, State
+from polytomo.tomography.data import Data
+from polytomo.tomography.sparse import SparseCounts
 from polytomo_compiler.certificates.certificate import Certificate
 
 _KINDS: dict[str, type[State | Detector | Process]] = {"state": State, "detector": Detector, "process": Process}
@@ -32,7 +34,8 @@ def load_reports(path: FilePath) -> list[Report]:
 def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     """Give a result the fields that came with version 2."""
     estimates = [{"target": None, "unitary": None, "unitary_error": None} | item for item in record["estimates"]]
-    return {"exposures": None, "background": None, "warnings": [], "levels": "01"} | record | {"estimates": estimates}
+    added: dict[str, object] = {"exposures": None, "background": None, "joint": None, "warnings": [], "levels": "01"}
+    return added | record | {"estimates": estimates}
 
 
 def _reports(data: dict[str, Any]) -> list[Report]:
@@ -55,13 +58,32 @@ def _experiment(record: dict[str, Any]) -> Experiment:
     for fields in map(dict, record["unknowns"]):
         maker = _KINDS[fields.pop("kind")]
         unknowns.append(maker.known(_complex(fields.pop("known")), **fields) if "known" in fields else maker(**fields))
-    measurements = record["measurements"] and [_complex(povm) for povm in record["measurements"]]
+    measurements = _side(record["measurements"])
     return Experiment(
         [unknowns[index] for index in record["factors"]],
-        probes=record["probes"] and _complex(record["probes"]),
-        measurements=measurements[0] if record["unknown_rate"] else measurements,
+        probes=_side(record["probes"]),
+        measurements=measurements[0] if record["unknown_rate"] and isinstance(measurements, list) else measurements,
         unknown_rate=record["unknown_rate"],
     )
+
+
+def _side(
+    record: dict[str, Any] | list[dict[str, Any]] | None,
+) -> LocalDesign | ComplexArray | list[ComplexArray] | None:
+    if isinstance(record, list):
+        return list(map(_complex, record))
+    if record is None or "parts" not in record:
+        return None if record is None else _complex(record)
+    return LocalDesign([list(map(_complex, parts)) for parts in record["parts"]], record["choices"])
+
+
+def _data(record: dict[str, Any], experiment: Experiment) -> Data:
+    """A large product has the counts of its joint outcomes too, with one number for each factor."""
+    if record["joint"] and experiment.separation:
+        joint = SparseCounts(*(np.array(record["joint"][name]) for name in ("settings", "outcomes", "counts")))
+        return experiment.read(experiment.separation.by_site(joint, experiment.site_sizes))
+    counts = experiment.layout.nest(np.array(record["counts"], dtype=float))
+    return experiment.read(counts, None, record["exposures"], record["background"])
 
 
 def _report(record: dict[str, Any], experiment: Experiment) -> Report:
@@ -75,9 +97,7 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
     fields["lower_bound"] = -math.inf if fields["lower_bound"] is None else float(fields["lower_bound"])
     fit = Fit(
         experiment=experiment,
-        data=layout.read(
-            layout.nest(np.array(record["counts"], dtype=float)), None, record["exposures"], record["background"]
-        ),
+        data=_data(record, experiment),
         weights=np.array(record["weights"], dtype=float).reshape(layout.size),
         estimates=optima[0],
         parameters={},

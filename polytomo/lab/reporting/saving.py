@@ -9,7 +9,7 @@ from polytomo.files.text import FilePath
 from polytomo.lab.reporting.findings import Findings
 from polytomo.lab.reporting.summary import summary
 from polytomo.lab.reporting.value_table import value_rows
-from polytomo.tomography import Experiment
+from polytomo.tomography import Experiment, LocalDesign
 from polytomo.tomography.unknowns import Unknown
 from polytomo.version import __version__
 from polytomo_compiler.errors import InputError
@@ -44,6 +44,7 @@ def _record(report: Findings, experiment: int) -> dict[str, Any]:
         "experiment": experiment,
         "settings": report.settings,
         "counts": strict(fit.data.counts),
+        "joint": fit.data.joint and strict(vars(fit.data.joint)),
         "exposures": strict(fit.data.exposures),
         "background": strict(fit.data.background),
         "levels": report.levels,
@@ -59,18 +60,26 @@ def _experiment_record(experiment: Experiment) -> dict[str, Any]:
         {
             "factors": [distinct.index(factor) for factor in experiment.factors],
             "unknowns": [_unknown_record(unknown) for unknown in distinct],
-            "probes": experiment.probes,
-            "measurements": experiment.measurements,
+            "probes": _side_record(experiment.probes),
+            "measurements": _side_record(experiment.measurements),
             "unknown_rate": experiment.unknown_rate,
         }
     )
 
 
+def _side_record(side: object) -> object:
+    """Products stay as their factors."""
+    return {"parts": side.parts, "choices": side.choices} if isinstance(side, LocalDesign) else side
+
+
 def _unknown_record(unknown: Unknown) -> dict[str, Any]:
     if unknown.subset:
         raise InputError("a fit of a sympy family cannot be saved whole; save it as .csv, and its certificate")
+    named: dict[str, object] = {"kind": unknown.kind, "name": unknown.name}
+    if unknown.kind == "process" and unknown.output_dimension != unknown.dimension:
+        named["output_dimension"] = unknown.output_dimension
     if unknown.value is not None:
-        return {"kind": unknown.kind, "name": unknown.name, "known": unknown.value}
+        return named | {"known": unknown.value}
     priors: dict[str, dict[str, object]] = {
         "state": {"pure": unknown.rank_one, "purity": unknown.purity},
         "detector": {"outcomes": unknown.outcomes, "projective": unknown.rank_one},
@@ -80,4 +89,4 @@ def _unknown_record(unknown: Unknown) -> dict[str, Any]:
             "transmission": unknown.transmission,
         },
     }
-    return {"kind": unknown.kind, "name": unknown.name, "dimension": unknown.dimension} | priors[unknown.kind]
+    return named | {"dimension": unknown.dimension} | priors[unknown.kind]

@@ -56,8 +56,8 @@ def from_array(
         _stored(beside, *words) for words in (("exposures", "exposure"), ("background", "accidentals"))
     )
     dark: Background = "subtracted" if options.subtracted else background
-    experiment.layout.read(counts, options.shots, exposures, dark)
-    names = row_names(design)
+    experiment.read(counts, options.shots, exposures, dark)
+    names = () if experiment.marginal else row_names(design)
     axes = ["probe"] * bool(apparatus.probes) + ["setting"] * (len(settings) > 1 and not projectors) + ["outcome"]
     layout = f"The array's axes are {', '.join(axes)}; the first subsystem is an outcome's most significant digit."
     order = f" The settings are {', '.join(list(apparatus.measurements)[:4])} and so on." * (len(settings) > 4)

@@ -14,6 +14,7 @@ from polytomo.files.text import fold
 from polytomo.lab import labels
 from polytomo.lab.reading.apparatus import Apparatus
 from polytomo.lab.reading.options import Options
+from polytomo.lab.reading.tables.names import ASSUMED_BASIS
 from polytomo.lab.reading.tables.table import Table
 from polytomo_compiler.errors import InputError
 
@@ -133,7 +134,7 @@ def _nested(
     names = _levels([{path[level] for path, _ in leaves} for level in range(depth)], options, apparatus)
     fields = {}
     if assume and names == ["outcome"] and not (options.basis or apparatus.measurements):
-        fields = {"basis": "Z" * _width({path[0] for path, _ in leaves}, options)}
+        fields = {ASSUMED_BASIS: "Z" * _width({path[0] for path, _ in leaves}, options)}
         notes.append("The counts name no basis, so Z was assumed for every qubit (--basis says otherwise).")
     for path, count in leaves:
         yield prefix + _place(path), fields | dict(zip(names, path)) | {"counts": count}

@@ -88,7 +88,9 @@ def _translated(circuits: list[_Circuit], experiment: Any, options: Options) -> 
     if not measured:
         raise InputError("none of these records is of a tomography experiment")
     parts = sorted({circuit.part for circuit in measured})
-    for index in parts[0] if experiment is not None else ():
+    if len(parts) > 1:
+        measured = _of_one_size(measured, options)
+    for index in measured[0].part if experiment is not None else ():
         experiment = experiment.component_experiment(index)
     apparatus, probes = _apparatus(experiment), _probe_names(measured, experiment)
     step = 1 if options.bit_order == "left" else -1  # The columns follow the bits, whichever side is called first.
@@ -115,6 +117,18 @@ def _translated(circuits: list[_Circuit], experiment: Any, options: Options) -> 
     if others := [circuit for circuit in circuits if "m_idx" not in circuit.metadata]:
         defaults |= _calibration(others, len(measured[0].metadata["clbits"]), experiment, len(parts) == 1)
     return Translation(table, defaults, apparatus if apparatus.probes or apparatus.measurements else None)
+
+
+def _of_one_size(circuits: list[_Circuit], options: Options) -> list[_Circuit]:
+    """The parts of a composite experiment that are asked for. One table holds them, so they must be alike."""
+    shapes = {
+        "-".join(map(str, circuit.part)): (len(circuit.metadata.get("p_idx", ())), len(circuit.metadata["m_idx"]))
+        for circuit in circuits
+    }
+    wanted = [name for name in shapes if name in options.where.get("experiment", shapes)]
+    if len({shapes[name] for name in wanted}) != 1:
+        raise InputError(f"choose one of the experiments {', '.join(shapes)} with --where experiment=NUMBER")
+    return [circuit for circuit in circuits if "-".join(map(str, circuit.part)) in wanted]
 
 
 def _calibration(others: list[_Circuit], qubits: int, experiment: Any, alone: bool) -> dict[str, object]:

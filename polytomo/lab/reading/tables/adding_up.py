@@ -12,6 +12,7 @@ from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.entries import Coded, Entries
 from polytomo.lab.reading.tables.meaning import Meaning
 from polytomo.notes import note
+from polytomo.tomography.sparse import SparseCounts
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_OUTCOMES = 2 * 10**6
@@ -51,6 +52,20 @@ class Tally:
             return ()
         self._projector = codes
         return tuple((settings[setting], tuple(digits)) for setting, *digits in found.tolist())
+
+    def sparse(self, options: Options) -> SparseCounts | None:
+        """The counts that occurred, unless a correction needs an entry for every outcome."""
+        entries, chosen = self.entries, self.chosen[self.kept]
+        unequal = entries.exposures is not None and _varies(entries.exposures[chosen], self.meaning.runs[chosen])
+        if (
+            unequal
+            or self.meaning.projectors
+            or entries.background is not None
+            or entries.subtracted
+            or options.efficiencies
+        ):
+            return None
+        return SparseCounts(self.rows[self.kept], self.digits[self.kept], entries.counts[chosen])
 
     def flat(self, options: Options, wide: bool) -> tuple[RealArray, RealArray | None, RealArray | None]:
         """Return the counts, exposures and backgrounds. Exposures that change nothing are None."""

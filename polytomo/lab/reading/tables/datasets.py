@@ -21,6 +21,7 @@ from polytomo.lab.reading.tables.entries import Entries, list_entries
 from polytomo.lab.reading.tables.interpreter import Interpreter
 from polytomo.lab.reading.tables.ket_columns import with_named_kets
 from polytomo.lab.reading.tables.meaning import Meaning
+from polytomo.lab.reading.tables.names import ASSUMED_BASIS
 from polytomo.lab.reading.tables.selection import groups, select
 from polytomo.lab.reading.tables.table import Table
 from polytomo.lab.reporting.estimates import Quantity
@@ -74,7 +75,8 @@ class _Maker:
         entries, options, columns = self.entries, self.options, self.columns
         records = Records(entries, self.meaning, chosen)
         lettered = any(cell.strip("0123456789 x") for key in entries.outcomes.keys for cell in key)
-        described = bool(columns.probes or columns.settings or lettered or len(self.listed.measurements) == 1)
+        stated = [column for column in columns.settings if entries.table.header[column] != ASSUMED_BASIS]
+        described = bool(columns.probes or stated or lettered or len(self.listed.measurements) == 1)
         records.check_repeats(sorted({*columns.rest, *entries.used}), described, options)
         tally = Tally(entries, self.meaning, chosen, self.listed)
         design = tally.design
@@ -86,6 +88,10 @@ class _Maker:
             self.experiments[design] = make_experiment(design, options, self.meaning.apparatus)
         experiment, names = self.experiments[design], row_names(design)
         shots = self._shots(records, tally, experiment, names)
+        if experiment.marginal:  # Its fit has rows of its own, which the names do not describe.
+            names = ()
+            if (sparse := tally.sparse(options)) is not None:
+                return Dataset(experiment, sparse, leakage=leakage, bit_order=options.bit_order)
         counts, exposures, background = tally.flat(options, wide=len(columns.counts) > 1)
         if background is not None and background.sum() >= counts.sum():
             raise InputError(

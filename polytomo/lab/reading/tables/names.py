@@ -39,6 +39,7 @@ BOOKKEEPING = words(r"runs?|reps?|repe\w+|trials?|samples?|index|id|batch|notes?
 REMARK = words(r"index|idx|id|no|nr|row|step|notes?|comments?|remarks?|operator|user|files?|filename|name|unnamed")
 ANGLE = words(r"deg|degrees|rad|angles?|theta|phi|[qh]wp")
 
+ASSUMED_BASIS = "assumed basis"  # The column that a dictionary gets if it names no basis.
 SIGNS = ("+1", "-1")
 LEAK = re.compile(r"leak\w*", re.IGNORECASE)
 _STEM = r"(?P<stem>counts?|coinc[a-z]*|outcomes?|clicks?|prob[a-z]*|freq[a-z]*|pop[a-z]*|cc|[ncpf])"
