@@ -1,6 +1,7 @@
 """Time polytomo beside Irene, ncpol2sdpa and SumOfSquares.py, and set the ratios against the targets.
 
-Run it through `make bench`. A whole run rewrites the tables of docs/performance.md; a partial one only prints.
+Run it through `make bench`. A whole run rewrites the tables of docs/performance.md and docs/sos.md; a partial one
+only prints.
 Exits with 1 if a certificate is rejected by the checker.
 """
 
@@ -59,7 +60,8 @@ def main():
     blocks["machine"] = machine(arguments.peers, time.perf_counter() - started)
     print(blocks["targets"], blocks["machine"], sep="\n\n")
     if not (arguments.only or arguments.cpu_time):
-        fill("performance.md", blocks)
+        fill("performance.md", {name: block for name, block in blocks.items() if name != "programs"})
+        fill("sos.md", {"programs": blocks["programs"]})
     return int(any("not verified" in block for block in blocks.values()))
 
 

@@ -6,6 +6,7 @@ import fits
 import numpy as np
 from scipy.optimize import least_squares
 from speed_problems import SHOTS, correlations, detector_data, statement
+from speed_programs import bound, program
 
 import polytomo as pt
 
@@ -110,8 +111,23 @@ def three_qubit_states(watch, check=0):
     conclude(watch, fit, fit.cost, check)
 
 
+def sos_program(watch, problem, check=0, **options):
+    stated = program(*problem)
+    sets = [[g >= 0 for g in on] for _, _, on in stated.constraints]
+    objective = {f"{stated.sense}imize": bound} if stated.sense else {}
+    with watch:
+        demands = [pt.nonnegative(p, variables, on=on) for (p, variables, _), on in zip(stated.constraints, sets)]
+        solution = pt.SOSProgram(demands, **objective).solve(**options)
+    value = (solution.value or 0.0) if solution else float("nan")
+    watch.note(value=value, bound=value, status=solution.status)
+    if check:
+        watch.note(verified=pt.verify(solution).valid)
+
+
 def warm_up(watch, task):
-    if task in ("minimize", "build"):
+    if task == "sos_program":
+        sos_program(watch, ["warm_up"])
+    elif task in ("minimize", "build"):
         globals()[task](watch, ["warm-up"])
     else:
         experiment = pt.Experiment([state := pt.State(3)], measurements=pt.random_bases(3, 4))
@@ -122,4 +138,5 @@ def load(watch, _):
     """Import the compiler, tomography and every solver."""
     for solver in ("cvxopt", "clarabel", "scs"):
         minimize(watch, ["warm-up"], method="hierarchy", solver=solver)
+        sos_program(watch, ["warm_up"], solver=solver)
     warm_up(watch, "first_fit")

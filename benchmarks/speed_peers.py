@@ -3,10 +3,13 @@
 A peer is told the order at which it is exact, and is not asked for minimizers or for a proof.
 """
 
+from itertools import combinations_with_replacement
+
 import sympy as sp
 from speed_problems import statement
+from speed_programs import bound, program
 
-OTHER_SOLVERS = {"ncpol2sdpa": ("CLARABEL", "SCS"), "sum_of_squares": ("QICS",)}
+OTHER_SOLVERS = {"ncpol2sdpa": ("CLARABEL", "SCS"), "sum_of_squares": ("QICS",), "sum_of_squares_program": ("QICS",)}
 
 
 def irene(watch, problem, solver):
@@ -70,11 +73,40 @@ def sum_of_squares(watch, problem, solver, newton=False, products=False):
     watch.note(value=float(program.value))
 
 
+def sum_of_squares_program(watch, problem, solver, newton=False):
+    """It has no constraint on a set, so the multipliers are written out, as its own `poly_opt_prob` does."""
+    from SumOfSquares import SOSProblem, poly_variable
+
+    stated = program(*problem)
+    with watch:
+        sos = SOSProblem()
+        for number, (p, variables, on) in enumerate(stated.constraints):
+            directions = list(sp.symbols(f"d0:{p.rows}")) if p.is_Matrix else [1]
+            rest = (sp.Matrix([directions]) * p * sp.Matrix(directions))[0] if p.is_Matrix else p
+            everything = variables + directions if p.is_Matrix else variables
+            for place, g in enumerate(on):
+                degree = 2 * stated.order - sp.total_degree(g)
+                pairs = enumerate(combinations_with_replacement(directions, 2))
+                sigma = sum(a * b * poly_variable(f"m{number}_{place}_{k}", variables, degree) for k, (a, b) in pairs)
+                sos.add_sos_constraint(sigma, everything, sparse=newton)
+                rest -= sigma * g
+            sos.add_sos_constraint(sp.expand(rest), everything, sparse=newton)
+        if stated.sense:
+            sos.set_objective(stated.sense, sos[bound])
+        watch.lap("build")
+        sos.solve(solver=solver.lower())
+    watch.note(value=float(sos.value) if stated.sense else 0.0)
+
+
+def _practice(task):
+    return ["warm_up"] if task == "sum_of_squares_program" else ["warm-up"]
+
+
 def warm_up(watch, task):
-    globals()[task](watch, ["warm-up"], "CVXOPT")
+    globals()[task](watch, _practice(task), "CVXOPT")
 
 
 def load(watch, task):
     """Import every solver that the peer may be given."""
     for solver in ["CVXOPT", *OTHER_SOLVERS.get(task, ())]:
-        globals()[task](watch, ["warm-up"], solver)
+        globals()[task](watch, _practice(task), solver)

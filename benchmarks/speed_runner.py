@@ -55,8 +55,9 @@ class Runner:
             worker.communicate()
 
     def once(self, task, limit, **job):
+        is_peer = task.removesuffix("_program") in PEERS
         name, python, module = (
-            (task, self.peers_python, "speed_peers") if task in PEERS else ("polytomo", sys.executable, "speed_ours")
+            (task, self.peers_python, "speed_peers") if is_peer else ("polytomo", sys.executable, "speed_ours")
         )
         if name not in self.workers:
             command = [python, HERE / "speed_worker.py", module, task]

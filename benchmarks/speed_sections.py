@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from speed_problems import classics
+from speed_programs import program
 from speed_report import (
     COMPARISON,
     UNANSWERED,
@@ -22,6 +23,7 @@ from speed_runner import CHECK_LIMIT, HERE, PEERS, Timing
 
 # A peer's seconds on one problem, chosen so that the whole run takes minutes.
 DETECTOR_LIMIT, CLASSIC_LIMIT, QUARTIC_LIMIT, SPARSE_LIMIT = 15, 5, 10, 3
+PROGRAM_LIMIT = 30
 PHOTON_PAIRS = HERE.parents[1] / "shared/data/photon_pairs/counts.csv"
 EITHER = ("certified", "bounded")
 
@@ -198,4 +200,24 @@ def reach(runner):
     return ["Work", "polytomo"], rows, targets
 
 
-SECTIONS = {section.__name__: section for section in (detectors, dense, sparse, balls, reach)}
+def programs(runner):
+    problems = {
+        "Lyapunov function, 3 states": ["three_states"],
+        "Region of attraction": ["attraction"],
+        "Horn's matrix": ["horn"],
+        "Best approximation": ["approximation"],
+        "Matrix inequality": ["eigenvalue"],
+    } | {f"Lyapunov function of degree 4, {count} states": ["ring", count] for count in (4, 6, 8, 10)}
+    settings = [CVXOPT | {"newton": True}, CVXOPT, {"solver": "QICS", "newton": True}, {"solver": "QICS"}]
+    rows, ratios = [], []
+    for name, problem in problems.items():
+        expected = program(*problem).value
+        ours = runner.ours("sos_program", problem=problem).judge(expected, 1e-5)
+        peer = runner.peer("sum_of_squares_program", settings, problem, expected, 1e-5, PROGRAM_LIMIT)
+        rows.append(compared(name, ours, [peer]))
+        ratios.append(rows[-1][-1])
+    header = ["Program", "polytomo, exact", "SumOfSquares.py, floating point", "Ratio"]
+    return header, rows, [speedup("Sum-of-squares programs, geometric mean", 5, mean(ratios))]
+
+
+SECTIONS = {section.__name__: section for section in (detectors, dense, sparse, balls, reach, programs)}

@@ -6,6 +6,9 @@ from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.read.symbols import complex_symbols, psd
 from polytomo_compiler.results.result import Result
+from polytomo_compiler.sos.program import SOSProgram
+from polytomo_compiler.sos.solution import SOSSolution
+from polytomo_compiler.sos.symbols import nonnegative, polynomial
 from polytomo_compiler.sweeps.sweep import Sweep
 
 __all__ = [
@@ -13,11 +16,15 @@ __all__ = [
     "Problem",
     "Relaxation",
     "Result",
+    "SOSProgram",
+    "SOSSolution",
     "Sweep",
     "TooLargeError",
     "complex_symbols",
     "maximize",
     "minimize",
+    "nonnegative",
+    "polynomial",
     "psd",
     "read_problem",
 ]

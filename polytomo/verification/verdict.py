@@ -86,12 +86,14 @@ def _check(data: Any) -> Verification:
     from polytomo.verification import wording
     from polytomo.verification.attained import attained_cost
     from polytomo.verification.fits import Record
-    from polytomo_compiler.checker import bound, points, reading
+    from polytomo_compiler.checker import bound, points, reading, sos
     from polytomo_compiler.checker.algebra import ZERO, above, below
     from polytomo_compiler.checker.proof import Unproved
 
     if isinstance(data, dict) and data.get("format") == convex_certificate.FORMAT:
         return _check_convex(data)
+    if isinstance(data, dict) and data.get("format") == sos.FORMAT:
+        return _check_solution(data)
     proof = reading.read(data)
     constraints = proof.constraints
     infeasible = proof.claim == "infeasible"
@@ -129,6 +131,21 @@ def _check(data: Any) -> Verification:
         violation=above(violation),
         enclosure=enclosure,
     )
+
+
+def _check_solution(data: Any) -> Verification:
+    from polytomo.verification.programs import solution_statement
+    from polytomo_compiler.checker import sos
+    from polytomo_compiler.checker.algebra import above, below
+    from polytomo_compiler.checker.proof import Unproved
+
+    solved = sos.read(data)
+    try:
+        sos.prove(solved)
+    except Unproved as error:
+        return _refusal(str(error))
+    value = None if solved.sense is None else (above if solved.sense == "minimize" else below)(solved.value)
+    return Verification(True, solution_statement(solved), value=value, violation=0.0)
 
 
 def _refusal(reason: str) -> Verification:

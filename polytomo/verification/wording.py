@@ -40,9 +40,9 @@ def problem_statement(proof: Proof, objective: Objective) -> str:
     point = f"real ({listing(names, len(names))})"
     if whole := [names[variable] for variable in sorted(proof.integers)]:
         point += f", of which ({listing(whole, len(whole))}) are integers,"
-    conditions = listing((_constraint(item, names) for item in proof.constraints), len(proof.constraints), "\n  ")
+    conditions = listing((constraint_text(item, names) for item in proof.constraints), len(proof.constraints), "\n  ")
     if proof.claim == "infeasible":
-        return _with_legend(f"Proved exactly: no {point} satisfies\n  {conditions}")
+        return with_legend(f"Proved exactly: no {point} satisfies\n  {conditions}")
     if proof.sense == "maximize":
         sign, claim = -1, f"f <= {decimal(-proof.bound, ROUND_CEILING)}"
     else:
@@ -51,10 +51,10 @@ def problem_statement(proof: Proof, objective: Objective) -> str:
     squares = (_scaled(sign * weight, f"({_polynomial(root, names)})^2") for weight, root in objective.squares)
     function = _signed(" + ".join([*parts, listing(squares, len(objective.squares), " + ")]).removesuffix(" + "))
     scope = f"{point} with\n  {conditions}" if conditions else f"{point.removesuffix(',')}."
-    return _with_legend(f"Proved exactly: {claim}, where\n  f = {function}\nfor every {scope}")
+    return with_legend(f"Proved exactly: {claim}, where\n  f = {function}\nfor every {scope}")
 
 
-def _with_legend(text: str) -> str:
+def with_legend(text: str) -> str:
     return f"{text}\nA number after ~ is rounded here; the proof is about its exact value." if "~" in text else text
 
 
@@ -71,7 +71,7 @@ def points_statement(proof: Proof, value: fmpq, lowest: fmpq, violation: fmpq, a
     return f"{text}\nProved exactly, by a feasible point at or beside it: the optimum lies in {interval}."
 
 
-def _constraint(constraint: Constraint, names: Sequence[str]) -> str:
+def constraint_text(constraint: Constraint, names: Sequence[str]) -> str:
     if constraint.kind != "psd":
         return f"{_polynomial(constraint.matrix[0][0], names)} {'=' if constraint.kind == 'equality' else '>='} 0"
     size = len(constraint.matrix)

@@ -22,6 +22,7 @@ from polytomo_solvers.presolve import Presolved
 from polytomo_solvers.sdp import SDP, Blocks, Solution
 from polytomo_solvers.worker import FULL, Stopped
 
+_ROUGH = 1e-3
 _DIVERGED = 1e100  # products of such entries overflow
 _SOLVER_SHARE = 0.8  # of the time left, so that a solver's last iterate arrives before its process is stopped
 _LARGEST = 16e9  # bytes that are not asked of a machine even without a limit
@@ -34,11 +35,13 @@ def solve(
     seconds: float = math.inf,
     memory: float = math.inf,
     waiting: Callable[[], None] | None = None,
+    rough: bool = False,
 ) -> Solution:
     """Solve within `seconds` and `memory` more bytes, calling `waiting` now and then during a long solve.
 
     A solver that runs out of time may still return its last iterate. Otherwise a limit gives a failed solution, with
-    the message "the time limit was reached" or "the memory limit was reached".
+    the message "the time limit was reached" or "the memory limit was reached". With `rough`, a few digits
+    will do, which saves SCS most of its steps.
     """
     budget = Budget(time.monotonic() + seconds, memory, waiting)
     try:
@@ -46,28 +49,28 @@ def solve(
             presolved = Presolved(sdp, budget)
             if presolved.verdict is not None:
                 return presolved.verdict
-            return presolved.restore(_dispatch(presolved.sdp, solver, budget.less(presolved.size)))
+            return presolved.restore(_dispatch(presolved.sdp, _Run(solver, rough), budget.less(presolved.size)))
     except Stopped as stop:
         return Solution("failed", message=str(stop))
     except MemoryError:
         return Solution("failed", message=FULL)
 
 
-def _dispatch(sdp: SDP, solver: str, budget: Budget) -> Solution:
-    shape = sdp.blocks.sizes.tolist(), len(sdp.cost)
+def _dispatch(sdp: SDP, run: "_Run", budget: Budget) -> Solution:
+    solver, shape = run.solver, (sdp.blocks.sizes.tolist(), len(sdp.cost))
     size = predicted_bytes(solver, *shape)
     budget.heed(size)
     if size > _LARGEST and math.isinf(budget.memory):
         return Solution("failed", message="the SDP is too large for it")
     if _is_small(sdp, solver, budget, predicted_seconds(solver, *shape), size):
         if solver in ("clarabel", "cvxopt", "mosek") or not sys.executable:
-            return _Run(solver)(sdp, budget.deadline)
+            return run(sdp, budget.deadline)
         # SCS prints its failures even when told to be quiet, and takes over Ctrl-C while it runs. Only where there is
         # no other thread can both be undone unseen. QICS is never quick: it compiles its code on the first call.
         if solver == "scs" and len(sys._current_frames()) == 1:
             with redirect_stdout(io.StringIO()):
-                return _Run(solver)(sdp, budget.deadline)
-    return budget.run_apart(_Run(solver), sdp, time.monotonic() + _SOLVER_SHARE * budget.seconds, size=size)
+                return run(sdp, budget.deadline)
+    return budget.run_apart(run, sdp, time.monotonic() + _SOLVER_SHARE * budget.seconds, size=size)
 
 
 def _is_small(sdp: SDP, solver: str, budget: Budget, seconds: float, size: float) -> bool:
@@ -82,12 +85,13 @@ def _is_small(sdp: SDP, solver: str, budget: Budget, seconds: float, size: float
 class _Run:
     """A back end whose failures are solutions."""
 
-    def __init__(self, solver: str) -> None:
+    def __init__(self, solver: str, rough: bool) -> None:
         self.solver = solver
+        self.options = {"accuracy": _ROUGH} if rough and solver == "scs" else {}
 
-    def __setstate__(self, state: dict[str, str]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         """Warm a worker up before it is confined: BLAS reserves large buffers on first use, and touches little."""
-        self.solver = state["solver"]
+        self.__dict__.update(state)
         if f"polytomo_solvers.backends.{self.solver}" not in sys.modules:
             matrices = sparse.csr_array([[1.0, 0], [0, 1], [0, 1], [1, 0]])
             self(SDP(np.ones(2), matrices, Blocks(np.array([2])), sparse.csr_array((0, 2))), math.inf)
@@ -96,7 +100,7 @@ class _Run:
         try:
             backend = import_module(f"polytomo_solvers.backends.{self.solver}")
             with np.errstate(all="ignore"):
-                solution = backend.solve(sdp, max(deadline - time.monotonic(), 0.0))
+                solution = backend.solve(sdp, max(deadline - time.monotonic(), 0.0), **self.options)
         except (KeyboardInterrupt, SystemExit, MemoryError):
             raise
         except BaseException as error:  # a panic in Rust is no Exception

@@ -11,7 +11,7 @@ from polytomo_solvers.choice import predicted_seconds, scs_step_seconds
 from polytomo_solvers.sdp import SDP, Solution
 
 
-def solve(sdp: SDP, seconds: float) -> Solution:
+def solve(sdp: SDP, seconds: float, accuracy: float = 1e-8) -> Solution:
     deadline = time.monotonic() + seconds
     form = ConicForm(sdp, lower_by_rows=False)
     # Go on for about as long as an interior-point method would take, within limits.
@@ -22,8 +22,8 @@ def solve(sdp: SDP, seconds: float) -> Solution:
             {"A": form.a, "b": form.b, "c": form.c},
             {"l": form.scalars, "s": form.sizes},
             verbose=False,
-            eps_abs=1e-8,
-            eps_rel=1e-8,
+            eps_abs=accuracy,
+            eps_rel=accuracy,
             max_iters=int(min(max(patience / scs_step_seconds(shape[0]), 1000), 20_000)),
             time_limit_secs=max(deadline - time.monotonic(), 1e-3) if math.isfinite(seconds) else 0,  # 0 is no limit
         )

@@ -1,0 +1,169 @@
+"""`SOSProgram`: find decision variables for which polynomials are nonnegative, and prove it."""
+
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import sympy as sp
+
+from polytomo_compiler.algebra.exact import rounded
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.plan.planner import Planner
+from polytomo_compiler.read import reading
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.sos.decomposition import number
+from polytomo_compiler.sos.options import Options
+from polytomo_compiler.sos.rungs import Rung, Rungs
+from polytomo_compiler.sos.scaling import scaled
+from polytomo_compiler.sos.solution import SOSCertificate, SOSSolution
+from polytomo_compiler.sos.solving import Found, Solving
+from polytomo_compiler.sos.statement import Statement
+from polytomo_compiler.sos.symbols import as_symbols
+from polytomo_compiler.support.limits import Limits
+from polytomo_compiler.support.writing import replacing
+from polytomo_compiler.workbench.handover import check_export_path
+from polytomo_solvers.formats import statement as formats
+from polytomo_solvers.formats.export import export
+
+Values = Mapping[sp.Symbol, object]
+
+
+class SOSProgram:
+    """Constraints that are affine in the decision variables, with a linear objective or none.
+
+    Constraints are `nonnegative(...)`, `a >= b`, `a <= b`, `sympy.Eq(a, b)` and `psd(matrix)`. The variables of the
+    polynomials are those of any `nonnegative` or `polynomial`, and those in `variables`; a constraint holds for all
+    their values. `parameters` get their `values` at each solve. Every other symbol is a decision variable.
+    """
+
+    def __init__(
+        self,
+        constraints: object,
+        *,
+        minimize: object = None,
+        maximize: object = None,
+        parameters: Iterable[sp.Symbol] = (),
+        variables: Iterable[sp.Symbol] = (),
+    ) -> None:
+        if minimize is not None and maximize is not None:
+            raise InputError("give minimize= or maximize=, not both")
+        sense = "minimize" if minimize is not None else "maximize" if maximize is not None else None
+        objective = sp.S.Zero if sense is None else reading.as_expression(maximize if minimize is None else minimize)
+        self.constraints = reading.as_constraints(constraints)
+        self.parameters = as_symbols("parameters", parameters)
+        listed = as_symbols("variables", variables)
+        self._statement = Statement(self.constraints, objective, sense, self.parameters, listed)
+        self._planners: dict[int, Planner] = {}
+
+    @property
+    def decisions(self) -> tuple[sp.Symbol, ...]:
+        return self._statement.decisions.symbols
+
+    def __repr__(self) -> str:
+        return f"<SOSProgram: {len(self.decisions)} decision variables, {len(self.constraints)} constraints>"
+
+    def solve(self, *, values: Values | None = None, **options: Any) -> SOSSolution:
+        """Return a solution in rational numbers that meets every constraint exactly, or say that none was found.
+
+        The options are `order`, `sparsity`, `solver`, `tolerance`, `time_limit`, `memory_limit` and `max_size`.
+        """
+        started = time.monotonic()
+        solving = self._solving(values, options)
+        with _limits(solving.options, started).in_force():
+            found = solving.run()
+        rung = found.rung if found else solving.last
+        numbers = list(map(number, self._statement.numbers(values)))
+        slots = zip(self.parameters, Variables.of(self.parameters).slots)
+        return SOSSolution(
+            "no_solution" if found is None else "unbounded" if solving.is_unbounded else "certified",
+            _success(solving, found) if found else _failure(solving),
+            rung.order if rung else None,
+            found.solver if found else None,
+            time.monotonic() - started,
+            SOSCertificate(found.data) if found else None,
+            self._statement.decisions,
+            {symbol: numbers[slot[0]] + (sp.I * numbers[slot[1]] if slot[1:] else 0) for symbol, slot in slots},
+            tuple(item.own for item in self._statement.readings),
+        )
+
+    def export(
+        self, path: str | os.PathLike[str], *, values: Values | None = None, compact: bool = False, **options: Any
+    ) -> None:
+        """Write the SDP, whose optimal value is the program's, in the format of the suffix.
+
+        Where the order or the sparsity is left open, the program is solved to choose them as `solve` does.
+        """
+        suffix, solving = check_export_path(path), self._solving(values, options)
+        rungs = list(islice(solving.rungs, 2))
+        if not rungs:
+            raise solving.rungs.refusal or AssertionError
+        with _limits(solving.options, time.monotonic()).in_force():
+            found = solving.run() if len(rungs) > 1 else None
+        with replacing(path) as scratch:
+            export(_exported(solving, found.rung if found else rungs[0]), scratch, suffix, compact=compact)
+
+    def _solving(self, values: Values | None, given: dict[str, Any]) -> Solving:
+        options = Options.of(given)
+        model = self._statement.model(self._statement.numbers(values))
+        restated = scaled(model)
+        return Solving(model, restated, Rungs(restated.model, options, self._planners), options)
+
+
+def _limits(options: Options, started: float) -> Limits:
+    return Limits(options.time_limit, 1e9 * options.memory_limit, started)
+
+
+def _success(solving: Solving, found: Found) -> str:
+    sentences = ["The solution meets every constraint exactly."]
+    if solving.is_unbounded:
+        sentences.append("Numerically, the objective can be improved without end.")
+    elif solving.model.sense is not None:
+        degree = f"these degrees (order {found.rung.order}{', sparse' * (found.rung.sparsity != 'none')})"
+        if found.shortfall:
+            sentences.append(f"Its value is {found.shortfall:.2g} short of the numerical optimum for {degree}.")
+        else:
+            sentences.append(f"Its value is optimal only for {degree}, and only numerically.")
+    return " ".join(sentences)
+
+
+def _failure(solving: Solving) -> str:
+    caveat = "That is no proof that none exists."
+    if solving.last is None:
+        return f"No solution was sought, since {solving.obstacle or solving.rungs.refusal}."
+    where = f"at these degrees (up to order {solving.last.order})"
+    if solving.obstacle:
+        return f"No solution was found {where}: {solving.obstacle}. {caveat}"
+    if solving.seems_feasible:
+        return (
+            f"Floating point finds a solution {where}, but it could not be made exact: the constraints seem to hold "
+            f"only just, as at an irrational zero. Add a small margin. {caveat}"
+        )
+    return (
+        f"No solution was found {where}. {caveat} Try a higher degree for the unknown polynomials, or a higher order."
+    )
+
+
+def _exported(solving: Solving, rung: Rung) -> formats.Statement:
+    """The SDP's variables are the moments of each constraint. The program is its dual."""
+    built, model = rung.built, solving.model
+    equations = rung.equations or built.equations
+    sdp, columns = formats.trimmed(equations.sdp)
+    labels = {0: "1"}
+    for (place, monomial), equation in built.numbers.items():
+        requirement = model.requirements[place]
+        names = [*requirement.names, *(f"y[{row}]" for row in range(requirement.side))]
+        labels[equation] = f"constraint {requirement.given}: {'*'.join(names[v] for v in monomial) or 1}"
+    blocks = [built.blocks[cone.block] for cone in equations.cones]
+    return formats.Statement(
+        replace(sdp, cost=sdp.cost * rounded(solving.scaled.objective_size)),
+        model.sense != "maximize",
+        [labels[equations.columns[column]] for column in columns],
+        [f"constraint {model.requirements[b.requirement].given}, times {list(b.factor)} of its set" for b in blocks],
+        [
+            f"polytomo's sum-of-squares program at order {rung.order}. The bound is the program's optimal value.",
+            "The moments belong to each constraint's variables, shifted and scaled to be of order one.",
+        ],
+    )

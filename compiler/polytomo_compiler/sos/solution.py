@@ -1,0 +1,136 @@
+"""What a sum-of-squares program returns. All its numbers are read from its certificate, so the two cannot differ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+
+from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.checker import sos as checker
+from polytomo_compiler.checker.algebra import above, below
+from polytomo_compiler.errors import InputError
+from polytomo_compiler.read.expressions import shorten
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.sos.decomposition import weighted_squares
+
+
+class SOSCertificate(Certificate):
+    """The exact values of a program's decision variables, and an identity for each of its constraints."""
+
+    @classmethod
+    def of(cls, data: dict[str, Any]) -> "SOSCertificate":
+        checker.read(data)
+        return cls(data)
+
+    @property
+    def claim(self) -> str:
+        return "feasible"
+
+    @property
+    def value(self) -> float | None:
+        """The objective at the solution, rounded to the side on which it is attained."""
+        if (objective := self.data["objective"]) is None:
+            return None
+        return (above if objective["sense"] == "minimize" else below)(checker.Field(objective["value"]).number())
+
+    @property
+    def variables(self) -> tuple[sp.Symbol, ...]:
+        """The decision variables, as plain sympy symbols."""
+        return tuple(map(sp.Symbol, self.data["decisions"]))
+
+    @property
+    def points(self) -> list[dict[sp.Symbol, sp.Rational]]:
+        return [dict(zip(self.variables, map(sp.Rational, self.data["values"])))]
+
+    @property
+    def bound(self) -> float:
+        raise InputError("a solution's certificate proves that its value is attained, and no bound on the optimum")
+
+    @property
+    def _view(self) -> Any:
+        raise InputError("a solution's certificate has an identity for each constraint: see solution.decomposition")
+
+    def __repr__(self) -> str:
+        return f"Certificate(feasible, decisions={len(self.variables)}, constraints={len(self.data['constraints'])})"
+
+
+Certificate.other_formats[checker.FORMAT] = SOSCertificate.of
+
+
+@dataclass(frozen=True, eq=False)
+class SOSSolution:
+    """The outcome of `SOSProgram.solve`. True in a condition only when there is an exact solution.
+
+    `status` is "certified" (an exact solution), "unbounded" (an exact solution, but numerically there are ever better
+    ones) or "no_solution" (none was found, which proves nothing). `order` is the highest that was used.
+    """
+
+    status: str
+    reason: str
+    order: int | None
+    solver: str | None
+    seconds: float
+    certificate: SOSCertificate | None
+    _decisions: Variables = field(repr=False)
+    _parameters: Mapping[sp.Symbol, sp.Expr] = field(repr=False)
+    _variables: tuple[Variables, ...] = field(repr=False)  # of each of the certificate's constraints
+
+    @property
+    def value(self) -> float | None:
+        """The objective at this solution; None without an objective or a solution."""
+        return None if self.certificate is None else self.certificate.value
+
+    @property
+    def values(self) -> Mapping[sp.Symbol, sp.Expr]:
+        """The exact value of each decision variable."""
+        return MappingProxyType(self._values)
+
+    @cached_property
+    def _values(self) -> dict[sp.Symbol, sp.Expr]:
+        numbers = list(map(sp.Rational, self._data["values"]))
+        slots = zip(self._decisions.symbols, self._decisions.slots)
+        return {symbol: numbers[slot[0]] + (sp.I * numbers[slot[1]] if slot[1:] else 0) for symbol, slot in slots}
+
+    @property
+    def _data(self) -> dict[str, Any]:
+        if self.certificate is None:
+            raise InputError(f"there is no solution to read. {self.reason}")
+        return self.certificate.data
+
+    def __getitem__(self, expression: Any) -> Any:
+        """Return an expression, a matrix or a list of them, with the exact values and the parameters put in."""
+        if isinstance(expression, list | tuple):
+            return type(expression)(self[item] for item in expression)
+        try:
+            stated = expression.as_expr() if isinstance(expression, sp.Poly) else sp.sympify(expression, strict=True)
+        except sp.SympifyError:
+            raise InputError(
+                f"a solution is indexed by sympy expressions, not by {shorten(repr(expression))}"
+            ) from None
+        return stated.xreplace({**self._values, **self._parameters})
+
+    __iter__ = None  # Indexing by numbers would make it endless.
+
+    def decomposition(self, constraint: int = 0) -> list[Any]:
+        """Return sympy terms that add up exactly to the polynomial or matrix of the constraint with that number.
+
+        Each is a positive weight times a square, times constraints of the set if there is one, or a multiple of one
+        of the set's equalities.
+        """
+        claims = zip(checker.read(self._data).claims, self._variables)
+        found = [pair for pair in claims if pair[0].given == constraint and pair[0].subject.kind != "equality"]
+        if len(found) != 1:
+            raise InputError(f"the program has no single inequality with the number {shorten(repr(constraint))}")
+        claim, own = found[0]
+        parts = ([x] if len(slot) == 1 else [sp.re(x), sp.im(x)] for x, slot in zip(own.symbols, own.slots))
+        return weighted_squares(claim, [part for pair in parts for part in pair])
+
+    def __bool__(self) -> bool:
+        return self.certificate is not None
+
+    def __repr__(self) -> str:
+        value = "" if self.value is None else f", value {self.value:.10g}"
+        return f"{self.status}{value}. {self.reason}"
