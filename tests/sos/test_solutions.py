@@ -85,6 +85,13 @@ def test_the_decomposition_is_of_weighted_squares(polynomial):
         assert weight > 0 and all(power % 2 == 0 for base, power in square.as_powers_dict().items() if base != 1)
 
 
+@pytest.mark.parametrize(
+    "roots", [[x**4 - 2], [x**3 - 3 * x - 5], [x**2 + y - 1, x * y - 2], [x**2 - y * z - 1, y**2 - 2 * x, z**2 + x - 3]]
+)
+def test_a_few_squares_with_irrational_zeros_are_found_again(roots):
+    judged(pt.SOSProgram([pt.nonnegative(sp.expand(sum(root**2 for root in roots)), [x, y, z])]))
+
+
 @pytest.mark.parametrize("polynomial", [MOTZKIN, (x - y) ** 2 - sp.Rational(1, 10**30), x**3, x**2 - x**4 / 10**20])
 def test_what_is_no_sum_of_squares_is_not_certified(polynomial):
     assert pt.SOSProgram([pt.nonnegative(polynomial, [x, y])]).solve().status == "no_solution"

@@ -21,6 +21,7 @@ from polytomo_compiler.sos.rounding import Exact, depth, projected, rationalized
 from polytomo_solvers.worker import Stopped
 
 _MOST_FACES = 8  # each is found from a less accurate solution than the last
+_THINNINGS = 4
 _SHARE = 0.1  # of the tolerance, which may be given up for shorter numbers
 _NEARER = (1e4, 1e2, 0.5)  # tolerances above the optimum, within which an inner point is sought in turn
 
@@ -36,10 +37,20 @@ class Exactness:
     seems_feasible: bool = False  # whether floating point has found a solution, exact or not
     seems_infeasible: bool = False  # whether it has found that there is none, before any guess
     optimal_value: float = math.inf  # in floating point
+    _stuck: tuple[Equations, Point] | None = None  # the last face, on which no further kernel was recognized
 
     def feasible(self, equations: Equations) -> Exact | None:
-        found = self._inner(equations, None)
-        return found[0] if found else None
+        """Where the least face is irrational, a solution of lower rank can still be rational: a polynomial that was
+        made as a sum of a few squares has one."""
+        if found := self._inner(equations, None):
+            return found[0]
+        if self._stuck is None or not self.seems_feasible:
+            return None
+        face, point = self._stuck
+        for seed in range(_THINNINGS):
+            if (thin := self.numerics.thinner(face, point, seed)) and (found := self._inner(face, thin, solves=0)):
+                return found[0]
+        return None
 
     def optimal(self, equations: Equations, optimum: Estimate, allowed: float, unit: float) -> Exact | None:
         """Return the best solution found, stopping at one within `allowed` of the optimum.
@@ -117,6 +128,7 @@ class Exactness:
                     return found
             elif not is_carried:
                 self.seems_feasible |= depth(estimate.point) > -ACCURACY
+                self._stuck = equations, estimate.point
                 return None
             estimate = None
         return None

@@ -5,7 +5,7 @@ their traces. It is bounded and has an interior, whatever the program. A solutio
 t = 0 the Gram matrices are singular for every solution, and if λ is among what vanishes, there is no solution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,7 @@ from polytomo_solvers.solve import solve
 from polytomo_solvers.worker import Stopped
 
 ACCURACY = 1e-7  # about what a solver reaches, in units in which the Gram matrices are of order one
+_REWEIGHTINGS, _REGULAR = 3, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,26 @@ class Numerics:
             return None
         point = equations.point(gram[:-1] / gram[-1], multipliers / gram[-1])
         return Estimate(point, dict(zip(equations.columns, moments.tolist())))
+
+    def thinner(self, equations: Equations, point: Point, seed: int) -> Estimate | None:
+        """Return a solution of low rank, by the log-det heuristic: a few times over, minimize the trace against the
+        inverse of the last solution. A random weight in the first step chooses among the ends that it can have."""
+        sdp, random, estimate = equations.sdp, np.random.default_rng(seed), None
+        for step in range(_REWEIGHTINGS):
+            weights = []
+            for cone in equations.cones:
+                gram = point.grams[cone.block]
+                noise = random.normal(size=gram.shape)
+                inverse = np.linalg.inv(gram + _REGULAR * (1 + np.abs(gram).max()) * np.eye(len(gram)))
+                weight = inverse + inverse.T if step else noise @ noise.T + np.eye(len(gram))
+                weights.append(weight.ravel() / np.abs(weight).max())
+            matrices = sparse.hstack([sparse.csr_array(np.concatenate(weights)[:, None]), sdp.matrices[:, 1:]])
+            solution = self._solve(replace(sdp, matrices=sparse.csr_array(matrices)))
+            if solution.status != "solved":
+                break
+            point = equations.point(*_parts(solution)[:2])
+            estimate = Estimate(point, {})
+        return estimate
 
     def _solve(self, sdp: SDP, *, rough: bool = False) -> Solution:
         allowed = limits.current()
