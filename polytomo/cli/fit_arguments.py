@@ -130,6 +130,7 @@ def _conventions(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--bases", nargs="+", metavar="XZ", help="one for each circuit of a Qiskit result or a list")
     group.add_argument("--probes", nargs="+", metavar="LABEL", help="the same for their input states")
     group.add_argument("--outcome", choices=("0", "1"), help="the outcome that was counted, where a row has only one")
+    _switch(group, "--expectations", "the numbers are expectation values of Pauli strings")
     group.add_argument("--measurements", metavar="NAME", help="pauli, mub, sic, two_copy or three_copy")
     group.add_argument("--shots", type=float, metavar="N", help="the shots sent in each setting")
 

@@ -88,6 +88,7 @@ def test_corrected_counts_give_the_true_states(tmp_path, content, options):
     ("content", "options", "message"),
     [
         (timed("exposure,counts", lambda n, t: (t - 1, n)), {}, "line 2, column exposure: 0 must be positive"),
+        ("basis,outcome,efficiency,counts\nZ,0,1,8\nZ,0,1,9\nZ,1,.5,7\nX,0,1,8\n", {"sum": True}, "each needs a row"),
         (timed("counts,acc,dark", lambda n, t: (n, 1, 2)), {}, "--background"),
         (timed("counts,acc", lambda n, t: (n, 10**5)), {}, "as large as the counts"),
         (timed("counts,acc (Hz)", lambda n, t: (n, 5)), {}, "--exposure"),

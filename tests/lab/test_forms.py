@@ -34,7 +34,11 @@ THOUSAND_SHOTS = {
     "frequencies": (qubit("basis,p0,p1,shots", lambda p: (f"{p:.2f}", f"{1 - p:.2f}", 1000)), {}),
     "frequencies and a flag": (qubit("basis,f0,f1", lambda p: (f"{p:.2f}", f"{1 - p:.2f}")), {"shots": 1000}),
     "per cent": (qubit("basis,P0 (%),P1 (%),shots", lambda p: (f"{100 * p:.0f}", f"{100 - 100 * p:.0f}", 1000)), {}),
+    "thousands of shots": (qubit("basis,P0 (%),shots", lambda p: (f"{100 * p:.0f}", "1.000")), {}),
     "expectation values": (qubit("Observable,<P>,N shots", lambda p: (f"{2 * p - 1:.1f}", 1000)), {}),
+    "a column for each Pauli": ("<X>,<Y>,<Z>,shots\n0.6,0.2,-0.4,1000\n", {}),
+    "a dictionary of them": ('{"X": 0.6, "Y": 0.2, "Z": -0.4}', {"shots": 1000}),
+    "bare levels": (qubit("basis,g,e,f", lambda p: (round(1000 * p), round(1000 - 1000 * p), 250)), {}),
     "values below zero": (qubit("pauli,value,shots", lambda p: (f"{2 * p - 1:.1f}", 1000)), {}),
     "one outcome by flag": (qubit("basis,bright,shots", lambda p: (round(1000 * p), 1000)), {"outcome": 0}),
     "one outcome by name": (qubit("basis,P(e),shots", lambda p: (f"{1 - p:.2f}", 1000)), {}),
@@ -54,6 +58,14 @@ def test_each_form_gives_the_state_with_the_errors_of_its_shots(tmp_path, conten
     np.testing.assert_allclose([found[axis].error for axis in "XYZ"], np.sqrt((1 - np.square(FIRST)) / 1000), rtol=0.02)
     if "250" in content:
         assert (found["leakage"].value, found["leakage"].error) == pytest.approx((0.2, np.sqrt(0.16 / 3750)))
+
+
+def test_values_that_may_be_probabilities_or_expectations_need_a_flag(tmp_path):
+    path = write(tmp_path, "basis,value,shots\nZ,0.6,1000\n")
+    with pytest.raises(pt.InputError, match="--outcome 0.*--expectations"):
+        pt.read_counts(path)
+    assert pt.read_counts(path, expectations=True).counts.tolist() == [[800, 200]]
+    assert pt.read_counts(path, outcome=0).counts.tolist() == [[600, 400]]
 
 
 def test_rounded_frequencies_become_their_counts(tmp_path):
@@ -166,6 +178,11 @@ def test_kets_as_numbers(tmp_path, header, cells, options):
     dataset = pt.read_counts(write(tmp_path, table(header + ",counts", rows)), **options)
     assert_pair(dataset)
     assert not dataset.experiment.unknown_rate
+
+
+def test_a_broken_first_row_of_kets_is_no_header(tmp_path):
+    with pytest.raises(pt.InputError, match="line 2.*not a number"):
+        pt.read_counts(write(tmp_path, "ket1,ket2,counts\n1 1j,1 1j,about 5\n1 -1j,1 1j,4\n1 1j,1 -1j,3\n"))
 
 
 def test_kets_of_a_qutrit_in_records():

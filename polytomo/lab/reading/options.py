@@ -42,6 +42,7 @@ class Options:
     bases: tuple[str, ...] = ()
     probes: tuple[str, ...] = ()
     outcome: str | None = None
+    expectations: bool = False
     qubits: tuple[int, ...] = ()
     given: Mapping[str, str] = field(default_factory=dict)
     plate_order: str | None = None

@@ -1,6 +1,7 @@
 """Count dictionaries, as quantum computers return them, laid out as a table.
 
-Accepted: {outcome: n}; {basis: {outcome: n}}; {probe: {outcome: n}}; {probe: {basis: {outcome: n}}}; projector labels
+Accepted: {Pauli string: expectation value}; {outcome: n};
+ {basis: {outcome: n}}; {probe: {outcome: n}}; {probe: {basis: {outcome: n}}}; projector labels
 in place of outcomes; a list of {outcome: n}, one for each listed measurement; a list of records with named fields;
 and any of these under the key "counts", beside other keys.
 """
@@ -28,6 +29,8 @@ def dictionary_table(data: Any, options: Options, apparatus: Apparatus) -> Table
         raise InputError('there are no counts; expected a dictionary such as {"ZZ": {"00": 480, "11": 520}}')
     if options.bases or options.probes:
         data = _described(data, options)
+    if isinstance(data, Mapping) and all(labels.bases(str(key)) and not _is_nested(data[key]) for key in data):
+        return Table.of([(_place((key,)), {"pauli": key, "expectation": value}) for key, value in data.items()])
     notes: list[str] = []
     if isinstance(data, Mapping) or not all(isinstance(item, Mapping) and _is_record(item) for item in data):
         return Table.of(list(_nested(data, "", options, apparatus, notes, assume=True)), notes)

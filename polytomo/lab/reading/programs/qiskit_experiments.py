@@ -4,9 +4,10 @@ A record's metadata number the basis (m_idx) and the probe (p_idx) of each qubit
 classical bits were measured (clbits) and which are conditions (cond_clbits). Bit 0 is the rightmost of a key.
 """
 
-from collections import Counter
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from polytomo_compiler.errors import InputError
 _BASES = ("Z", "X", "Y")
 _FOUR_PROBES = ("Z+", "Z-", "X+", "Y+")
 _SIX_PROBES = ("Z+", "Z-", "X+", "X-", "Y+", "Y-")
+_INDEX_LISTS = ("m_idx", "p_idx", "clbits", "cond_clbits")
 _KINDS = {"m_idx", "composite_metadata"}
 
 
@@ -47,10 +49,12 @@ def from_value(value: Any, options: Options) -> Translation | None:
     try:
         circuits: list[_Circuit] = []
         for number, record in enumerate(records, 1):
-            counts = {key.replace(" ", "")[::-1]: count for key, count in record["counts"].items()}
+            counts = {key.replace(" ", "")[::-1]: float(count) for key, count in record["counts"].items()}
             circuits += _unpacked(_Circuit(f"record {number}", (), record["metadata"], counts))
         return _translated(circuits, experiment, options)
-    except (LookupError, TypeError, AttributeError) as error:
+    except InputError:
+        raise
+    except (LookupError, TypeError, AttributeError, ValueError) as error:
         problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"these records of qiskit-experiments are damaged: {problem}") from None
 
@@ -64,10 +68,16 @@ def _records(value: object) -> Sequence[Mapping[str, Any]]:
     return next(filter(None, (_records(member) for member in members if isinstance(member, list | Mapping))), ())
 
 
+def _indices(values: Sequence[object]) -> list[int]:
+    if not all(re.fullmatch(r"[0-9]+(\.0)?", str(value)) for value in values):
+        raise ValueError(f"{values} is not a list of indices")
+    return [int(float(str(value))) for value in values]
+
+
 def _marginal(counts: Mapping[str, float], bits: Sequence[int]) -> dict[str, float]:
-    found: Counter[str] = Counter()
+    found: dict[str, float] = defaultdict(float)
     for key, count in counts.items():
-        found["".join(key[bit] for bit in bits)] += count  # type: ignore[assignment]
+        found["".join(key[bit] for bit in bits)] += count
     return dict(found)
 
 
@@ -75,7 +85,8 @@ def _unpacked(circuit: _Circuit) -> Iterator[_Circuit]:
     """A batch wraps each circuit's metadata, and a parallel experiment also shares out its bits."""
     metadata = circuit.metadata
     if "composite_metadata" not in metadata:
-        yield circuit
+        lists = {name: _indices(metadata[name]) for name in _INDEX_LISTS if metadata.get(name) is not None}
+        yield replace(circuit, metadata={**metadata, **lists})
         return
     for number, (index, inner) in enumerate(zip(metadata["composite_index"], metadata["composite_metadata"])):
         bits = metadata.get("composite_clbits")

@@ -133,8 +133,9 @@ class Tally:
                 return None
             exposures = np.bincount(places, each, len(row))
             if absent.any():
-                if times.max() > 1:
-                    return None  # Repetitions of unequal length, in some of which an outcome did not occur.
+                if times.max() > 1 and entries.timed:
+                    note("The repetitions differ in length; all outcomes of each are taken as counted together.")
+                    return None
                 place = entries.place(self._mask(self.rows == row[absent.argmax()]))
                 raise InputError(
                     f"{place}: the exposure differs from outcome "

@@ -29,8 +29,8 @@ def _suffix(cell: str) -> str:
     return re.findall(r"[^\d.]*$", cell)[0]
 
 
-def read_amounts(table: Table, column: int, options: Options) -> RealArray:
-    """A unit may follow each number, if it is that of the first row."""
+def read_amounts(table: Table, column: int, options: Options, *, whole: bool = False) -> RealArray:
+    """A unit may follow each number, if it is that of the first row. In a `whole` number, 1.000 is a thousand."""
     unit, name = _suffix(table.rows[0].cells[column]), table.header[column]
     cells = [cell.removesuffix(unit) for cell in table.values(column)]
     distinct = dict.fromkeys(cells)
@@ -41,7 +41,9 @@ def read_amounts(table: Table, column: int, options: Options) -> RealArray:
             f"Correct it, or pass --ignore {name!r}"
         )
     others = (cell for index in range(len(table.header)) for cell in table.sample(index))
-    mark = options.decimal or shown_mark(distinct) or shown_mark(others) or ("point" if len(distinct) == 1 else None)
+    mark = options.decimal or shown_mark(distinct) or shown_mark(others)
+    if mark is None and (whole or len(distinct) == 1):
+        mark = "comma" if whole and any("." in cell for cell in distinct) else "point"
     values = parse_numbers(cells, lambda row: table.place(row, column), mark, name)
     return values / 100 if "%" in unit + table.heading(column) else values
 

@@ -21,13 +21,17 @@ UNIX_TIMES = 1e8  # No exposure is as many seconds, or milliseconds, as this.
 
 @dataclass(frozen=True)
 class Corrections:
-    """`shots`, `exposures` and `seconds` have an entry for each row; `background` also an axis of count columns."""
+    """`shots`, `exposures` and `seconds` have an entry for each row; `background` also an axis of count columns.
+
+    `timed` says that the exposures are times and nothing else. `used` lists the columns that were read.
+    """
 
     shots: RealArray | None
     exposures: RealArray | None
     seconds: RealArray | None
     background: RealArray | None
     shots_column: int | None
+    timed: bool
     used: list[int]
 
 
@@ -39,6 +43,7 @@ class CorrectionReader:
         self.free = [column for column in columns.rest if amounts.holds_amounts(table, column)]
         self.free = [column for column in self.free if not names.ERROR.search(table.titles[column])]
         self.used: list[int] = []
+        self.timed = True
 
     def read(self) -> Corrections:
         titles = self.table.titles
@@ -47,10 +52,11 @@ class CorrectionReader:
         if self.options.shots:
             shots, column = np.full(len(self.table.rows), self.options.shots), None
         exposures, seconds = self._exposures()
-        return Corrections(shots, exposures, seconds, self._background(seconds), column, self.used)
+        return Corrections(shots, exposures, seconds, self._background(seconds), column, self.timed, self.used)
 
     def _values(self, column: int, *, positive: bool = False) -> RealArray:
-        values = amounts.read_amounts(self.table, column, self.options)
+        whole = bool(names.SHOTS.fullmatch(self.table.titles[column]))
+        values = amounts.read_amounts(self.table, column, self.options, whole=whole)
         if np.any(wrong := values <= 0 if positive else values < 0):
             row = int(wrong.argmax())
             needed = "positive" if positive else "zero or more"
@@ -91,7 +97,7 @@ class CorrectionReader:
                 "and --ignore each column"
             )
         factors = {column: self._values(column, positive=True) for column in (*times, *chosen, *efficiencies)}
-        seconds = None
+        seconds, self.timed = None, list(factors) == times
         if numbers:
             seconds = np.full(len(table.rows), amounts.stated_amount(numbers[0], "--exposure", amounts.SECONDS, 1))
             if not seconds.all():
@@ -113,7 +119,7 @@ class CorrectionReader:
         name = self.table.header[column]
         if seconds is None:
             raise InputError(f"{name} is a rate, and no column says for how long it was counted; give --exposure")
-        note(f"{name} is a rate, and was multiplied by the time in seconds.")
+        note(f"{name} is a rate, and was multiplied by the time, which is {seconds[0]:g} s in the first row.")
         return values * hertz * seconds
 
     def _background(self, seconds: RealArray | None) -> RealArray | None:

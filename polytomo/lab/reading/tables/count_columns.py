@@ -38,6 +38,9 @@ def recognized_counts(table: Table, free: list[int], apparatus: Apparatus) -> Co
     for column in numeric:
         if key := _outcome_of(table.header[column], apparatus):
             (leaks if names.LEAK.fullmatch(key[1]) else families[key[0]])[column] = key[1]
+    levels = {column: table.titles[column] for column in numeric if table.titles[column] in ("g", "e", "f")}
+    if {"g", "e"} <= set(levels.values()):
+        families["levels"] = {column: names.level_digits(title) for column, title in levels.items()}
     wide = [family for family in families.values() if len(family) > 1]
     wide = [family for stem, family in families.items() if len(family) > 1 and stem[:1] not in ("p", "f")] or wide
     wide = [family | leaks for family in wide]
@@ -67,6 +70,8 @@ def remaining_counts(table: Table, rest: list[int]) -> CountColumns:
         if not any(name.fullmatch(title) if name is names.TIME else name.search(title) for name in _UNLIKELY)
         and "date" not in title
     ]
+    if any("bright" in title for title in titles.values()):  # Beside it, dark is an outcome and no background.
+        numeric += [column for column, title in titles.items() if "dark" in title]
     measured = [column for column in numeric if not names.SHOTS.fullmatch(titles[column])] or numeric
     likely = [
         column

@@ -22,6 +22,7 @@ from polytomo.lab.reading.tables.interpreter import Interpreter
 from polytomo.lab.reading.tables.ket_columns import with_named_kets
 from polytomo.lab.reading.tables.meaning import Meaning
 from polytomo.lab.reading.tables.names import ASSUMED_BASIS
+from polytomo.lab.reading.tables.pauli_columns import with_pauli_rows
 from polytomo.lab.reading.tables.selection import groups, select
 from polytomo.lab.reading.tables.table import Table
 from polytomo.lab.reporting.estimates import Quantity
@@ -34,7 +35,7 @@ from polytomo_compiler.errors import InputError
 
 def from_table(whole: Table, options: Options, apparatus: Apparatus) -> list[Dataset]:
     with gathered() as common:
-        whole, options, apparatus = with_named_kets(whole, options, apparatus)
+        whole, options, apparatus = with_named_kets(with_pauli_rows(whole), options, apparatus)
         # The roles come from the whole table: in a selection, a column of labels may hold only one.
         columns = find_columns(whole, options, apparatus)
         table = select(whole, options)

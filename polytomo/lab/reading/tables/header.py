@@ -6,6 +6,7 @@ from collections.abc import Collection
 from functools import cache
 
 from polytomo.files.grids import Grid, Row
+from polytomo.files.literals import complex_vector
 from polytomo.files.numerals import is_number
 from polytomo.files.text import fold
 from polytomo.lab import labels
@@ -61,10 +62,15 @@ def _is_data(row: Row) -> bool:
     return any(map(is_number, row.cells)) and any(map(_is_label, row.cells))
 
 
+def _is_ket(cell: str) -> bool:
+    """A complex amplitude or a list of them, which no heading is."""
+    return bool(re.search(r"[0-9]\.[0-9]|[0-9]j", cell)) and complex_vector(cell) is not None and not is_number(cell)
+
+
 def _is_header(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     numbers = [cell for cell in cells if is_number(cell)]
-    if len(cells) < 2:
+    if len(cells) < 2 or any(map(_is_ket, cells)):
         return False
     if numbers:  # only as the outcomes of a wide table
         width = len(numbers[0])
@@ -75,7 +81,12 @@ def _is_header(row: Row) -> bool:
         return outcomes and not any(map(_is_label, cells))
     # Columns may be called A and B, but "H,V,n/a" is a row of data.
     names = [cell for cell in cells if not _is_label(cell) and not _MISSING.fullmatch(cell)]
-    return len(set(names)) > 1 or (len(set(cells)) == len(cells) and _has_known_name(row, {"n"}))
+    paulis = {cell for cell in cells if labels.bases(cell)}
+    return (
+        len(set(names)) > 1
+        or (len(paulis) > 2 and len(set(cells)) == len(cells))
+        or (len(set(cells)) == len(cells) and _has_known_name(row, {"n"}))
+    )
 
 
 def _has_known_name(row: Row, wanted: set[str]) -> bool:
@@ -137,8 +148,8 @@ def _trimmed(header: Row, body: list[Row], notes: list[str]) -> Table:
 def _is_units(row: Row) -> bool:
     """A dash is a label too, so it means "no unit" only beside other units, or where it ends the row."""
     words = [cell for cell in row.cells if cell not in ("", "-")]
-    if any(is_number(cell) or _is_label(cell) or _MISSING.fullmatch(cell) for cell in words):
+    if any(is_number(cell) or _is_label(cell) or _is_ket(cell) or _MISSING.fullmatch(cell) for cell in words):
         return False
     if "-" not in row.cells or not words:
         return bool(words) or row.cells[-1] == "-"
-    return all(re.fullmatch(r"[(\[]\D*[)\]]|counts?|deg|m?s", cell) for cell in words)
+    return all(re.fullmatch(r"[(\[]\D*[)\]]|counts?|deg|rad|[mμunp]?s|[kM]?Hz|k?cps|[%°]", cell) for cell in words)

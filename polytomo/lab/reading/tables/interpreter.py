@@ -100,7 +100,8 @@ class Interpreter:
         if not self.has_outcomes:
             raise InputError(
                 "no column says which outcome each count is for. If all are counts of one outcome, out of the shots, "
-                "say which with --outcome 0 or --outcome 1; or name the column with --outcome-columns"
+                "say which with --outcome 0 or --outcome 1; if they are expectation values, pass --expectations; "
+                "or name the column with --outcome-columns"
             )
 
     def _listed(self) -> Meaning:

@@ -152,7 +152,8 @@ def _numbers(table: Table, column: int, options: Options) -> ComplexArray:
     rows: list[ComplexArray] = []
     for row, cell in enumerate(cells):
         vector = found[cell]
-        if vector is None or (rows and len(vector) != len(rows[0])):
+        # Accountants write a negative number in parentheses, and Python only a complex one.
+        if vector is None or re.fullmatch(r"\([0-9.]+\)", cell) or (rows and len(vector) != len(rows[0])):
             raise InputError(f"{table.place(row, column)}: {cell!r} is not a ket or an amplitude like the others")
         rows.append(vector)
     return unit * np.array(rows)

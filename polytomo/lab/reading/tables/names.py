@@ -26,7 +26,7 @@ ERROR = words(r"err\w*|std\w*|sd|sem|sigma|uncertaint\w+|variance")
 
 SHOTS = re.compile(r"(n |num |number of |total )?(n?shots|trials|repetitions)|total( counts)?")
 DURATION = re.compile(
-    r"\b(exposure|duration|integration|dwell|seconds|(acq\w*|meas\w*|count\w*|int|live|gate|collect\w*|exp) ?time)\b"
+    r"\b(exposure|duration|integration|dwell|seconds|(acq\w*|meas\w*|count\w*|int|live|gate|collect\w*|exp) ?time|t ?(int|acq|exp|meas))\b"
 )
 TIME = re.compile(r"(time|t)( (s|ms|sec|secs|us|μs|min))?")  # a duration, or the reading of a clock
 EFFICIENCY = words(r"efficienc\w+|eff|eta|η")
@@ -46,8 +46,10 @@ _STEM = r"(?P<stem>counts?|coinc[a-z]*|outcomes?|clicks?|prob[a-z]*|freq[a-z]*|p
 _OUTCOME_HEADER = re.compile(
     rf"{_STEM}?[ _:]?[(\[]?(?P<key>[-+\w|⟩> ]+?)[)\]]?( ?[(\[]?(counts?|%|k?cps|k?hz)[)\]]?)?", re.IGNORECASE
 )
+_LEVELS = {"ground": "g", "excited": "e", "transmitted": "g", "reflected": "e", "zeros": "g", "ones": "e"}
 _LEVEL_HEADER = re.compile(
-    rf"({_STEM}[ _:]?[(\[]?|(?=\w{{4}}))(?P<key>[gef]+|ground|excited|leak\w*)[)\]]?( counts?| ?\(%\))?", re.IGNORECASE
+    rf"({_STEM}[ _:]?[(\[]?|(?=\w{{4}}))(?P<key>[gef]+|{'|'.join(_LEVELS)}|leak\w*)[)\]]?( counts?| ?\(%\))?",
+    re.IGNORECASE,
 )
 
 
@@ -61,6 +63,6 @@ def outcome_header(title: str) -> tuple[str, str] | None:
 
 
 def level_digits(cell: str) -> str:
-    """Write a transmon's levels g, e and f as 0, 1 and 2. Other cells stay as they are."""
-    text = {"ground": "g", "excited": "e"}.get(cell.lower(), cell.lower())
+    """Write a transmon's levels g, e and f as 0, 1 and 2, and other such words likewise. Other cells stay as they are."""
+    text = _LEVELS.get(cell.lower(), cell.lower())
     return text.translate(str.maketrans("gef", "012")) if set(text) <= set("gef") else cell
