@@ -6,7 +6,8 @@ from typing import Any
 from polytomo.files.arrays import ARRAY_SUFFIXES
 from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, naming
-from polytomo.lab.reading.experiment_file import ExperimentFile, checked_table, read_experiment_file, typed
+from polytomo.files.toml_tables import checked_table, typed
+from polytomo.lab.reading.experiment_file import ExperimentFile, read_experiment_file
 from polytomo.lab.reporting.targets import read_target
 from polytomo.studies.plan import FIT_OPTIONS
 from polytomo.tomography import Experiment, inputs

@@ -1,6 +1,5 @@
 """What a user can say about a counts file. The command line, Python and experiment files share these names."""
 
-import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -11,6 +10,7 @@ from typing import Any
 from polytomo.choices import READING
 from polytomo.files.grids import cell_text
 from polytomo.files.text import listed
+from polytomo.files.toml_tables import check_keys
 from polytomo_compiler.errors import InputError
 
 # The options that describe the unknowns, which an experiment file does in its own way.
@@ -75,15 +75,6 @@ OPTION_NAMES = tuple(option.name for option in fields(Options))
 def make_options(given: Mapping[str, object]) -> Options:
     check_keys(given, OPTION_NAMES, "option")
     return Options(**{name: _checked(name, value) for name, value in given.items() if value is not None})
-
-
-def check_keys(given: Iterable[str], known: Iterable[str], what: str) -> None:
-    """A misspelt key would otherwise change the result in silence."""
-    known = list(known)
-    for key in given:
-        if key not in known:
-            close = difflib.get_close_matches(str(key).lower(), known, n=1)
-            raise InputError(f"unknown {what} {key!r}; " + (f"did you mean {close[0]!r}?" if close else listed(known)))
 
 
 def flag(name: str) -> str:

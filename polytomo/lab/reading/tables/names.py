@@ -26,7 +26,8 @@ ERROR = words(r"err\w*|std\w*|sd|sem|sigma|uncertaint\w+|variance")
 
 SHOTS = re.compile(r"(n |num |number of |total )?(n?shots|trials|repetitions)|total( counts)?")
 DURATION = re.compile(
-    r"\b(exposure|duration|integration|dwell|seconds|(acq\w*|meas\w*|count\w*|int|live|gate|collect\w*|exp) ?time|t ?(int|acq|exp|meas))\b"
+    r"\b(exposure|duration|integration|dwell|seconds|t ?(int|acq|exp|meas)"
+    r"|(acq\w*|meas\w*|count\w*|int|live|gate|collect\w*|exp) ?time)\b"
 )
 TIME = re.compile(r"(time|t)( (s|ms|sec|secs|us|μs|min))?")  # a duration, or the reading of a clock
 EFFICIENCY = words(r"efficienc\w+|eff|eta|η")
@@ -48,7 +49,8 @@ _OUTCOME_HEADER = re.compile(
 )
 _LEVELS = {"ground": "g", "excited": "e", "transmitted": "g", "reflected": "e", "zeros": "g", "ones": "e"}
 _LEVEL_HEADER = re.compile(
-    rf"({_STEM}[ _:]?[(\[]?|(?=\w{{4}}))(?P<key>[gef]+|{'|'.join(_LEVELS)}|leak\w*)[)\]]?( counts?| ?\(%\))?",
+    rf"({_STEM}[ _:]?[(\[]?|(?=\w{{4}}))(?P<key>[gef]+|{'|'.join(_LEVELS)}|leak\w*)[)\]]?"
+    r"( counts?| ?\(%\))?",
     re.IGNORECASE,
 )
 
@@ -63,6 +65,6 @@ def outcome_header(title: str) -> tuple[str, str] | None:
 
 
 def level_digits(cell: str) -> str:
-    """Write a transmon's levels g, e and f as 0, 1 and 2, and other such words likewise. Other cells stay as they are."""
+    """Write the levels g, e and f, and words such as "excited", as digits. Other cells stay as they are."""
     text = _LEVELS.get(cell.lower(), cell.lower())
     return text.translate(str.maketrans("gef", "012")) if set(text) <= set("gef") else cell
