@@ -1,4 +1,4 @@
-"""Near the boundary of the physical set, the 95% interval of the fidelity must cover the truth in 90% of simulated runs.
+"""Near the boundary of the physical set, the 95% interval of the fidelity must cover the truth in 90% of the runs.
 
 For the estimator that a report takes by default, the bias must also be below one standard error.
 """

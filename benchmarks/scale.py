@@ -9,8 +9,10 @@ import contextlib
 import csv
 import io
 import json
+import math
 import os
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -30,7 +32,8 @@ SHOTS, MANY_SHOTS, FIDELITY = 1000, 4000, 0.95
 LARGE = {(n, False): None for n in (1, 2, 3, 4)} | {(5, False): 0.5, (6, False): 2, (7, False): 20, (8, False): 300}
 LARGE |= {(1, True): None, (2, True): None, (3, True): 60}
 LARGE_GIGABYTES, MANY_SECONDS, MANY_GIGABYTES, FILE_SECONDS = 4, 10, 1, 5
-PEER_ENTRIES = 10**7  # Of the peer's dense design matrix; six qubits have 2e8, which is 3 GB before it is copied.
+PEER_ENTRIES = 10**8  # Of the peer's dense design matrix; six qubits have 2e8, which is 3 GB before it is copied.
+PEER_SECONDS = 60
 LABELS = {"0": (2, 0), "1": (2, 1), "+": (0, 0), "-": (0, 1), "+i": (1, 0), "-i": (1, 1)}
 READOUT = Path(__file__).resolve().parents[2] / "shared" / "data" / "readout"
 
@@ -66,6 +69,7 @@ def peer(qubits: int, is_gate: bool) -> dict[str, float]:
     sent, measured = (np.array([pair[side][::-1] for pair in pairs], int) for side in (0, 1))
     preparation = {"preparation_basis": basis.PauliPreparationBasis(), "trace_preserving": True} if is_gate else {}
     began = time.process_time()
+    resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(began) + PEER_SECONDS,) * 2)
     matrix, _ = fitters.cvxpy_gaussian_lstsq(
         counts[None], counts.sum(axis=1), measured, sent, basis.PauliMeasurementBasis(), **preparation
     )
@@ -90,6 +94,17 @@ def measure(function: str, *arguments: object) -> dict[str, float]:
     )
 
 
+def _beside_peer(qubits: int, is_gate: bool, seconds: float) -> tuple[float, list[str]]:
+    try:
+        theirs = measure("peer", qubits, is_gate)
+    except subprocess.CalledProcessError as error:
+        if -error.returncode not in (signal.SIGXCPU, signal.SIGKILL):
+            raise
+        return np.inf, [f"stopped, with a limit of {PEER_SECONDS} s", ""]
+    ratio = theirs["seconds"] / seconds
+    return ratio, [f"{theirs['seconds']:.3g} ({theirs['fidelity']:.3f})", f"{ratio:.3g}"]
+
+
 def large_table(most_qubits: int) -> tuple[str, bool]:
     rows, passed = [], True
     for (qubits, is_gate), target in LARGE.items():
@@ -109,10 +124,8 @@ def large_table(most_qubits: int) -> tuple[str, bool]:
             and find_spec("qiskit_experiments")
             and find_spec("cvxpy")
         ):
-            theirs = measure("peer", qubits, is_gate)
-            ratio = theirs["seconds"] / likelihood["seconds"]
+            ratio, beside = _beside_peer(qubits, is_gate, likelihood["seconds"])
             met &= ratio > (10 if qubits >= 5 else 1)
-            beside = [f"{theirs['seconds']:.3g} ({theirs['fidelity']:.3f})", f"{ratio:.3g}"]
         times = [f"{run['seconds']:.3g} ({run['fidelity']:.3f})" for run in (likelihood, squares)]
         rows.append(
             [f"{qubits}-qubit {'process' if is_gate else 'state'}", *times, f"{memory:.2f}", *beside, _said(met)]

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         if not arguments.json:
             if len(reports) == 1:
                 print(preamble(reports[0], shared))
-            print("\n" + findings(reports[-1], shared), flush=True)
+            print("\n" + findings(reports[-1], shared, reports[0].estimator), flush=True)
     if arguments.json:
         records = [summary(report) for report in reports]
         print(json.dumps(records if datasets[0].group else records[0], indent=2, allow_nan=False))

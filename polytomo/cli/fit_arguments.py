@@ -151,9 +151,13 @@ def _fitting(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         choices=METHODS,
-        help="the route to a proof (auto); closed_form and mle give none",
+        help="the route to a proof (auto); mle is maximum likelihood; closed_form proves nothing",
     )
-    group.add_argument("--weights", choices=WEIGHTS, help="optimal: by inverse variance (uniform)")
+    group.add_argument(
+        "--weights",
+        choices=WEIGHTS,
+        help="optimal: by inverse variance; uniform: the paper's cost (optimal or mle; uniform if --method is given)",
+    )
     group.add_argument("--formulation", choices=FORMULATIONS, help="how positivity is written")
     group.add_argument("--solver", choices=SOLVERS, help="for the SDP")
     group.add_argument("--order", type=order, metavar="N", help="the order of the relaxation (auto)")

@@ -10,7 +10,8 @@ from polytomo.lab.reporting.reports import Report, report
 from polytomo.lab.reporting.targets import read_targets
 from polytomo.notes import gathered
 from polytomo.tomography import Experiment, Fit
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.routes import efficient_options
+from polytomo.tomography.unknown import Unknown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,12 @@ class Dataset:
         linear_inversion: bool = False,
         **options: Any,
     ) -> Report:
-        """Fit the counts, and report as `polytomo fit` does. Further options are those of `Experiment.fit`."""
+        """Fit the counts, and report as `polytomo fit` does. Further options are those of `Experiment.fit`.
+
+        Unless they name weights or a method, the estimator is an efficient one: optimal weights, or the likelihood.
+        """
+        data = self.experiment.read(self.counts, **{k: options.get(k, v) for k, v in self.circumstances.items()})
+        options |= efficient_options(self.experiment, data, self.fit_options | options)
         with gathered() as notes:
             wanted = self.targets if targets is None else targets
             checked = read_targets(wanted, self.experiment, self.r_sign, self.bit_order)

@@ -18,8 +18,8 @@ from polytomo.tomography.linear import LinearModel
 from polytomo.tomography.operators import Array, hermitian_part, kron, rank_of
 from polytomo.tomography.unknown import Unknown
 
-# The search aims at this part of the cost's tolerance: for a small unknown, further digits cost next to nothing.
-AIM_IF_LARGE, AIM_IF_SMALL = 0.5, 1e-5
+# The search aims at this part of the cost's tolerance: for a small unknown, further digits cost little.
+AIM_IF_LARGE, AIM_IF_SMALL = 0.5, 0.01
 PATIENCE = 60  # Rounds of the search without a smaller gap.
 FIRST_ROUNDS = 4  # These run whatever the time limit, since the search starts from the centre.
 
@@ -52,9 +52,10 @@ class ConvexSolution:
         return rank_of(np.linalg.svd(changes, compute_uv=False)) == len(directions)
 
 
-def solve_convex(model: LinearModel, cost: Cost, deadline: float = inf) -> ConvexSolution:
+def solve_convex(model: LinearModel, cost: Cost, deadline: float = inf, parts: int = 1) -> ConvexSolution:
+    """The tolerance is shared among the `parts` of a product."""
     unknown, bounding = model.unknown, _Bounding(model, cost)
-    aim = AIM_IF_LARGE if unknown.large else AIM_IF_SMALL
+    aim = min(AIM_IF_LARGE / parts, 1 if unknown.large else AIM_IF_SMALL)
     least, waited = inf, 0
     search = FactoredSearch(model, cost)
     for number, point in enumerate(islice(search.iterates(search.root_of(_inside(unknown))), MOST_ROUNDS)):

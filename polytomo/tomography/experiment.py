@@ -74,10 +74,6 @@ class Experiment(Setup):
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
         return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
 
-    def efficient_options(self, counts: Any, **circumstances: Any) -> dict[str, str]:
-        """Return the options of `fit` that make full use of these counts, and lead to a proof where one can be had."""
-        return routes.efficient_options(self, self.read(counts, **circumstances))
-
     def _fitted(self, data: Data, request: Request) -> "Fit[Experiment]":
         """Take the first route that is open."""
         likelihood = request.method == "mle"

@@ -11,7 +11,7 @@ from polytomo.tomography.closed_form import SPLITTINGS
 from polytomo_compiler.search.options import Options
 
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "memory_limit", "max_size", "progress")
-_OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
+OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,5 +42,5 @@ class Request:
     @property
     def wants_any_proof(self) -> bool:
         """Whether a proof is wanted, and the route to it is left open."""
-        relaxed = any(self.options.get(name) not in (None, "auto") for name in _OF_RELAXATIONS)
+        relaxed = any(self.options.get(name) not in (None, "auto") for name in OF_RELAXATIONS)
         return self.method == "auto" and self.formulation != "semialgebraic" and not relaxed

@@ -4,8 +4,9 @@ One unknown without priors makes a convex problem. A product on a local design m
 marginal counts. Anything else has only a local search here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import E, Fit
 from polytomo.tomography.operators import Array
+from polytomo.tomography.request import OF_RELAXATIONS
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.tomography.unknown import Parameters, Unknown
@@ -24,6 +26,7 @@ from polytomo.verification.convex_certificate import ConvexCertificate
 
 # With fewer counts for an outcome on average, weights that are estimated from the counts bias the fit.
 SPARSE = 20
+THREE_QUBITS = 64  # From a state of this many entries on, the convex proof is quicker than a sum of squares.
 
 
 def obstacle(setup: Setup, data: Data) -> str | None:
@@ -42,24 +45,32 @@ def obstacle(setup: Setup, data: Data) -> str | None:
     return None
 
 
-def efficient_options(setup: Setup, data: Data) -> dict[str, str]:
-    """Return the options of `fit` for an estimator that reaches the Cramér-Rao bound and can be proved."""
-    wanted = setup.marginal or setup.design.large_jointly or data.counts[data.used].mean() < SPARSE
-    if wanted and data.are_counts and not data.subtracted and obstacle(setup, data) is None:
-        return {"method": "mle"}
-    return {"weights": "optimal" if data.are_counts else "uniform"}
+def efficient_options(setup: Setup, data: Data, given: Mapping[str, Any]) -> dict[str, str]:
+    """Return the options that make a fit efficient, unless those `given` name a method or weights already.
+
+    That is the likelihood where it can be proved, and is the quicker route to a proof or the counts are sparse.
+    """
+    if given.get("weights") is not None or given.get("method") not in (None, "auto"):
+        return {}
+    if not data.are_counts:
+        return {"weights": "uniform"}
+    one = sum(factor.value is None for factor in setup.factors) == 1
+    big = setup.marginal or setup.design.large_jointly or (one and setup.unknowns[0].entries >= THREE_QUBITS)
+    free = all(given.get(name) in (None, False, "auto") for name in (*OF_RELAXATIONS, "formulation", "measured_purity"))
+    wanted = free and not data.subtracted and (big or data.counts[data.used].mean() < SPARSE)
+    return {"method": "mle"} if wanted and obstacle(setup, data) is None else {"weights": "optimal"}
 
 
-def _solved(setup: Setup, data: Data, weights: Array | str | None, deadline: float) -> ConvexSolution:
+def _solved(setup: Setup, data: Data, weights: Array | str | None, deadline: float, parts: int = 1) -> ConvexSolution:
     """`weights` is None for the likelihood."""
     model = setup.design.linear
     assert model is not None
     if weights is None:
-        return solve_convex(model, Deviance(data), deadline)
-    solution = solve_convex(model, Squares(data, first_weights(weights, data, setup.layout)), deadline)
+        return solve_convex(model, Deviance(data), deadline, parts)
+    solution = solve_convex(model, Squares(data, first_weights(weights, data, setup.layout)), deadline, parts)
     if isinstance(weights, str) and weights == "optimal":
         fitted = solution.rate * model.born(solution.stack)
-        solution = solve_convex(model, Squares(data, pearson_weights(data, fitted)), deadline)
+        solution = solve_convex(model, Squares(data, pearson_weights(data, fitted)), deadline, parts)
     return solution
 
 
@@ -70,7 +81,9 @@ def convex_fit(setup: E, data: Data, weights: Array | str | None, deadline: floa
     joint = setup.joint_counts(data)
     assert joint is not None
     shares = part_weights(setup, data, weights)
-    solutions = [_solved(setup.parts[u], own, shares[u], deadline) for u, own in setup.part_data(joint).items()]
+    solutions = [
+        _solved(setup.parts[u], own, shares[u], deadline, len(shares)) for u, own in setup.part_data(joint).items()
+    ]
     return _judged(setup, data, solutions, joint)
 
 

@@ -182,7 +182,7 @@ def test_groups_are_drawn_as_an_overview(fit, groups, tmp_path):
 
 
 def test_measured_photon_pairs(fit, shared):
-    records = fit(shared / "data/photon_pairs/counts.csv", "--by", "x_deg", "--json")
+    records = fit(shared / "data/photon_pairs/counts.csv", "--by", "x_deg", "--weights", "uniform", "--json")
     reference = np.loadtxt(shared / "data/photon_pairs/reference.csv", delimiter=",", skiprows=1)
     for record, (angle, cost, *components) in zip(records, reference, strict=True):
         assert (record["group"], record["status"], record["source"]) == ({"x_deg": angle}, "certified", "direct")
@@ -200,7 +200,7 @@ def test_measured_two_copy(fit, shared):
 
 def test_measured_detectors_are_certified_and_a_poor_fit(fit, shared):
     path = shared / "data/detectors/counts.csv"
-    record = fit(path, "--json")
+    record = fit(path, "--weights", "uniform", "--json")
     assert (record["status"], record["goodness"]["poor_fit"], record["goodness"]["degrees_of_freedom"]) == (
         "certified",
         True,
@@ -212,7 +212,7 @@ def test_measured_detectors_are_certified_and_a_poor_fit(fit, shared):
     np.testing.assert_allclose(
         found, [(0.50014, -0.00048, -0.00633, 0.4942), (0.48533, -0.00033, -0.00159, 0.47607)], atol=1e-5
     )
-    assert "POOR FIT" in fit(path)
+    assert "POOR FIT" in fit(path, "--weights", "uniform") and "POOR FIT" not in fit(path)
 
 
 def test_the_measured_entangled_pair_is_one_state_and_no_product(fit, shared):

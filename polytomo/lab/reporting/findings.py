@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from polytomo.files.arrays import ComplexArray
 from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.tomography import Experiment, Fit
@@ -30,6 +32,16 @@ class Findings:
     levels: str = "01"
 
     @property
+    def estimator(self) -> str:
+        """Such as "maximum likelihood" or "least squares with optimal weights"."""
+        options, fit = self.fit.options, self.fit
+        if options.get("method") in ("mle", "closed_form"):
+            return "maximum likelihood" if options["method"] == "mle" else "the closed form"
+        uniform = np.all(fit.weights[fit.data.used] == 1)
+        weights = options["weights"] if isinstance(options.get("weights"), str) else "uniform" if uniform else "given"
+        return f"least squares with {weights} weights"
+
+    @property
     def left_out(self) -> tuple[str, ...]:
         """The settings that have no shots, in the file's own words."""
         if not self.settings:
@@ -45,9 +57,12 @@ def model_name(experiment: Experiment) -> str:
     """Such as "a product of 2 distinct states, of dimensions 2 x 2"."""
     factors, kind = experiment.factors, experiment.kind
     if len(factors) == 1:
-        return f"one {kind} of dimension {factors[0].dimension}"
+        output = f" to {factors[0].output_dimension}" * (factors[0].output_dimension != factors[0].dimension)
+        return f"one {kind} of dimension {factors[0].dimension}{output}"
     if len(set(factors)) == 1:
         return f"{len(factors)} identical copies of one {kind} of dimension {factors[0].dimension}"
     plural = kind + ("es" if kind == "process" else "s")
     sizes = " x ".join(str(factor.dimension) for factor in factors)
+    if len(factors) > 4 and len({factor.dimension for factor in factors}) == 1:
+        sizes = f"each of dimension {factors[0].dimension}"
     return f"a product of {len(factors)}{' distinct' * (len(set(factors)) == len(factors))} {plural} ({sizes})"

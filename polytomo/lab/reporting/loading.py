@@ -14,7 +14,7 @@ from polytomo.lab.reporting.summary import FIT_FIELDS
 from polytomo.tomography import Detector, Experiment, Fit, LocalDesign, Process, State
 from polytomo.tomography.data import Data
 from polytomo.tomography.sparse import SparseCounts
-from polytomo_compiler.certificates.certificate import Certificate
+from polytomo.verification.convex_certificate import certificate_of
 
 _KINDS: dict[str, type[State | Detector | Process]] = {"state": State, "detector": Detector, "process": Process}
 
@@ -35,6 +35,7 @@ def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
     """Give a result the fields that came with version 2."""
     estimates = [{"target": None, "unitary": None, "unitary_error": None} | item for item in record["estimates"]]
     added: dict[str, object] = {"exposures": None, "background": None, "joint": None, "warnings": [], "levels": "01"}
+    added["likelihood_gap"] = None
     return added | record | {"estimates": estimates}
 
 
@@ -103,7 +104,8 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
         parameters={},
         optima=optima,
         options={name: _complex(item) if isinstance(item, dict) else item for name, item in record["options"].items()},
-        certificate=record["certificate"] and Certificate(record["certificate"]),
+        certificate=record["certificate"] and certificate_of(record["certificate"]),
+        likelihood_gap=math.inf if record["likelihood_gap"] is None else float(record["likelihood_gap"]),
         **fields,
     )
     inversion = record.get("linear_inversion")

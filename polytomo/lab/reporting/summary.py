@@ -35,12 +35,15 @@ def summary(report: Findings) -> dict[str, Any]:
     fit = report.fit
     record = {"group": report.group} | {name: getattr(fit, name) for name in (*FIT_FIELDS, "gap")}
     record |= {
+        "estimator": report.estimator,
+        "likelihood_gap": fit.likelihood_gap,
         "goodness": asdict(fit.goodness) | {"rejected": fit.goodness.rejected, "poor_fit": fit.goodness.poor_fit},
         "undetermined": fit.undetermined,
         "left_out": report.left_out,
         "errors": report.errors,
         "estimates": [_estimate(estimate) for estimate in report.estimates],
         "optima": [[_value(matrix) for matrix in optimum.values()] for optimum in fit.optima],
+        "rivals": [[_value(matrix) for matrix in rival.values()] for rival in fit.rivals],
         "notes": report.notes,
         "cautions": report.cautions,
         "warnings": report.warnings,

@@ -17,6 +17,7 @@ _SOURCES = {
     "local": "local search",
     "closed_form": "closed form",
     "mle": "maximum likelihood",
+    "convex": "convexity",
 }
 _MATRICES = {"state": "density matrix", "detector": "effects", "process": "Choi matrix (output x input, trace d)"}
 _ERRORS = {"fisher": "the Fisher information", "bootstrap": "a bootstrap"}
@@ -37,9 +38,8 @@ def preamble(report: Findings, notes: Sequence[str]) -> str:
     }
     priors |= {"lossy" for unknown in experiment.unknowns if unknown.lossy}
     priors |= {"known purity" for unknown in experiment.unknowns if unknown.purity is not None}
-    weighted = not np.all(report.fit.weights[report.fit.data.used] == 1)
     lines = [f"Model: {model_name(experiment)}{'; priors: ' + ', '.join(sorted(priors)) if priors else ''}."]
-    lines.append(f"Cost: the {'weighted ' * weighted}sum of (observed frequency - model probability)^2.")
+    lines.append(_estimator(report))
     if report.errors:
         lines.append(f"Error bars: one standard deviation of shot noise, from {_ERRORS[report.errors]}.")
     if any("fidelity" in estimate.quantities for estimate in report.estimates):
@@ -50,23 +50,38 @@ def preamble(report: Findings, notes: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
-def findings(report: Findings, said: Sequence[str]) -> str:
-    """One group's result. The notes in `said` have been printed already."""
+def _estimator(report: Findings) -> str:
+    fit = report.fit
+    weighted = not np.all(fit.weights[fit.data.used] == 1)
+    cost = f"the {'weighted ' * weighted}sum of (observed frequency - model probability)^2"
+    if fit.source == "mle":
+        cost = "the log-likelihood that is lost against a perfect fit"
+    marginal = fit.experiment.marginal or (fit.source == "mle" and fit.certificate and len(fit.experiment.parts))
+    several = marginal and sum(factor.value is None for factor in fit.experiment.factors) > 1
+    where = ", over each unknown's marginal counts" if several else ""
+    return f"Estimator: {report.estimator}.\nCost: {cost}{where}."
+
+
+def findings(report: Findings, said: Sequence[str], estimator: str | None = None) -> str:
+    """One group's result. The notes in `said` have been printed already, and so has the `estimator`, if given."""
     fit = report.fit
     lines = [f"== {group_name(report.group)} =="] if report.group else []
     lines += [_wrapped(note, "  - ") for note in report.notes if note not in said]
     lines += [_wrapped(warning, "WARNING: ") for warning in report.warnings]
+    if estimator not in (None, report.estimator):
+        lines.append(_estimator(report))
     lines.append(_wrapped(_verdict(report)))
     bound = f"lower bound {fit.lower_bound:.6e}" if np.isfinite(fit.lower_bound) else "no lower bound"
     lines.append(f"  cost {fit.cost:.6e}, {bound} ({_SOURCES.get(fit.source, fit.source)})")
-    lines += [_wrapped(sentence) for sentence in (_goodness(report), *_gaps(report), *report.cautions)]
+    lines += [_wrapped(sentence) for sentence in (_goodness(report), *_gaps(report), *map(_flagged, report.cautions))]
     if fit.rate is not None:
         lines.append(f"Fitted rate: {fit.rate:.6g} counts for a projector that passes everything.")
     for estimate in report.estimates:
         lines += _estimate(estimate)
-    for number, optimum in enumerate(fit.optima[1:], 2):
+    for number, optimum in enumerate(fit.rivals, 2):
         for estimate, matrix in zip(report.estimates, optimum.values()):
-            title = f"Optimum {number}, {estimate.name}"
+            label = f"Optimum {number}" if number <= len(fit.optima) else f"Rival {number - len(fit.optima)}"
+            title = f"{label}, {estimate.name}"
             if matrix.shape == (2, 2):
                 lines.append(f"{title}: Bloch vector ({', '.join(_fixed(x, 5) for x in bloch_vector(matrix))})")
             else:
@@ -86,6 +101,7 @@ def closing(reports: Sequence[Findings]) -> str:
     for what, test in (
         ("Not certified", lambda report: report.fit.status != "certified"),
         ("Not unique", lambda report: report.fit.unique is False),
+        ("With rivals", lambda report: len(report.fit.rivals) >= len(report.fit.optima)),
         ("Poor fit", lambda report: report.fit.goodness.poor_fit),
     ):
         if names := [" ".join(map(str, report.group.values())) for report in reports if test(report)]:
@@ -106,22 +122,32 @@ def _verdict(report: Findings) -> str:
     if fit.undetermined:
         uniqueness[False] = "It is NOT UNIQUE: a whole range of values fits equally well."
     rounding = "" if fit.rigorous else " The proof holds up to rounding errors."
-    return (
-        f"CERTIFIED global optimum: nothing in {fit._scope} fits the counts better. {uniqueness[fit.unique]}{rounding}"
-    )
+    return f"CERTIFIED global optimum: nothing in {fit._scope} {fit._claim}. {uniqueness[fit.unique]}{rounding}"
+
+
+def _flagged(sentence: str) -> str:
+    """Name options as the command line does."""
+    return sentence.replace("weights='optimal'", "--weights optimal").replace("method='mle'", "--method mle")
 
 
 def _goodness(report: Findings) -> str:
     fit = report.fit
-    text = f"Goodness of fit: {fit.goodness}.".replace("weights='optimal'", "--weights optimal")
+    text = _flagged(f"Goodness of fit: {fit.goodness}.")
     if not fit.goodness.rejected:
         return text
     parts = ", and so can correlations between the subsystems (try --joint)" * (len(fit.experiment.factors) > 1)
+    if fit.experiment.marginal:
+        parts = ", and so can crosstalk"
     return f"{text} Drift or errors in the settings can cause this{parts}."
 
 
 def _gaps(report: Findings) -> list[str]:
     sentences = []
+    if (count := len(report.fit.rivals) + 1 - len(report.fit.optima)) > 0:
+        sentences.append(
+            f"AMBIGUOUS: {count} other estimate{'s fit' if count > 1 else ' fits'} the counts as well to within shot "
+            "noise, given below as a rival. The error bars describe the first estimate only."
+        )
     if names := report.fit.undetermined:
         verb, their = ("is", "its value below is") if len(names) == 1 else ("are", "their values below are")
         sentences.append(f"{listing(names)} {verb} undetermined by these measurements; {their} arbitrary.")
