@@ -7,6 +7,7 @@ from typing import Any
 
 from polytomo.verification import convex_certificate
 from polytomo_compiler.certificates.certificate import Certificate
+from polytomo_compiler.certificates.solution import SOSCertificate
 from polytomo_compiler.errors import InputError
 
 
@@ -136,7 +137,6 @@ def _check(data: Any) -> Verification:
 def _check_solution(data: Any) -> Verification:
     from polytomo.verification.programs import solution_statement
     from polytomo_compiler.checker import sos
-    from polytomo_compiler.checker.algebra import above, below
     from polytomo_compiler.checker.proof import Unproved
 
     solved = sos.read(data)
@@ -144,8 +144,7 @@ def _check_solution(data: Any) -> Verification:
         sos.prove(solved)
     except Unproved as error:
         return _refusal(str(error))
-    value = None if solved.sense is None else (above if solved.sense == "minimize" else below)(solved.value)
-    return Verification(True, solution_statement(solved), value=value, violation=0.0)
+    return Verification(True, solution_statement(solved), value=SOSCertificate(data).value, violation=0.0)
 
 
 def _refusal(reason: str) -> Verification:

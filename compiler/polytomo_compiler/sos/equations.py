@@ -6,13 +6,16 @@ The same sum with e <= 0 is no equation but a readout: target[e] - Σₖ tₖ·f
 and the original free variable -1 - e otherwise. So the readouts follow every substitution.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from flint import fmpq
 from scipy import sparse
 
+from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, ZERO, Polynomial, rounded
 from polytomo_compiler.plan.pruning import unforced_rows
 from polytomo_compiler.reduce.elimination import solve_linear
@@ -24,14 +27,7 @@ Kernel = dict[int, Vector]  # the vectors eₚ + kernel[p], which are zero in th
 OBJECTIVE = 0
 _SLACK = -1  # in place of a block
 
-
-def add_to(total: Vector, other: Vector, factor: fmpq) -> Vector:
-    for key, value in other.items():
-        if updated := total.get(key, ZERO) + factor * value:
-            total[key] = updated
-        else:
-            total.pop(key, None)
-    return total
+add_to = cast(Callable[[Vector, Vector, fmpq], Vector], exact.add_to)  # It works with keys of any kind.
 
 
 @dataclass(frozen=True, eq=False)

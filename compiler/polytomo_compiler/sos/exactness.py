@@ -8,7 +8,7 @@ value that looks like a short fraction is tried as one more equation, which can 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,19 +37,18 @@ class Exactness:
     seems_feasible: bool = False  # whether floating point has found a solution, exact or not
     seems_infeasible: bool = False  # whether it has found that there is none, before any guess
     optimal_value: float = math.inf  # in floating point
-    _stuck: tuple[Equations, Point] | None = None  # the last face, on which no further kernel was recognized
+    _visited: list[tuple[Equations, Point]] = field(default_factory=list)  # faces whose point could not be rounded
 
     def feasible(self, equations: Equations) -> Exact | None:
         """Where the least face is irrational, a solution of lower rank can still be rational: a polynomial that was
         made as a sum of a few squares has one."""
         if found := self._inner(equations, None):
             return found[0]
-        if self._stuck is None or not self.seems_feasible:
-            return None
-        face, point = self._stuck
-        for seed in range(_THINNINGS):
-            if (thin := self.numerics.thinner(face, point, seed)) and (found := self._inner(face, thin, solves=0)):
-                return found[0]
+        first, later = self._visited[:1], self._visited[1:]
+        for face, point in later[-1:] + first:  # The last face can rest on a wrong guess.
+            for seed in range(_THINNINGS):
+                if (thin := self.numerics.thinner(face, point, seed)) and (found := self._inner(face, thin, solves=0)):
+                    return found[0]
         return None
 
     def optimal(self, equations: Equations, optimum: Estimate, allowed: float, unit: float) -> Exact | None:
@@ -120,6 +119,8 @@ class Exactness:
                 solves -= 1
             if found := self._rounded(equations, estimate.point):
                 return found
+            if not is_carried and depth(estimate.point) > -ACCURACY:
+                self._visited.append((equations, estimate.point))
             if kernels := guessed_kernels(self.built, equations, estimate):
                 if (face := equations.on_face(kernels).reduced()) is None:
                     return None
@@ -128,7 +129,6 @@ class Exactness:
                     return found
             elif not is_carried:
                 self.seems_feasible |= depth(estimate.point) > -ACCURACY
-                self._stuck = equations, estimate.point
                 return None
             estimate = None
         return None

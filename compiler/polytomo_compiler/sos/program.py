@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from polytomo_compiler.algebra.exact import rounded
+from polytomo_compiler.certificates.solution import SOSCertificate
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.read import reading
@@ -18,7 +19,7 @@ from polytomo_compiler.sos.decomposition import number
 from polytomo_compiler.sos.options import Options
 from polytomo_compiler.sos.rungs import Rung, Rungs
 from polytomo_compiler.sos.scaling import scaled
-from polytomo_compiler.sos.solution import SOSCertificate, SOSSolution
+from polytomo_compiler.sos.solution import SOSSolution
 from polytomo_compiler.sos.solving import Found, Solving
 from polytomo_compiler.sos.statement import Statement
 from polytomo_compiler.sos.symbols import as_symbols
