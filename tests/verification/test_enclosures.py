@@ -33,7 +33,8 @@ def beside(kind, dimension, prior, stack):
     def entry(z):
         return sum(sp.Rational(str(c)) * sp.Mul(*(sp.I if i < 0 else u for i in m)) for m, c in z.items())
 
-    matrices = physical_beside(Unknown("a", kind, dimension, "linear", None, prior, [], []), stack + 0j, 0)
+    outputs = 1 if kind == "detector" else dimension
+    matrices = physical_beside(Unknown("a", kind, dimension, outputs, "linear", None, prior, [], []), stack + 0j, 0)
     return [sp.Matrix([[entry(z) for z in row] for row in matrix]) for matrix in matrices]
 
 
