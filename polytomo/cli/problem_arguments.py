@@ -36,14 +36,14 @@ def add_problem(parser: argparse.ArgumentParser, files: str) -> None:
     group.add_argument("--max-size", type=float, metavar="N", help="the most matrix entries of a relaxation")
 
 
-def add_tolerances(group: Any, scope: str) -> None:
+def add_tolerances(group: argparse._ArgumentGroup, scope: str) -> None:
     group.add_argument("--tolerance", type=float, metavar="X", help="the relative gap that counts as certified")
     group.add_argument("--absolute-tolerance", type=float, metavar="X", help="added to the gap that is allowed")
     group.add_argument("--time-limit", type=float, metavar="SECONDS", help=scope)
     group.add_argument("--memory-limit", type=float, metavar="GB", help=f"{scope} (4)")
 
 
-def add_shaping(group: Any) -> None:
+def add_shaping(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--extension", choices=("min_fill", "min_degree"), help="the chordal extension (min_fill)")
     group.add_argument("--term-steps", type=int, metavar="N", help="steps of term sparsity (1)")
     group.add_argument("--closure", choices=("chordal", "block"), help="of term sparsity (chordal)")

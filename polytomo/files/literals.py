@@ -9,7 +9,6 @@ import operator
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -69,10 +68,10 @@ def _evaluate(node: ast.expr) -> complex:
     raise ValueError
 
 
-def complex_array(value: Any, what: str, axes: tuple[int, ...]) -> ComplexArray:
+def complex_array(value: object, what: str, axes: tuple[int, ...]) -> ComplexArray:
     """Nested lists as an array with one of the numbers of `axes`."""
 
-    def walk(item: Any) -> Any:
+    def walk(item: object) -> object:
         return [walk(member) for member in item] if isinstance(item, list) else complex_number(item, what)
 
     entries = walk(value)

@@ -20,16 +20,17 @@ def check_keys(given: Iterable[str], known: Iterable[str], what: str) -> None:
             raise InputError(f"unknown {what} {key!r}; " + (f"did you mean {close[0]!r}?" if close else listed(known)))
 
 
-def checked_table(value: Any, known: tuple[str, ...], what: str) -> dict[str, Any]:
+def checked_table(value: object, known: tuple[str, ...], what: str) -> dict[str, Any]:
     """A TOML table with its keys in lower case, none of them unknown."""
-    table = {key.lower().replace("-", "_"): item for key, item in typed(value, dict, what).items()}
-    if len(table) < len(value):
+    written = typed(value, dict, what)
+    table = {key.lower().replace("-", "_"): item for key, item in written.items()}
+    if len(table) < len(written):
         raise InputError(f"{what} has one key in two spellings")
     check_keys(table, known, f"key of {what}:")
     return table
 
 
-def typed(value: Any, kind: type, what: str) -> Any:
+def typed(value: object, kind: type, what: str) -> Any:
     if type(value) is not kind and not (kind is float and type(value) is int):
         raise InputError(f"{what} must be {_TYPE_NAMES.get(kind, 'a list')}, not {value!r}")
     return value

@@ -14,6 +14,8 @@ SHAPES = {
     "by basis": COUNTS,
     "with metadata": {"backend": "simulated", "shots": 10000, "counts": COUNTS},
     "records of dictionaries": [{"basis": basis, "counts": counts} for basis, counts in COUNTS.items()],
+    "records with metadata": [{"basis": b, "header": {"name": b}, "counts": counts} for b, counts in COUNTS.items()],
+    "bases in metadata": [{"metadata": {"basis": basis}, "counts": counts} for basis, counts in COUNTS.items()],
     "bases as lists": [{"basis": list(basis), "counts": counts} for basis, counts in COUNTS.items()],
     "flat records": [{"photon1": a, "photon2": b, "counts": n} for a, b, n in pair_rows()],
     "projectors": {f"{a} {b}": n for a, b, n in pair_rows()},
@@ -61,6 +63,12 @@ def test_arrays_of_every_format(tmp_path):
     assert_pair(pt.read_counts(tmp_path / "all.npz"))
     scipy.io.savemat(tmp_path / "all.mat", {"N": ARRAY, "measurements": POVMS})
     assert_pair(pt.read_counts(tmp_path / "all.mat", variable="N"))
+
+
+@pytest.mark.parametrize("times", [2.5, 1 + np.arange(36).reshape(9, 4) % 3])
+def test_exposures_and_a_background_beside_the_counts(tmp_path, times):
+    np.savez(tmp_path / "all.npz", counts=ARRAY * times + 30, measurements=POVMS, exposure=times, background=30)
+    assert_pair(pt.read_counts(tmp_path / "all.npz"))
 
 
 def test_doubtful_arrays_are_refused(tmp_path):

@@ -119,7 +119,7 @@ def choi(gate):
 
 @pytest.mark.parametrize("middle", ["(Gxpi2:0)", "Gu:0", "(Gu:0Gv:0)^2"])
 def test_a_gate_between_fiducials(tmp_path, middle):
-    text = HEAD + "{}@(0)  100  --\n" + "".join(gst_lines(middle, GATE))
+    text = HEAD + "{}@(0)  100  --\n({})Gxpi2:0@(0)  50  50\n" + "".join(gst_lines(middle, GATE))
     for spelt in (text, text.replace("pi2:0", "").replace("@(0)", "").replace(":0", "")):
         np.testing.assert_allclose(*estimates(pt.read_counts(write(tmp_path, spelt, "gst.txt"))), choi(GATE), atol=1e-6)
 

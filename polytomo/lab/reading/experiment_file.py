@@ -89,7 +89,7 @@ def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
     return ExperimentFile(apparatus, counts, options, _fit_options(data.get("fit", {})), targets, study, folder)
 
 
-def _fit_options(value: Any) -> dict[str, Any]:
+def _fit_options(value: object) -> dict[str, Any]:
     options = checked_table(value, FIT_OPTIONS, "[fit]")
     for key, kind in (("time_limit", float), ("memory_limit", float), ("measured_purity", bool)):
         if key in options:
@@ -97,7 +97,7 @@ def _fit_options(value: Any) -> dict[str, Any]:
     return {key: item.strip().lower() if isinstance(item, str) else item for key, item in options.items()}
 
 
-def _unknown(name: str, description: Any, folder: Path) -> tuple[Unknown, object]:
+def _unknown(name: str, description: object, folder: Path) -> tuple[Unknown, object]:
     what = f"[unknowns.{name}]"
     kind = fold(str({key.lower(): item for key, item in typed(description, dict, what).items()}.get("kind", "")))
     if kind not in _KINDS:
@@ -119,7 +119,7 @@ def _unknown(name: str, description: Any, folder: Path) -> tuple[Unknown, object
     return maker(table["dimension"], name=name, **chosen), target
 
 
-def _system(system: Any, unknowns: dict[str, Unknown]) -> tuple[Unknown, ...]:
+def _system(system: object, unknowns: dict[str, Unknown]) -> tuple[Unknown, ...]:
     if system is None and len(unknowns) > 1:
         raise InputError(f"give the order of the tensor product above the first table, as system = {list(unknowns)}")
     names = list(unknowns) if system is None else [str(name) for name in typed(system, list, "system")]

@@ -31,7 +31,7 @@ def _from_file(value: dict[str, Any], what: str, folder: Path) -> NDArray[np.num
     return pick(read_arrays(path), table.get("variable"), what, path)
 
 
-def _members(value: Any, keys: tuple[str, ...], what: str) -> dict[str, dict[str, Any]]:
+def _members(value: object, keys: tuple[str, ...], what: str) -> dict[str, dict[str, Any]]:
     members: dict[str, dict[str, Any]] = {}
     for index, member in enumerate(typed(value, list, f"{what}s")):
         table = checked_table(member, ("name", *keys), f"{what} {index}")
@@ -60,7 +60,7 @@ def _operators(table: dict[str, Any], keys: tuple[str, ...], what: str) -> Compl
     return array.reshape(-1, *array.shape[-2:])
 
 
-def read_probes(value: Any, folder: Path) -> dict[str, ComplexArray]:
+def read_probes(value: object, folder: Path) -> dict[str, ComplexArray]:
     if isinstance(value, dict):
         return listed_probes(_from_file(value, "probes", folder))
     if isinstance(value, str):
@@ -77,7 +77,7 @@ def read_probes(value: Any, folder: Path) -> dict[str, ComplexArray]:
 
 
 def read_measurements(
-    value: Any, folder: Path, factors: tuple[Unknown, ...], unknown_rate: bool
+    value: object, folder: Path, factors: tuple[Unknown, ...], unknown_rate: bool
 ) -> dict[str, Measurement]:
     if isinstance(value, str):
         return standard_measurements(value, math.prod(factor.dimension for factor in factors) if factors else None)

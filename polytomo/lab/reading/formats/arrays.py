@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from polytomo.files.text import fold
 from polytomo.lab.dataset import Dataset
@@ -33,7 +32,7 @@ def with_arrays(apparatus: Apparatus, arrays: Mapping[str, NDArray[np.number]]) 
 
 
 def from_array(
-    counts: Any, options: Options, apparatus: Apparatus, beside: Mapping[str, NDArray[np.number]]
+    counts: ArrayLike, options: Options, apparatus: Apparatus, beside: Mapping[str, NDArray[np.number]]
 ) -> Dataset:
     """`beside` has the other arrays of the file, among which may be the exposures and the background."""
     for name in OPTION_NAMES:
@@ -74,7 +73,7 @@ def _stored(arrays: Mapping[str, NDArray[np.number]], *names: str) -> NDArray[np
     return None
 
 
-def _detector_sizes(counts: Any, options: Options, apparatus: Apparatus) -> tuple[int, ...]:
+def _detector_sizes(counts: ArrayLike, options: Options, apparatus: Apparatus) -> tuple[int, ...]:
     """One axis for each detector; one flat axis will do if each has as many outcomes as levels."""
     if apparatus.factors:
         return tuple(factor.outcomes for factor in apparatus.factors)

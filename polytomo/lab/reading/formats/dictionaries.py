@@ -8,7 +8,7 @@ and any of these under the key "counts", beside other keys.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypeGuard
 
 from polytomo.files.grids import cell_text
 from polytomo.files.text import fold
@@ -19,10 +19,12 @@ from polytomo.lab.reading.tables.names import ASSUMED_BASIS
 from polytomo.lab.reading.tables.table import Table
 from polytomo_compiler.errors import InputError
 
+Nested = Mapping[object, object] | Sequence[object]
+
 _KET = re.compile(r"\b(ket|vector|jones)", re.IGNORECASE)
 
 
-def dictionary_table(data: Any, options: Options, apparatus: Apparatus) -> Table:
+def dictionary_table(data: object, options: Options, apparatus: Apparatus) -> Table:
     if isinstance(data, Mapping) and _counts_key(data) is not None:
         data = [data]
     if not isinstance(data, Mapping | list | tuple) or not data:
@@ -38,10 +40,12 @@ def dictionary_table(data: Any, options: Options, apparatus: Apparatus) -> Table
     return Table.of([row for n, item in enumerate(items) for row in _record(item, n, options, apparatus, notes)], notes)
 
 
-def _described(data: Any, options: Options) -> list[dict[str, Any]]:
+def _described(data: Nested, options: Options) -> list[dict[object, object]]:
     """Give each member of a list its basis and its probe."""
     members = [data] if isinstance(data, Mapping) else data
-    records = [dict(item) if isinstance(item, Mapping) and _counts_key(item) else {"counts": item} for item in members]
+    records: list[dict[object, object]] = [
+        dict(item) if isinstance(item, Mapping) and _counts_key(item) else {"counts": item} for item in members
+    ]
     for name, option, given in (("probe", "--probes", options.probes), ("basis", "--bases", options.bases)):
         if given and len(given) != len(records):
             raise InputError(f"{option} has {len(given)} labels, but there are {len(records)} sets of counts")
@@ -50,14 +54,17 @@ def _described(data: Any, options: Options) -> list[dict[str, Any]]:
     return records
 
 
-def _with_metadata(items: Sequence[Mapping[Any, Any]]) -> list[dict[Any, Any]]:
+def _with_metadata(items: Sequence[Mapping[object, object]]) -> list[dict[object, object]]:
     """Nested fields in which the records differ become plain ones, lest different settings pass for repetitions."""
     found = [dict(_inner_fields(item, "", skip=_counts_key(item))) for item in items]
     varying = {name for fields in found for name in fields if fields[name] != found[0].get(name) or _KET.search(name)}
+    if any(isinstance(value, str) and labels.is_label(value) for value in items[0].values()):
+        # The record says itself what was measured; the same label in its metadata is no second subsystem.
+        varying = {name for name in varying if not labels.is_label(str(found[0].get(name)))}
     return [{**item, **{name: fields.get(name) for name in sorted(varying)}} for item, fields in zip(items, found)]
 
 
-def _inner_fields(item: Mapping[Any, Any], prefix: str, skip: object = None) -> Iterator[tuple[str, object]]:
+def _inner_fields(item: Mapping[object, object], prefix: str, skip: object = None) -> Iterator[tuple[str, object]]:
     for key, value in item.items():
         name = f"{prefix}{key}"
         if key == skip or not (prefix or _is_nested(value)):
@@ -69,26 +76,29 @@ def _inner_fields(item: Mapping[Any, Any], prefix: str, skip: object = None) -> 
         elif _KET.search(name):
             yield name, f"[{', '.join(map(str, value))}]"
         else:  # A list of 0 and 1 must not look like labels.
-            yield name, " ".join(value) if all(isinstance(part, str) for part in value) else f"list of {value}"
+            yield (
+                name,
+                " ".join(map(str, value)) if all(isinstance(part, str) for part in value) else f"list of {value}",
+            )
 
 
-def _counts_key(record: Mapping[Any, Any]) -> Any:
+def _counts_key(record: Mapping[object, object]) -> object:
     return next((key for key, value in record.items() if fold(str(key)) == "counts" and _is_nested(value)), None)
 
 
-def _is_nested(value: Any) -> bool:
+def _is_nested(value: object) -> TypeGuard[Nested]:
     return isinstance(value, Mapping | list | tuple)
 
 
-def _is_record(item: Mapping[Any, Any]) -> bool:
+def _is_record(item: Mapping[object, object]) -> bool:
     """Its keys are names of fields, rather than outcomes."""
     keys = [str(key) for key in item]
     return any(len(key) > 3 and key[0].isalpha() and not labels.states(key) and not labels.bases(key) for key in keys)
 
 
 def _record(
-    item: Mapping[Any, Any], index: int, options: Options, apparatus: Apparatus, notes: list[str]
-) -> Iterator[tuple[str, dict[str, Any]]]:
+    item: Mapping[object, object], index: int, options: Options, apparatus: Apparatus, notes: list[str]
+) -> Iterator[tuple[str, dict[str, object]]]:
     fields = {str(key): value for key, value in item.items() if not _is_nested(value)}
     key = _counts_key(item)
     for name, value in item.items():
@@ -96,8 +106,8 @@ def _record(
             fields[str(name)] = " ".join(value)
     if key is None:
         yield f"record {index + 1}", fields
-    elif isinstance(item[key], list) and all(isinstance(inner, Mapping) and _is_record(inner) for inner in item[key]):
-        for number, inner in enumerate(item[key]):
+    elif isinstance(rows := item[key], list) and all(isinstance(row, Mapping) and _is_record(row) for row in rows):
+        for number, inner in enumerate(rows):
             yield from ((place, fields | row) for place, row in _record(inner, number, options, apparatus, notes))
     else:
         said = any(isinstance(v, str) and (labels.bases(v) or labels.states(v)) for v in fields.values())
@@ -105,7 +115,7 @@ def _record(
             yield place, fields | row
 
 
-def _leaves(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(data: object, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], object]]:
     if not _is_nested(data):
         yield path, data
         return
@@ -113,7 +123,7 @@ def _leaves(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, 
         yield from _leaves(value, (*path, cell_text(key)))
 
 
-def _empty(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def _empty(data: object, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     if isinstance(data, Mapping):
         if not data:
             yield path
@@ -122,8 +132,8 @@ def _empty(data: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
 
 
 def _nested(
-    data: Any, prefix: str, options: Options, apparatus: Apparatus, notes: list[str], assume: bool
-) -> Iterator[tuple[str, dict[str, Any]]]:
+    data: object, prefix: str, options: Options, apparatus: Apparatus, notes: list[str], assume: bool
+) -> Iterator[tuple[str, dict[str, object]]]:
     leaves = list(_leaves(data))
     notes += [f"{' '.join(path) or prefix.strip()} has no counts and was left out." for path in _empty(data)]
     if not leaves:
@@ -135,7 +145,7 @@ def _nested(
     if not isinstance(data, Mapping) and depth > 1 and not (apparatus.measurements or apparatus.probes):
         raise InputError("a list does not say what was measured; key the counts by basis, or give --measurements")
     names = _levels([{path[level] for path, _ in leaves} for level in range(depth)], options, apparatus)
-    fields = {}
+    fields: dict[str, object] = {}
     if assume and names == ["outcome"] and not (options.basis or apparatus.measurements):
         fields = {ASSUMED_BASIS: "Z" * _width({path[0] for path, _ in leaves}, options)}
         notes.append("The counts name no basis, so Z was assumed for every qubit (--basis says otherwise).")

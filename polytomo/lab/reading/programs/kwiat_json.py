@@ -14,7 +14,7 @@ from polytomo.lab.reading.translation import Translation
 from polytomo_compiler.errors import InputError
 
 
-def from_value(value: Any, options: Options) -> Translation | None:
+def from_value(value: object, options: Options) -> Translation | None:
     data = {str(key).lower(): item for key, item in value.items()} if isinstance(value, Mapping) else {}
     states = data.get("measurement_states", data.get("measurement_densities"))
     if states is None or "data" not in data:

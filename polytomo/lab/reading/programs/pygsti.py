@@ -106,7 +106,7 @@ def _circuit(word: str, qubits: int) -> _Circuit:
     middle = [index for index, step in enumerate(steps) if step is None]
     first, last = (middle[0], middle[-1] + 1) if middle else (0, len(tokens) if probe and basis else 0)
     before, after = ([step for step in part if step is not None] for part in (steps[:first], steps[last:]))
-    gate = re.sub(r"^\(([^()]*)\)$", r"\1", "".join(tokens[first:last]))
+    gate = re.sub(r"^\(([^()]*)\)$", r"\1", "".join(tokens[first:last])).replace("{}", "")
     zeros = ("Z+",) * qubits
     return _Circuit(
         _turned(probe or zeros, before), gate, _turned(basis or zeros, [dagger(step) for step in after[::-1]])

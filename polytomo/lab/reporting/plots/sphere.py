@@ -35,7 +35,8 @@ def draw_sphere(axes: "Axes3D", reports: Sequence[Findings], only: int | None = 
                 if matrix.shape != (2, 2) or only not in (None, index):
                     continue
                 tip, colour = bloch_vector(matrix), COLOURS[index % len(COLOURS) if only is None else 0]
-                name = (estimate.name if only is None else "estimate") + ", other optimum" * bool(rank)
+                name = estimate.name + ", other optimum" * bool(rank)
+                name = name if only is None else ("estimate", "other")[bool(rank)]
                 (legend[plain(name)],) = axes.plot(*tip[:, None], "o", color=colour, mfc="white" if rank else colour)
                 if only is not None and estimate.target is not None:
                     (legend["target"],) = axes.plot(
