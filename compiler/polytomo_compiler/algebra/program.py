@@ -56,6 +56,7 @@ class Program:
     integers: frozenset[int] = frozenset()  # the variables that take whole values only
     kept: frozenset[int] = frozenset()  # the variables that were added as coordinates, and are not to be eliminated
     denominators: tuple[tuple[str, Polynomial], ...] = ()  # as written and as read; a feasible point makes none zero
+    valleys: Mapping[int, Polynomial] = field(default_factory=dict)  # values of variables that make all squares vanish
     rounding: float = 0.0  # that of the objective
     remarks: tuple[str, ...] = ()  # what the user should know of how the problem was read
     cut: fmpq | None = None  # if set, the last constraint is objective ≤ cut, and is not the user's

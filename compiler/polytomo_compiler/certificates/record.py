@@ -55,7 +55,7 @@ class Record:
             "ranges": [
                 [end if math.isfinite(end) else None for end in ends] for ends in reduction.original_ranges.tolist()
             ],
-            "drop_squares": proof.identity is None,
+            "drop_squares": proof.identity is None or bool(program.valleys),
             "terms": [
                 {
                     "factor": term.factor and dict(term.factor),

@@ -13,6 +13,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE
 from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.alignment import aligned
+from polytomo_compiler.reduce.valleys import with_squares_completed
 from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.ledger import Ledger
 from polytomo_compiler.search.task import Task
@@ -30,8 +31,12 @@ def _restated(task: Task, program: Program) -> Task | None:
 
 
 def along_valleys(task: Task) -> Task:
-    program = aligned(task.compiled.reduction.original)
-    return replace(task, compiled=Compiled(program, task.compiled.planner)) if program.kept else task
+    """Squares are completed only where no particular relaxation is asked for, since that changes the degrees."""
+    program = original = task.compiled.reduction.original
+    if task.options.order == task.options.sparsity == "auto" and task.has_exact_values:
+        program = with_squares_completed(program)
+    program = aligned(program)
+    return task if program is original else replace(task, compiled=Compiled(program, task.compiled.planner))
 
 
 def under_cut(task: Task, ledger: Ledger) -> Task | None:

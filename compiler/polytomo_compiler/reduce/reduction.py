@@ -34,23 +34,28 @@ class Reduction:
             for variable, row in used.items()
             if row >= len(zeros)
         }
-        self.free = [variable for variable in range(count) if variable not in rules]
+        floors = original.valleys
+        self.free = [variable for variable in range(count) if variable not in rules and variable not in floors]
         self.ranges = self.original_ranges[self.free]
         self.images: dict[int, Polynomial] = {variable: {(place,): ONE} for place, variable in enumerate(self.free)}
         self.images |= {variable: exact.substitute(rule, self.images) for variable, rule in rules.items()}
-        self._back = Polynomials.from_exact([self.images[v] for v in range(count)], len(self.free)) if rules else None
-        program = original.substituted(self.images, tuple(original.names[v] for v in self.free)) if rules else original
+        self.images |= {variable: exact.substitute(floor, self.images) for variable, floor in floors.items()}
+        program, self._back = replace(original, squares=(), valleys={}) if floors else original, None
+        if rules or floors:
+            program = program.substituted(self.images, tuple(original.names[v] for v in self.free))
+            self._back = Polynomials.from_exact([self.images[v] for v in range(count)], len(self.free))
         integers = frozenset(place for place, variable in enumerate(self.free) if variable in original.integers)
         self.program = replace(program, constraints=tuple(filter(_matters, program.constraints)), integers=integers)
 
     def restore(self, point: FloatArray) -> FloatArray:
         return point if self._back is None else self._back.values(point)
 
-    def spread(self, radius: FloatArray) -> FloatArray:
-        """Return how far each of the original variables can move while the free ones stay within `radius`."""
+    def spread(self, center: FloatArray, radius: FloatArray) -> FloatArray:
+        """Return how far each original variable can move while the free ones stay within `radius` of `center`."""
         if self._back is None:
             return radius
-        return abs(self._back.jacobian(0 * radius)) @ radius
+        steepest = replace(self._back, matrix=abs(self._back.matrix)).jacobian(np.abs(center) + radius)
+        return steepest @ radius
 
 
 def _matters(constraint: Constraint) -> bool:

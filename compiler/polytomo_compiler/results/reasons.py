@@ -70,6 +70,9 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
         return f"the {method} route could not show that a point is globally optimal; try method='auto'"
     stops = {*ending.obstacles.values(), *(attempt.solution.message for attempt in log.attempts[-1:])}
     is_late = ending.limit == LATE or LATE in stops
+    failures = [attempt for attempt in log.attempts if attempt.solution.status == "failed"]
+    if failures and len(failures) == len(log.attempts) and not is_late and FULL not in stops:
+        return f"{failures[-1].solver} failed on the relaxation ({failures[-1].solution.message}); try another solver"
     unbounded = _unbounded_variables(search)
     if unbounded and search.ledger.bound is None and (log.attempts or search.nodes):
         late = ", and the time limit was reached" if is_late else ""
@@ -87,8 +90,6 @@ def _of_last(search: Search, log: Log) -> str:
         return "nothing was left to try"
     last = log.attempts[-1]
     order, solution = last.plan.recipe.order, last.solution
-    if solution.status == "failed":
-        return f"{last.solver} failed on the relaxation of order {order} ({solution.message}); try another solver"
     if solution.status == "infeasible" and not search.ledger.best:
         return "the constraints look infeasible, but that could not be proved; try method='branch'"
     if not last.assembly.system.constraints:

@@ -139,7 +139,7 @@ class Ledger:
         if self._home is None or circle > 1 / _SURELY:
             return None
         center, radius = self._home
-        reach = reduction.spread(radius + np.abs(center - best.free))
+        reach = reduction.spread(best.free, radius + np.abs(center - best.free))
         return True if np.all(2 * reach <= near) else None
 
 

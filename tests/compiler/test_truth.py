@@ -1,0 +1,198 @@
+"""Problems on which floating point misleads: each gets its right answer or an honest one, alone and in families."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import polytomo as pt
+from compiler.catalogue import CASES, x, y, z
+
+R = sp.Rational
+QUICK = {"time_limit": 2}
+
+
+def assert_honest(result, optimum):
+    """The optimum lies between the bounds, and "certified" is close to it and verifies."""
+    assert result.status != "infeasible"
+    assert result.lower_bound <= optimum <= result.upper_bound or sp.Abs(result.value - optimum) < 1e-60
+    assert result.rigorous == (result.status != "no_bound")
+    if result.status != "no_bound":
+        verification = pt.verify(result)
+        assert verification.valid
+        assert verification.enclosure is None or verification.enclosure[0] <= optimum <= verification.enclosure[1]
+    if result.status == "certified":
+        assert abs(result.value - optimum) <= 1e-6 * max(1, abs(optimum))
+
+
+def assert_certified(result, optimum):
+    assert_honest(result, optimum)
+    assert result.status == "certified" and pt.verify(result).enclosure is not None
+
+
+def least_value(polynomial):
+    """The minimum of a polynomial in x, from the exact roots of its derivative."""
+    return min(polynomial.subs(x, root).evalf(60) for root in sp.real_roots(polynomial.diff(x)))
+
+
+@pytest.mark.parametrize("form", [sp.sympify, sp.expand])
+@pytest.mark.parametrize(
+    ("valley", "floor"),
+    [(x**3, x**2 - x**3 / 300 + x**4 / 450000 + 1), (x**2, x**2 * (x / 300 - 1) ** 2 - x / 300 + 1)],
+)
+def test_a_deeper_well_far_along_a_valley(valley, floor, form):
+    assert_certified(pt.minimize(form((y - valley) ** 2 + floor)), least_value(floor))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_valleys_with_far_wells_and_without_a_bottom(seed):
+    random = np.random.default_rng(seed)
+    far, depth = int(10 ** random.uniform(1, 3.5)), R(int(random.integers(-3, 4)), 2)
+    valley = x ** int(random.integers(2, 4)) + int(random.integers(-2, 3)) * x
+    floor = x**2 * (x / far - 1) ** 2 - depth * x / far + 1
+    assert_honest(pt.minimize(sp.expand((y - valley) ** 2 + floor), **QUICK), least_value(floor))
+    assert pt.minimize(sp.expand((y - valley) ** 2 + x**2 - x**3 / far**2 + 1), **QUICK).status == "no_bound"
+
+
+@pytest.mark.parametrize("power", [1, 3])
+@pytest.mark.parametrize("slope", [R(1, 10**k) for k in (9, 11, 13, 16, 30)])
+def test_a_thin_wedge(slope, power):
+    assert_honest(pt.minimize(x, [x >= -1, y >= 1, y <= 1 + slope * x**power], **QUICK), 0)
+
+
+@pytest.mark.parametrize("power", [3, 5, 9])
+@pytest.mark.parametrize("tip", [1, R(1, 3)])
+def test_a_cusp(tip, power):
+    result = pt.minimize(-x, [y <= (tip - x) ** power, y >= 0, x >= 0], time_limit=1)
+    assert_honest(result, -tip)
+    assert result.value == pytest.approx(-tip, abs=1e-9)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_repeated_equalities(way):
+    planes = [sp.Eq(2.7 * x + 2 * y + 0.3 * z, 3.73), sp.Eq(0.9 * x + 0.2 * y + 0.1 * z, 1.01), sp.Eq(0.7 * y, 0.35)]
+    assert_certified(pt.minimize(x**2 + y**2 + z**2, planes[::way]), R(1, 4) + R(91, 100) ** 2 / R(82, 100))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_stationary_distributions_of_computed_floats(seed):
+    random = np.random.default_rng(seed)
+    count = int(random.integers(2, 7))
+    chain = random.dirichlet(np.ones(count), count) if seed % 2 else random.multinomial(40, [1 / count] * count, count)
+    chain = (chain + seed % 2) / (chain + seed % 2).sum(axis=1, keepdims=True)
+    p = sp.symbols(f"p:{count}", nonnegative=True)
+    balance = [sp.Eq(flow - share, 0) for flow, share in zip(np.dot(p, chain), p)]
+    result = pt.minimize(p[0], [*balance, sp.Eq(sum(p), 1)])
+    assert result.status == "certified" and pt.verify(result).valid
+    assert result.value == pytest.approx(np.linalg.matrix_power(chain, 4096)[0, 0], rel=1e-9)
+    assert seed % 2 == 0 or "repeats the linear equalities" in result.reason
+
+
+def test_decimals_mean_what_was_typed():
+    assert_certified(pt.minimize(z, [sp.Eq(x, 0.6), sp.Eq(y, 0.8), x**2 + y**2 + z**2 <= 1]), 0)
+    assert_certified(pt.minimize(x, [x**2 - 0.6 * x + 0.09 <= 0]), R(3, 10))
+    planes = [sp.Eq(0.2 * x + 0.2 * y + 0.6 * z, 0.24), sp.Eq(0.1 * x + 0.6 * y + 0.1 * z, 0.04)]
+    box = [bound for v in (x, y, z) for bound in (v >= 0, v <= 1)]
+    assert_certified(pt.minimize(3 * z - 3 * y, planes + box), R(6, 5))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_decimal_planes_that_meet_the_box_in_one_corner(seed):
+    random = np.random.default_rng(seed)
+    height, rows = int(random.integers(1, 10)), random.integers(1, 10, (2, 3))
+    rows[:, 2] = rows[0, 2]
+    rows[1, :2] = rows[0, :2] + random.integers(1, 5, 2)
+    planes = [sp.Eq(np.dot(row / 10, (x, y, z)), int(row[2]) * height / 100) for row in rows]
+    result = pt.minimize(z - y, planes + [bound for v in (x, y, z) for bound in (v >= 0, v <= 1)])
+    assert_certified(result, R(height, 10))
+    assert len(result.minimizers) == 1
+
+
+def test_a_verdict_on_rounded_numbers_says_so():
+    result = pt.minimize(x, [x >= 0.1 + 0.2, x <= 0.3])
+    assert result.status != "certified" and "last digits" in result.reason
+
+
+def test_a_statement_marks_what_it_rounds():
+    statement = pt.verify(pt.minimize(x, [x >= 0.6, y >= 0.1 + 0.2, z >= R(1, 3)])).statement
+    assert "x - 0.6 >= 0" in statement and "y - ~0.3 >= 0" in statement and "z - 1/3 >= 0" in statement
+
+
+@pytest.mark.parametrize("corner", [2, R(7, 3), 0.7])
+def test_one_feasible_point_is_one_optimum(corner):
+    result = pt.minimize(x**2 / 2 + x * y + 3 * y, [x >= 0, x <= 5, y >= corner, y <= 5, 3 * x + y <= corner])
+    assert_certified(result, 3 * sp.nsimplify(corner))
+    assert len(result.minimizers) == 1 and result.unique is not False
+
+
+@pytest.mark.parametrize("power", [4, 8, 14, 20])
+@pytest.mark.parametrize("center", [0, R(1, 3), sp.Float(0.7123)])
+def test_the_sides_of_a_flat_minimum_are_not_two_optima(center, power):
+    result = pt.minimize(sp.expand((x - sp.nsimplify(center)) ** power) + 1, [x**2 <= 4], **QUICK)
+    assert_honest(result, 1)
+    assert result.unique is not False
+
+
+def test_a_constraint_that_sympy_has_made_false_is_named():
+    p, q = sp.symbols("p q", positive=True)
+    reason = pt.minimize(p + q, [p + q >= 1, sp.Eq(p * q, 0)]).reason
+    assert "constraint 1 False" in reason and "nonnegative=True" in reason
+
+
+def test_tiny_coefficients_of_high_degree(capfd, recwarn):
+    series = sum((-1) ** k * x ** (2 * k) / sp.factorial(2 * k) for k in range(1, 11))
+    assert_honest(pt.minimize(sp.expand((1 - series) ** 2), **QUICK), 0)
+    assert capfd.readouterr() == ("", "") and not recwarn
+
+
+def changed_units(case, random):
+    names = list(pt.Problem(case.objective, case.constraints).variables)
+    new = [sp.Symbol(f"n{place}", **name.assumptions0) for place, name in zip(random.permutation(len(names)), names)]
+    change = {name: other * R(10) ** int(random.integers(-6, 7)) for name, other in zip(names, new)}
+    constraints = [
+        c.func((c.lhs - c.rhs).subs(change) * R(10) ** int(random.integers(-6, 7)), 0) for c in case.constraints
+    ]
+    return sp.S(case.objective).subs(change), [constraints[place] for place in random.permutation(len(constraints))]
+
+
+INVARIANT = ["cubic on a cone", "goldstein price", "himmelblau expanded", "tilted well", "means", "two intervals"]
+INVARIANT += ["linear program", "tilted square", "simplex", "sphere", "hyperbola", "binary", "squeezed to zero"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", INVARIANT)
+def test_units_and_order_change_no_optimum(name, seed):
+    case, random = CASES[name], np.random.default_rng(seed)
+    factor = R(10) ** int(random.integers(-9, 10))
+    objective, constraints = changed_units(case, random)
+    result = pt.minimize(factor * objective, constraints)
+    assert result.status == "certified" and pt.verify(result).valid
+    assert result.value / factor == pytest.approx(case.value, rel=1e-9, abs=1e-9)
+    assert len(result.minimizers) == len(case.points)
+
+
+@pytest.mark.parametrize("name", ["himmelblau", "means", "sphere", "simplex", "linear program", "largest eigenvalue"])
+def test_the_last_digit_of_a_start_changes_no_optimum(name):
+    case = CASES[name]
+    for way in (-math.inf, math.inf):
+        start = [math.nextafter(coordinate, way) for coordinate in case.points[0]]
+        for method in ("local", "auto"):
+            result = pt.minimize(case.objective, case.constraints, starts=[start], method=method)
+            assert result.value == pytest.approx(case.value, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_enclosure_holds_an_irrational_optimum(seed):
+    a, b, radius = map(int, np.random.default_rng(seed).integers(1, 30, 3))
+    edge = sp.Eq(x**2 + y**2, radius) if seed % 2 else x**2 + y**2 <= radius
+    for solve, sign in ((pt.minimize, -1), (pt.maximize, 1)):
+        low, high = sorted(sign * Fraction(end) for end in pt.verify(solve(a * x + b * y, [edge])).enclosure)
+        assert low**2 <= radius * (a * a + b * b) <= high**2 and high - low <= 1e-6 * high
+
+
+def test_a_descent_keeps_a_feasible_start(shared):
+    problem = pt.read_problem(shared / "problems" / "minlplib" / "ex5_2_2_case1.json")
+    (optimum,) = problem.solve(time_limit=20).minimizers[:1]
+    assert problem.solve(method="local", starts=[optimum]).value == pytest.approx(-400)
