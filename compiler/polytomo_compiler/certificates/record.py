@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.certificates.heading import heading, number, objective_data
 from polytomo_compiler.prove.proof import Proof
@@ -60,28 +61,27 @@ class Record:
                 {
                     "factor": term.factor and dict(term.factor),
                     "basis": self._renumbered(term.basis),
-                    "gram": term.gram.tolist(),
+                    "gram": [list(map(_stored, row)) for row in term.gram.tolist()],
                 }
                 for term in terms
             ],
-            "multipliers": [
-                {"constraint": j, "polynomial": self._float_terms(part)} for j, part in multipliers.items()
-            ],
-            **({"denominator": self._exact_terms(proof.denominator)} if proof.denominator else {}),
+            "multipliers": [{"constraint": j, "polynomial": self._terms(part)} for j, part in multipliers.items()],
+            **({"denominator": self._terms(proof.denominator)} if proof.denominator else {}),
         }
 
     def _renumbered(self, monomials: Iterable[Monomial]) -> list[list[int]]:
         return [[self.reduction.free[variable] for variable in monomial] for monomial in monomials]
 
-    def _float_terms(self, terms: Mapping[Monomial, float]) -> list[Any]:
-        return [list(term) for term in zip(self._renumbered(terms), terms.values()) if term[1]]
-
-    def _exact_terms(self, terms: Polynomial) -> list[Any]:
-        return [[monomial, number(value)] for monomial, value in zip(self._renumbered(terms), terms.values())]
+    def _terms(self, terms: Mapping[Monomial, float | fmpq]) -> list[Any]:
+        return [[monomial, _stored(value)] for monomial, value in zip(self._renumbered(terms), terms.values()) if value]
 
     def _objective(self) -> dict[str, Any]:
         stated = objective_data(self.reduction.original)
         if self.data is not None:
             rows = (dict(zip(self.data.table.tuples, row)) for row in self.data.matrix.tolist())
-            stated["squares"] += [{"weight": 1, "polynomial": self._float_terms(row)} for row in rows]
+            stated["squares"] += [{"weight": 1, "polynomial": self._terms(row)} for row in rows]
         return stated
+
+
+def _stored(value: float | fmpq) -> int | float | str:
+    return number(value) if isinstance(value, fmpq) else value

@@ -11,15 +11,18 @@ from polytomo_compiler.algebra.exact import ONE, ZERO, Polynomial
 from polytomo_compiler.algebra.program import Program
 
 _MOST_VARIABLES = 50
+_MOST_PRODUCTS = 10_000
 _HIGHEST_DEGREE = 24  # of a valley in the variables that remain: it multiplies along a chain
 
 
 def with_squares_completed(program: Program) -> Program:
     count = len(program.names)
-    if program.squares or program.complex_pairs or count > _MOST_VARIABLES:
+    is_least_squares = bool(program.squares) and not exact.degree(program.objective)  # which has a bound already
+    is_large = count > _MOST_VARIABLES or sum(len(root) ** 2 for _, root in program.squares) > _MOST_PRODUCTS
+    if is_least_squares or is_large or program.complex_pairs:
         return program
     held = program.integers.union(*(constraint.variables for constraint in program.constraints))
-    objective, squares = program.objective, []
+    objective, squares = program.expanded_objective(), []
     floors: dict[int, Polynomial] = {}
     while found := _curved_valley(objective, held):
         variable, floor = found

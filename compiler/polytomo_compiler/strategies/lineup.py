@@ -10,6 +10,7 @@ from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.strategies import direct
+from polytomo_compiler.strategies.denominators import denominators
 from polytomo_compiler.strategies.descents import Descents
 from polytomo_compiler.strategies.direct import Direct
 from polytomo_solvers.sdp import FloatArray
@@ -30,7 +31,7 @@ def for_problem(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[
         lineup["inactive"] = _without_inactive(Ladder(descents, log, stated, on_certified))
     lineup["hierarchy"] = Ladder(descents, log, stated, on_certified).steps(may_cut=is_free)
     if is_free:
-        lineup["restarts"] = descents.restarts()
+        lineup["denominators"], lineup["restarts"] = denominators(search), descents.restarts()
     return lineup
 
 
