@@ -28,7 +28,8 @@ def with_squares_completed(program: Program) -> Program:
         variable, floor = found
         if exact.degree(floor) * max([1, *map(exact.degree, floors.values())]) > _HIGHEST_DEGREE:
             break
-        images: dict[int, Polynomial] = {other: {(other,): ONE} for other in range(count)} | {variable: floor}
+        images: dict[int, Polynomial] = {other: {(other,): ONE} for other in range(count)}
+        images[variable] = floor
         squares.append((objective[variable, variable], exact.add_to({(variable,): ONE}, floor, -ONE)))
         floors = {other: exact.substitute(image, images) for other, image in floors.items()} | {variable: floor}
         objective = exact.substitute(objective, images)

@@ -32,19 +32,19 @@ def reason_for(search: Search, ending: Ending, log: Log) -> str:
         first = f"{_route(search, ledger.bound)} gives a bound, but {state}: {_obstacle(search, ending, log)}."
     else:
         first = f"{_route(search, ledger.bound)} proves that the value is globally optimal."
-    return " ".join([first, *_notes(search)])
+    return " ".join([first, *_notes(search, ending)])
 
 
 def _route(search: Search, bound: Bound) -> str:
     return _ROUTES[bound.route].format(order=bound.order, nodes=search.nodes)
 
 
-def _notes(search: Search) -> Iterator[str]:
+def _notes(search: Search, ending: Ending) -> Iterator[str]:
     ledger, reduction = search.ledger, search.task.compiled.reduction
     program, limit = reduction.original, search.task.options.max_minimizers
     yield from program.remarks
     rounded = sorted({str(c.given) for c in program.constraints if c.rounding and c.given is not None}, key=int)
-    if rounded and ledger.best is None:
+    if rounded and ledger.best is None and not ending.limit:
         yield (
             f"Constraint {_listed(rounded)} has computed floats or irrational constants, and is taken as rounded. "
             "If the constraints only just touch, their last digits decide this: write them as exact numbers."
@@ -79,7 +79,8 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
         return f"no finite range is known for {unbounded}{late}; if the problem is not unbounded, give them bounds"
     lacking = f", or give bounds for {unbounded}" if unbounded else ""
     if is_late:
-        return f"the time limit of {search.limits.seconds:g} s was reached; give a larger time_limit{lacking}"
+        verb = "was reached" if ending.limit or not search.limits.seconds_left > 1 else "is too short for the next step"
+        return f"the time limit of {search.limits.seconds:g} s {verb}; give a larger time_limit{lacking}"
     if FULL in stops:
         return f"the memory limit of {search.limits.memory / 1e9:g} GB was reached; give a larger memory_limit{lacking}"
     return (ending.obstacles.get("branch") or ending.obstacles.get("hierarchy") or _of_last(search, log)) + lacking

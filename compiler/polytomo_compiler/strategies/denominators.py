@@ -76,7 +76,8 @@ class _Question:
 
     def solving(self, rise: int) -> Solving:
         above = exact.add_to(self.program.expanded_objective(), {(): self.level}, -ONE)
-        parts = {CONSTANT: (exact.multiply(self.denominator, above),), 0: (self.denominator,)}
+        parts: dict[int, tuple[Polynomial, ...]] = {0: (self.denominator,)}
+        parts[CONSTANT] = (exact.multiply(self.denominator, above),)
         on = tuple(replace(c, origin={"factor": [number]}) for number, c in enumerate(self.program.constraints))
         degree = max(exact.degree(part) for part in (*parts[CONSTANT], self.denominator, *(c.support for c in on)))
         order = max((degree + 1) // 2, 1) + rise

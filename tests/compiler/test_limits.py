@@ -1,0 +1,83 @@
+"""Limits end a solve with a result and a reason, and solves in threads leave the process alone."""
+
+import json
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from itertools import combinations_with_replacement
+
+import cvxopt.solvers
+import flint
+import numpy as np
+import pytest
+import sympy as sp
+
+import polytomo as pt
+from compiler.catalogue import CASES, WELL, WELL_POINT, x
+from polytomo_compiler.support import limits
+
+
+def dense_quartic(count):
+    variables = sp.symbols(f"x:{count}")
+    monomials = [sp.Mul(*factors) for factors in combinations_with_replacement((1, *variables), 4)]
+    weights = np.random.default_rng(0).integers(-9, 10, len(monomials)).tolist()
+    return sp.Add(*map(sp.Mul, weights, monomials)), [sum(v**2 for v in variables) <= 1]
+
+
+def test_reading_counts_toward_the_time_limit(monkeypatch):
+    monkeypatch.setattr(limits, "_GRACE_SECONDS", 0.0)
+    result = pt.minimize(sum(sp.symbols("x:30")) ** 5, time_limit=0)
+    assert result.status == "no_bound" and "time limit was reached before the search began" in result.reason
+
+
+def test_a_step_that_cannot_end_in_time_is_not_begun():
+    with limits.Limits(seconds=100).in_force():
+        limits.require(1, 0)
+        with pytest.raises(limits.Stopped, match="time limit"):
+            limits.require(1000, 0)
+
+
+def test_the_memory_limit_is_a_reason_and_keeps_the_point():
+    result = pt.minimize(WELL, method="hierarchy", memory_limit=0.01, starts=[{x: WELL_POINT}])
+    assert result.status == "no_bound" and "memory_limit" in result.reason and result.minimizers
+
+
+def test_running_out_of_memory_is_no_error(monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("polytomo_compiler.plan.planner.Layout", exhausted)
+    assert "memory limit" in pt.minimize(WELL, method="hierarchy").reason
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak sizes as Linux reports them")
+def test_a_large_relaxation_stays_within_the_memory_limit():
+    program = (
+        "import json, re, resource, polytomo as pt; from compiler.test_limits import dense_quartic; "
+        "result = pt.minimize(*dense_quartic(9), order=4, sparsity='none', memory_limit=0.4, time_limit=60); "
+        "own = int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]); "
+        "print(json.dumps([result.reason, own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss]))"
+    )
+    command = [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {program}"]
+    reason, kilobytes = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    assert "memory limit" in reason and kilobytes * 1024 <= 0.4e9
+
+
+def test_solves_in_threads_leave_the_process_alone(capfd, monkeypatch):
+    monkeypatch.setitem(cvxopt.solvers.options, "maxiters", 3)
+
+    def settings():
+        return sys.stdout, list(warnings.filters), dict(cvxopt.solvers.options), np.geterr(), flint.ctx.prec
+
+    def solve(job):
+        case = CASES[job[0]]
+        result = pt.minimize(case.objective, case.constraints, method="hierarchy", solver=job[1])
+        return result.status == "certified" and pt.verify(result).valid
+
+    jobs = [(name, solver) for name in ("sphere", "two intervals") for solver in ("cvxopt", "clarabel", "scs")]
+    assert all(map(solve, jobs))  # what importing a library does is its own affair
+    before = settings()
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(solve, jobs))
+    assert settings() == before and capfd.readouterr() == ("", "")
