@@ -66,10 +66,13 @@ def test_infeasibility_is_proved(name, route):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_motzkin_has_a_point_and_no_invented_bound(route):
+def test_motzkin_needs_a_denominator(route):
+    plain = pt.minimize(MOTZKIN, **route, order=3)
+    assert (plain.status, plain.lower_bound) == ("no_bound", -math.inf)
+    assert plain.value == pytest.approx(0, abs=1e-12)
     result = pt.minimize(MOTZKIN, **route)
-    assert (result.status, result.lower_bound) == ("no_bound", -math.inf)
-    assert result.value == pytest.approx(0, abs=1e-12)
+    assert result.status == "certified" and result.lower_bound <= 0 and pt.verify(result).valid
+    assert_points(result, [(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
