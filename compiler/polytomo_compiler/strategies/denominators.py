@@ -27,6 +27,7 @@ from polytomo_compiler.sos.options import Options
 from polytomo_compiler.sos.rungs import Rungs
 from polytomo_compiler.sos.scaling import scaled
 from polytomo_compiler.sos.solving import Solving
+from polytomo_compiler.strategies.descents import Descents
 
 _ATTEMPTS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (3, 0), (2, 1))  # the power k, and orders above the lowest
 _HEAD_START = 0.3  # predicted seconds that the plain hierarchy gets first
@@ -35,8 +36,8 @@ _MOST_SECONDS = 10.0
 _MOST_VARIABLES = 12
 
 
-def denominators(search: Search) -> Steps:
-    task, ledger = search.task, search.ledger
+def denominators(descents: Descents) -> Steps:
+    search, task, ledger = descents.search, descents.task, descents.ledger
     unbounded = np.flatnonzero(np.isinf(task.first_system.reach)).tolist()
     if not unbounded or task.first_system.variables > _MOST_VARIABLES:
         return None
@@ -56,6 +57,8 @@ def denominators(search: Search) -> Steps:
             proof = question.proof(found.data)
             bound = Bound(proof.bound, "hierarchy", task.record(proof), False, found.rung.order, found.solver)
             ledger.offer_bound(bound)
+        if ledger.is_settled:
+            descents.look_for_others()
         search.report(f"denominator of degree {2 * power}: bound {ledger.lower:.8g}, best value {ledger.upper:.8g}")
     return None
 

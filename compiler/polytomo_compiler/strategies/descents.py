@@ -22,6 +22,7 @@ _ROUNDINGS = ((1, 2e-3), (6, 1e-11))  # digits, and how far to move for them: Ne
 _ROUNDED_VIOLATION = 1e-10
 _RADII = (1.0, 1.0, 3.0, 1.0, 10.0, 1.0, 0.3, 100.0)  # of random starts, in turn
 _RESTARTS = 48
+_BARREN_RESTARTS = 8
 _RESTART_PRICE = 5  # times a descent's seconds, so that restarts take a small share of the schedule
 _RECENTERINGS = 4
 
@@ -70,6 +71,16 @@ class Descents:
         self._restarts += 1
         self.descend(system.frame, np.clip(reflected, low, high))
         self.sharpen()
+
+    def look_for_others(self) -> None:
+        """Where a proof says nothing of the minimizers, restart until they stop turning up."""
+        barren = 0
+        while barren < _BARREN_RESTARTS and self.search.limits.seconds_left > 0 and not self.finds_a_continuum():
+            known = len(self.ledger.optima)
+            self.restart()
+            self.add_mirror_images()
+            barren = 0 if known < len(self.ledger.optima) <= self.task.options.max_minimizers else barren + 1
+        self.search.is_listed = True
 
     def descend_from(self, x: FloatArray, *, near: bool = False) -> None:
         """`x` is in the problem's own variables."""

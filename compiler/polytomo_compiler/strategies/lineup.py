@@ -31,7 +31,7 @@ def for_problem(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[
         lineup["inactive"] = _without_inactive(Ladder(descents, log, stated, on_certified))
     lineup["hierarchy"] = Ladder(descents, log, stated, on_certified).steps(may_cut=is_free)
     if is_free:
-        lineup["denominators"], lineup["restarts"] = denominators(search), descents.restarts()
+        lineup["denominators"], lineup["restarts"] = denominators(descents), descents.restarts()
     return lineup
 
 
