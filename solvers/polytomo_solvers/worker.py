@@ -16,7 +16,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, Any, TypeVar
 
 Value = TypeVar("Value")
@@ -185,7 +184,8 @@ def _sizes() -> tuple[float, float]:
     """Return the bytes that this process holds, and those that it has allocated. Unknown sizes are infinite."""
     if sys.platform != "linux":
         return math.inf, math.inf
-    pages = Path("/proc/self/statm").read_text().split()
+    with open("/proc/self/statm", "rb", buffering=0) as file:
+        pages = file.read(200).split()
     return int(pages[1]) * os.sysconf("SC_PAGESIZE"), int(pages[5]) * os.sysconf("SC_PAGESIZE")
 
 

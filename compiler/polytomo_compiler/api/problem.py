@@ -31,6 +31,7 @@ from polytomo_compiler.search.options import Options, require_choice, require_co
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
+from polytomo_compiler.strategies.descents import offer_mirror_images
 from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
@@ -92,6 +93,7 @@ class Problem:
         starts = [program.completed(self._variables.point(start)) for start in options.starts]
         offer_evident_bounds(search)
         ending = schedule.run(search, self._lineup(search, starts, log))
+        offer_mirror_images(search)
         return conclude(search, ending, log, self._variables.within(program.names), maximize=self.maximize)
 
     def relax(

@@ -20,6 +20,7 @@ from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
+from polytomo_compiler.strategies.descents import offer_mirror_images
 from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
@@ -121,6 +122,7 @@ class Relaxation:
         log = Log(compile_seconds=self._compile_seconds)
         offer_evident_bounds(search)
         ending = schedule.run(search, lineup.for_relaxation(search, starts, log, self._recipe))
+        offer_mirror_images(search)
         return conclude(search, ending, log, self._variables, maximize=self._maximize)
 
     def export(self, path: str | os.PathLike[str], *, compact: bool = False, prune: bool = True) -> None:

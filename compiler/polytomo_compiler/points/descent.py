@@ -16,6 +16,7 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 
 NEARLY = 1e-6  # a smaller violation, of constraints whose coefficients are of order one, is worth a closer look
 
+_FEW_VARIABLES = 6  # up to which Newton's few steps cost less than SLSQP's many
 _DENSE_VARIABLES = 200
 _SLSQP_STEPS = 150
 
@@ -24,12 +25,13 @@ def descents(system: System, start: FloatArray, *, near: bool) -> Iterator[Stati
     """Yield where each ends, feasible or not. Integers keep their values. A start `near` a minimizer needs no SLSQP."""
     is_small = bool(system.constraints) and system.variables <= _DENSE_VARIABLES
     suits_slsqp = is_small and not system.matrix_batches and len(system.moving) > 0
-    if near or not suits_slsqp:
+    is_newton_first = near or not suits_slsqp or system.variables <= _FEW_VARIABLES
+    if is_newton_first:
         yield refine(system, start)
     if suits_slsqp and (found := _slsqp(system, start)):
         yield refine(system, found.point, found.kkt)
         yield found
-    if suits_slsqp and not near:
+    if not is_newton_first:
         yield refine(system, start)
     if is_small:
         yield refine(system, start, stiff=True)

@@ -93,11 +93,13 @@ class Task:
 
     def feasible_beside(self, x: FloatArray) -> Feasible | None:
         """Return the feasible point that the exact checker constructs from `x`, if it can."""
-        program = self.compiled.reduction.original
+        program, point = self.compiled.reduction.original, list(map(exact.rational, x.tolist()))
+        if not program.constraints and not program.integers:
+            return Feasible(x, value, True) if abs(value := self.value_at(point)) <= LARGEST_VALUE else None
         found = witness.find(
             Objective(program.objective, list(program.squares)),
             self.compiled.checked_constraints,
-            list(map(exact.rational, x.tolist())),
+            point,
             integers=program.integers,
             units=self.compiled.units.tolist(),
             check_in=limits.check,

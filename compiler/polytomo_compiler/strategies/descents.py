@@ -1,6 +1,7 @@
 """Proposing points: descents from given and from random starts, their rounded ends, and their mirror images."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.tolerance import LAST_DIGITS
 from polytomo_solvers.sdp import FloatArray
+from polytomo_solvers.worker import Stopped
 
 MANY_VARIABLES = 200
 
 _WORSE = 1e-6  # of the objective's size: a point that is worse by more is not worth the exact test
 _ROUNDINGS = ((1, 2e-3), (6, 1e-11))  # digits, and how far to move for them: Newton crawls near a flat minimum
-_ROUNDED_VIOLATION = 1e-10
+_UNSEEN = 1e-10  # what rounding a point may cost in floating point, before exact arithmetic decides
 _RADII = (1.0, 1.0, 3.0, 1.0, 10.0, 1.0, 0.3, 100.0)  # of random starts, in turn
 _RESTARTS = 48
 _BARREN_RESTARTS = 8
@@ -128,7 +130,7 @@ class Descents:
             nearest = np.round(x / units, digits) * units
             tidy = np.where(np.abs(nearest - x) <= reach * units, nearest, x)
             is_new = not np.array_equal(tidy, x) and not np.array_equal(tidy, last)
-            if is_new and system.violation(system.frame.inward(tidy[self.reduction.free])) <= _ROUNDED_VIOLATION:
+            if is_new and _seems_as_good(system, *system.frame.inward(np.array([tidy, x])[:, self.reduction.free])):
                 yield (last := tidy)
 
     def _is_known(self, x: FloatArray, share: float) -> bool:
@@ -173,6 +175,19 @@ class Descents:
 
     def _has_three_flat_optima(self) -> bool:
         return sum(point.is_degenerate for point in self.ledger.optima) > 2
+
+
+def _seems_as_good(system: System, rounded: FloatArray, point: FloatArray) -> bool:
+    value = system.value(point)
+    is_as_low = system.value(rounded) <= value + _UNSEEN * (abs(value) + system.size)
+    return is_as_low and system.violation(rounded) <= _UNSEEN
+
+
+def offer_mirror_images(search: Search) -> None:
+    """The last act of a search, however it ended."""
+    with suppress(Stopped):
+        if search.ledger.unique is not True:
+            Descents(search).add_mirror_images()
 
 
 def _is_better(system: System, start: FloatArray, end: FloatArray) -> bool:

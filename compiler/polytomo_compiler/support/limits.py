@@ -15,6 +15,7 @@ from functools import cached_property
 from polytomo_solvers.worker import FULL, LATE, Stopped, held_bytes
 
 _GRACE_SECONDS, _GRACE_SHARE = 0.4, 0.03  # in which a step that is under way at the limit may hand in what it has
+_TRIFLE = 2e6  # bytes that are not worth asking the system about
 _OWN_BYTES = 200e6  # Python, the libraries and the problem, which count as the solve's own
 
 
@@ -70,7 +71,7 @@ def check() -> None:
 def require(seconds: float, size: float) -> None:
     """Announce a step that cannot be stopped halfway, and that takes about `size` bytes."""
     limits = _current.get()
-    if size > limits.bytes_left:
+    if size > min(_TRIFLE, limits.memory - _OWN_BYTES) and size > limits.bytes_left:
         raise Stopped(FULL)
     if time.monotonic() + seconds > limits.last_moment:
         raise Stopped(LATE)
