@@ -182,6 +182,8 @@ def error_bars(
             "the Fisher information describes neither the closed form nor measured_purity; use 'bootstrap'"
         )
     noise = noise_of(fit)
+    # A bootstrap that was not asked for must be quick, and at a singular point each proof needs an SDP.
+    prove = method != "auto" or not is_regular(fit) or fit.source in ("mle", "convex")
     if method == "auto":
         method = "fisher" if is_regular(fit) and not (fit.data.are_counts and noise.nearly_singular) else "bootstrap"
     if not fit.data.are_counts:
@@ -191,8 +193,12 @@ def error_bars(
     caveats, biased = caveats_of(fit, noise, near, method), bool(near) and is_regular(fit)
     if method == "fisher":
         return ErrorBars(fit, method, level, tuple(caveats), 0, 0, noise, biased, None)
-    samples, certified = resample(fit, resamples, seed, workers, progress)
-    if certified < resamples and (fit.status == "certified" or fit.options.get("method") not in ("closed_form", "mle")):
+    samples, certified = resample(fit, resamples, seed, workers, progress, prove)
+    if (
+        prove
+        and certified < resamples
+        and (fit.status == "certified" or fit.options.get("method") not in ("closed_form", "mle"))
+    ):
         caveats.append(
             f"{resamples - certified} of the {resamples} resampled fits are not certified; they are included."
         )

@@ -1,6 +1,7 @@
 """The parametric bootstrap: draw counts from the fitted model, and fit them as the real ones were fitted."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,17 @@ def _redrawn(fit: Fit, generator: np.random.Generator) -> Any:
     return layout.nest(np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:])))))
 
 
-def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
+def refit(fit: Fit, seed: tuple[int, int], *, prove: bool = True) -> tuple[list[Any], bool]:
     """Return one resample's estimates and then its symbols' values, and whether it is certified.
 
     Of several optima the one nearest the original counts, so that the spread is that of one branch.
     """
     data, counts = fit.data, _redrawn(fit, np.random.default_rng(seed))
-    again = fit.experiment.fit(counts, exposures=data.exposures, background=data.background, **fit.options)
+    corrections = {"exposures": data.exposures, "background": data.background}
+    if prove:
+        again = fit.experiment.fit(counts, **corrections, **fit.options)
+    else:
+        again = fit.experiment._refit_unproved(fit.experiment.read(counts, **corrections), fit.options["weights"])
     nearest = min(again.optima, key=lambda optimum: distance(optimum, fit.estimates))
     parameters = dict(again.parameters)
     for unknown, value in nearest.items() if nearest is not again.optima[0] else ():
@@ -41,12 +46,14 @@ def refit(fit: Fit, seed: tuple[int, int]) -> tuple[list[Any], bool]:
     return [*nearest.values(), *parameters.values()], again.status == "certified"
 
 
-def resample(fit: Fit, count: int, seed: int, workers: Any, progress: bool) -> tuple[dict[Key, Array], int]:
+def resample(
+    fit: Fit, count: int, seed: int, workers: Any, progress: bool, prove: bool
+) -> tuple[dict[Key, Array], int]:
     """Return all resamples of each unknown and symbol, and how many of the fits were certified."""
     check_trials(count)
     seeds = [(seed, number) for number in range(count)]
     finished = {}
-    for batch in run_trials(refit, replace(fit, certificate=None), seeds, workers, progress):
+    for batch in run_trials(partial(refit, prove=prove), replace(fit, certificate=None), seeds, workers, progress):
         finished.update(batch)
     draws, certified = zip(*(finished[key] for key in seeds))
     return dict(zip([*fit.estimates, *fit.parameters], map(np.array, zip(*draws)))), sum(certified)

@@ -17,7 +17,7 @@ from polytomo.tomography.fitting import Fitting
 from polytomo.tomography.identifiability import DISTINCT, Completeness, Uniqueness
 from polytomo.tomography.operators import Array
 from polytomo.tomography.powers import measured_purity as purity_from_singlet
-from polytomo.tomography.request import Request
+from polytomo.tomography.request import UNPROVED, Request
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.unknowns import State
 from polytomo.tomography.weights import first_weights, pearson_weights
@@ -74,6 +74,11 @@ class Experiment(Setup):
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
         return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
 
+    def _refit_unproved(self, data: Data, weights: Any) -> "Fit[Experiment]":
+        """Least squares by local searches alone, for a resample."""
+        request = Request.checked("auto", weights, "auto", {}, {})
+        return self._fitted(data, replace(request, method=UNPROVED))
+
     def _fitted(self, data: Data, request: Request) -> "Fit[Experiment]":
         """Take the first route that is open."""
         likelihood = request.method == "mle"
@@ -107,17 +112,22 @@ class Experiment(Setup):
         cost, start = self._weighted(data, request)
         return self._solved(cost, start, request)
 
-    def _weighted(self, data: Data, request: Request) -> tuple[Squares, Values]:
+    def _weighted(self, data: Data, request: Request) -> tuple[Squares, Values | None]:
         """Return the cost and a start. Optimal weights are Pearson's at a first fit, which is then the start."""
-        cost, start = Squares(data, first_weights(request.weights, data, self.layout)), self._start(data, request)
+        cost = Squares(data, first_weights(request.weights, data, self.layout))
+        start = None if request.is_plain and data.used.all() and self.models.inverts else self._start(data, request)
         if not (isinstance(request.weights, str) and request.weights == "optimal"):
             return cost, start
-        first = self._solved(cost, start, replace(request, method="direct", formulation="auto", options={}))
+        first = self._solved(cost, start, replace(request, method=UNPROVED))
         return Squares(data, pearson_weights(data, first.predicted)), first.estimates
 
-    def _solved(self, cost: Squares, start: Values, request: Request) -> "Fit[Experiment]":
+    def _solved(self, cost: Squares, start: Values | None, request: Request) -> "Fit[Experiment]":
         """Past the limits of the sum of squares, the closed form is improved by a local search."""
-        fit = Fitting(self, cost, request.deadline).solve(start, request.method, request.formulation, request.options)
+        fitting = Fitting(self, cost, request.deadline)
+        if request.method == UNPROVED:
+            fit = fitting.search(start)
+        else:
+            fit = fitting.solve(start, request.method, request.formulation, request.options)
         if fit.status == "certified" or fit.source != "closed_form" or monotonic() > request.deadline:
             return fit
         try:
@@ -154,7 +164,7 @@ class Experiment(Setup):
         data = self._read_whole(counts, shots, exposures, background)
         target = self._with_measured_purity(data) if measured_purity else self
         cost, start = target._weighted(data, request)
-        return target.models.get(formulation, start).problem(cost)
+        return target.models.get(formulation, start or {}).problem(cost)
 
     def sweep(
         self, counts: Any, orders: Any = None, *, formulations: Any = ("matrix", "semialgebraic"), **options: Any

@@ -40,7 +40,13 @@ class Fitting(Generic[E]):
     def __init__(self, experiment: E, cost: Squares, deadline: float = inf) -> None:
         self.experiment, self.design, self.cost, self.deadline = experiment, experiment.design, cost, deadline
 
-    def _at_start(self, start: Values, reason: str) -> Fit[E]:
+    def _inverted(self) -> Array:
+        inversion = self.experiment.models.linear().inversion
+        assert inversion is not None
+        return inversion[0] @ self.cost.data.frequencies + inversion[1]
+
+    def _at_start(self, start: Values | None, reason: str) -> Fit[E]:
+        start = start or self.experiment.models.linear().decode(self._inverted())[0]
         return fit_at(self.experiment, self.cost, start, "closed_form", reason)
 
     def _run(self, problem: Problem, share: float = 1.0, **options: Any) -> Result:
@@ -56,9 +62,13 @@ class Fitting(Generic[E]):
             fit_at(self.experiment, self.cost, values, source, result.reason, symbols) for values, symbols in points
         ]
 
-    def solve(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
-        """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so."""
-        if formulation == "auto" and method != "direct" and all(map(_is_qubit_detector, start)):
+    def solve(self, start: Values | None, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
+        """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so.
+
+        Without a `start`, the linear model's `inversion` gives one.
+        """
+        unknowns = self.design.unknowns
+        if formulation == "auto" and method != "direct" and all(map(_is_qubit_detector, unknowns)):
             # The matrix form is safer for the direct route, where an effect can vanish; k_p makes smaller relaxations.
             if method == "auto" and not {"order", "sparsity"} & set(options):
                 fit = self._attempt(start, "direct", formulation, options)
@@ -68,7 +78,7 @@ class Fitting(Generic[E]):
             formulation = "semialgebraic"
         if formulation != "semialgebraic":
             return self._attempt(start, method, formulation, options)
-        amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in start if u.rank_one)
+        amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in unknowns if u.rank_one)
         rows = comb(amplitudes + 2 * len(self.design.factors), amplitudes)
         if {"order", "time_limit", "max_size"} & set(options):
             fit = self._attempt(start, method, formulation, options | {"share": 0.7})
@@ -82,17 +92,17 @@ class Fitting(Generic[E]):
         second = self._attempt(fit.estimates, method, "matrix", options)
         if second.status != "certified":
             return min(fit, second, key=lambda attempt: (attempt.gap, attempt.cost))
-        form = "phase-invariant matrix" if any(unknown.rank_one for unknown in start) else "matrix"
+        form = "phase-invariant matrix" if any(unknown.rank_one for unknown in unknowns) else "matrix"
         note = f"This proof is of the {form} form, since the semialgebraic one gave none. {fit.reason}"
         return replace(second, reason=f"{second.reason} {note}")
 
-    def _attempt(self, start: Values, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
+    def _attempt(self, start: Values | None, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
         try:
-            model = self.experiment.models.get(formulation, start)
+            model = self.experiment.models.get(formulation, start or {})
             problem = model.problem(self.cost)
         except TooLargeError as error:
             return self._at_start(start, f"No proof was tried, since {error}.")
-        starts = [model.encode(start)]
+        starts = [self._inverted() if start is None else model.encode(start)]
         if method != "hierarchy" and formulation != "semialgebraic" and needs_lifting(self.design):
             fits = self._decode(model, self._run(problem, method="local", starts=starts))
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
@@ -105,6 +115,21 @@ class Fitting(Generic[E]):
         elif result.unique is not True and len(fits) == 1:
             fits += [replace(fit, source=fits[0].source) for fit in self._other_optima(model, problem, fits[0])]
         return self._judge(fits, result, model.description)
+
+    def search(self, start: Values | None) -> Fit[E]:
+        """Return a local minimum, with no proof. Other starts are tried if it does not fit to within shot noise."""
+        try:
+            model = self.experiment.models.linear()
+            problem = model.problem(self.cost)
+        except TooLargeError as error:
+            return self._at_start(start, f"No proof was tried, since {error}.")
+        starts = [self._inverted() if start is None else model.encode(start)]
+        fits = self._decode(model, self._run(problem, method="local", starts=starts)) or [self._at_start(start, "")]
+        data = self.cost.data
+        noise = self.cost.weights @ data.variances(np.maximum(data.frequencies, 0)) if data.are_counts else 0.0
+        if self.experiment.may_have_rivals and fits[0].cost > noise:
+            fits += self._other_optima(model, problem, fits[0])
+        return min(fits, key=lambda fit: fit.cost)
 
     def _prove_lifted(self, model: Model, fit: Fit[E], options: dict[str, Any]) -> Fit[E]:
         lifted = self.experiment.models.lifted(model)
@@ -131,7 +156,7 @@ class Fitting(Generic[E]):
         if certified:
             for fit in fits:
                 as_good = fit.cost - bound <= allowed and fit.cost <= least + 1e-2 * allowed
-                if as_good and all(distance(fit.estimates, other) > DISTINCT for other in optima):
+                if as_good and fit is not best and all(distance(fit.estimates, other) > DISTINCT for other in optima):
                     optima.append(fit.estimates)
             optima += self._traded(best.estimates)
             unique = False if len(optima) > 1 else True if result.unique and not self.design.trading() else None

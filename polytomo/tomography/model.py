@@ -20,7 +20,7 @@ from polytomo.tomography.closed_form import share_transmission
 from polytomo.tomography.constraints import Parts
 from polytomo.tomography.costs import Squares
 from polytomo.tomography.design import MAX_DESIGN_ENTRIES, MAX_JOINT_ENTRIES, Design, Values
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import Array, rank_of
 from polytomo.tomography.record import Description
 from polytomo.tomography.units import Unit
 from polytomo.tomography.unknown import Parameters, Unknown
@@ -32,6 +32,7 @@ from polytomo_compiler.errors import TooLargeError
 from polytomo_compiler.results.result import Result
 
 MAX_TERMS = 5000  # A proof has a Gram matrix over the monomials: 200 MB at this size.
+MAX_INVERTED = 64  # Past this many monomials, inverting their matrix takes longer than many closed forms.
 
 
 def _variables(factor: Unknown) -> int:
@@ -102,7 +103,7 @@ class Model:
 
     @cached_property
     def regression(self) -> Regression:
-        monomials, matrix, error = self.design_matrix()
+        monomials, matrix, error = self._matrix
         bounds = {x: bound for chart in self.charts.values() for x, bound in zip(chart.variables, chart.bounds)}
         groups = [self.indices[unknown] for unknown in self.design.unknowns]
         return Regression(
@@ -115,6 +116,32 @@ class Model:
             groups=groups if sum(map(len, groups)) == len(self.variables) else None,
             has_correction=not any(unknown.subset for unknown in self.design.unknowns),
         )
+
+    @cached_property
+    def _matrix(self) -> tuple[list[Monomial], Array, float]:
+        return self.design_matrix()
+
+    @cached_property
+    def inversion(self) -> tuple[Array, Array] | None:
+        """A and b such that A·frequencies + b is a start: the variables, with each monomial fitted as if it were free.
+
+        None where a prior or a scale makes that a poor start, and for states that it leaves undetermined: their closed
+        form may have the roots of the frequencies to go by.
+        """
+        design = self.design
+        if design.layout.pooled or any(u.restricted or u.lossy for u in design.unknowns):
+            return None
+        monomials, matrix, _ = self._matrix
+        if len(monomials) > MAX_INVERTED:
+            return None
+        left, sizes, right = np.linalg.svd(matrix[:, 1:], full_matrices=False)
+        rank = rank_of(sizes)
+        if rank < len(monomials) - 1 and design.factors[0].kind == "state":
+            return None
+        rows = (right[:rank, : len(self.variables)].T / sizes[:rank]) @ left[
+            :, :rank
+        ].T  # Those of degree 1 come first.
+        return rows, -rows @ matrix[:, 0]
 
     def problem(self, cost: Squares) -> Problem:
         return self.regression.problem(cost.data.frequencies, None if np.all(cost.weights == 1) else cost.weights)
@@ -197,4 +224,11 @@ class Model:
         shares = share_transmission(self._trading, [values[f] for f in self._trading]) if self._trading else []
         for factor, share in dict(zip(self._trading, shares)).items():
             values[factor] = values[factor] * share
-        return {u: u.make_physical(v) if u.subset else u.correct(v) for u, v in values.items()}, parameters
+        return {u: self._physical(u, value) for u, value in values.items()}, parameters
+
+    def _physical(self, unknown: Unknown, value: Array) -> Array:
+        """A linear chart meets the equalities by itself."""
+        plain = not (unknown.restricted or unknown.lossy or self.rate_limit)
+        if plain and np.linalg.eigvalsh(value).min() >= 0:
+            return value
+        return unknown.make_physical(value) if unknown.subset else unknown.correct(value)

@@ -1,5 +1,6 @@
 """The compiled regressions of one design, and local searches for the best fit near a start."""
 
+from functools import cached_property
 from math import inf
 
 from polytomo.tomography.charts import amplitude_chart, pivots_of
@@ -12,6 +13,7 @@ from polytomo.tomography.lifting import Lifted
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.unknown import Unknown
+from polytomo_compiler.errors import TooLargeError
 
 
 class Models:
@@ -36,6 +38,14 @@ class Models:
 
     def linear(self) -> Model:
         return self.get("auto", {})
+
+    @cached_property
+    def inverts(self) -> bool:
+        """Whether the linear model's `inversion` can stand in for the closed form."""
+        try:
+            return not self.design.large and self.linear().inversion is not None
+        except TooLargeError:
+            return False
 
     def lifted(self, original: Model) -> Lifted:
         self._lifted = self._lifted or Lifted(original)

@@ -10,6 +10,7 @@ from polytomo.tomography import inputs
 from polytomo.tomography.closed_form import SPLITTINGS
 from polytomo_compiler.search.options import Options
 
+UNPROVED = "local"  # A method for fits that only serve another: the first of two, or a resample.
 SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "memory_limit", "max_size", "progress")
 OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
 
@@ -38,6 +39,13 @@ class Request:
             inputs.one_of(name, "a further option of fit", SOLVE_OPTIONS)
         limit = Options.of(options).time_limit if options else None
         return cls(method, weights, formulation, shaping, options, inf if limit is None else monotonic() + limit)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether neither the start nor the formulation is specified."""
+        shaping = self.shaping
+        shaped = shaping.get("regularization") is not None or shaping.get("fixed_trace")
+        return self.formulation == "auto" and not shaped and shaping.get("splitting", "auto") == "auto"
 
     @property
     def wants_any_proof(self) -> bool:
