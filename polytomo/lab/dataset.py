@@ -4,6 +4,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from polytomo.files.arrays import RealArray
 from polytomo.lab.reporting.estimates import Quantity
 from polytomo.lab.reporting.findings import Group, group_name, model_name
 from polytomo.lab.reporting.reports import Report, report
@@ -11,6 +14,7 @@ from polytomo.lab.reporting.targets import read_targets
 from polytomo.notes import gathered
 from polytomo.tomography import Experiment, Fit
 from polytomo.tomography.routes import efficient_options
+from polytomo.tomography.sparse import SparseCounts
 from polytomo.tomography.unknown import Unknown
 
 
@@ -20,13 +24,14 @@ class Dataset:
 
     `settings` names each row of `counts`. `shots` is set for a lossy process only. `fit_options` and `targets`
     are those of the experiment file, and `files` are the files of the counts and of the experiment.
-    `exposures` and `background` are nested as the counts are. `warnings` name what was not used and may matter.
+    `exposures` and `background` are nested as the counts are; the second may be "subtracted".
+    `warnings` name what was not used and may matter.
     `leakage` is the share of the shots that left the qubits' states, and `levels` the file's names for those.
     """
 
     experiment: Experiment
-    counts: Any
-    shots: Any = None
+    counts: ArrayLike | SparseCounts
+    shots: RealArray | float | None = None
     group: Group = field(default_factory=dict)
     settings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -34,8 +39,8 @@ class Dataset:
     targets: dict[Unknown, object] = field(default_factory=dict)
     r_sign: str | None = None
     files: tuple[Path, ...] = ()
-    exposures: Any = None
-    background: Any = None
+    exposures: ArrayLike | None = None
+    background: ArrayLike | None = None
     warnings: tuple[str, ...] = ()
     leakage: Quantity | None = None
     levels: str = "01"

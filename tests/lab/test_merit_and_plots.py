@@ -39,6 +39,13 @@ def test_their_errors_are_the_spread_of_repeated_experiments():
         assert quantity.error == pytest.approx(np.std([found[name].value for found in repeats]), rel=0.25), name
 
 
+def test_equal_eigenvalues_that_noise_pushed_apart_stay_within_their_bars():
+    fits = [PAIRS.fit(PAIRS.simulate({STATE: werner(0.8)}, shots=2000, seed=seed)) for seed in range(30)]
+    found = [pt.report(fit).estimates[0].quantities["eigenvalue 2"] for fit in fits]
+    assert np.mean([quantity.value for quantity in found]) > 0.055
+    assert sum(abs(quantity.value - 0.05) < 2 * quantity.error for quantity in found) >= 24
+
+
 @pytest.mark.parametrize("angle", [0.4, 2.9])
 @pytest.mark.parametrize("unitary", [False, True])
 def test_a_gates_axis_angle_and_fidelities(angle, unitary):

@@ -24,11 +24,11 @@ CASES = [
     ("forms/heralded.json", "--given 2=0", {"X": 1}, 0.01),
     ("forms/heralded.json", "--given 2=1", {"X": -1}, 0.01),
     ("forms/noisy_readout.json", BELL + " --readout forms/readout_calibration.json", {"fidelity": 1}, 0.02),
-    ("forms/qiskit_state.json", "--target 01 --weights optimal", {"fidelity": 0.007}, 1e-3),
+    ("forms/qiskit_state.json", "--target 01", {"fidelity": 0.007}, 1e-3),
     ("kwiat/pythoneval_video.txt", "", {"purity": 0.911}, 0.005),
     ("kwiat/bell_state_example.json", "--target phi+", {"fidelity": 1}, 1e-3),
     ("kwiat/2n_detector_example.json", "--target phi+", {"fidelity": 1}, 1e-3),
-    ("kwiat/four_detectors.csv", "--joint --r-sign plus --method mle", {"purity": 0.735}, 0.006),
+    ("kwiat/four_detectors.csv", "--joint --r-sign plus", {"purity": 0.735}, 0.006),
     ("three_copy/four_digits.npz", "--identical --dimensions 2,2,2", {}, 0),
 ]
 

@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polytomo.files.arrays import ComplexArray
-from polytomo.lab.reporting.merit import LARGEST_SPECTRUM, Merit, has_unitary, merits_of, unitary_near
+from polytomo.lab.reporting.merit import (
+    LARGEST_SPECTRUM,
+    Merit,
+    has_unitary,
+    in_eigenbasis,
+    merits_of,
+    spectral_biases,
+    unitary_near,
+)
 from polytomo.statistics import ErrorBars, fidelity, purity
 from polytomo.statistics.estimate import Estimate, with_error
 from polytomo.tomography import Fit
@@ -74,6 +82,8 @@ def reconstruct(fit: Fit, unknown: Unknown, target: ComplexArray | None, bars: E
     error = np.asarray(bars[unknown].error, dtype=complex) if bars else None
     for merit in merits_of(unknown, value, _step(error) if bars and bars.method == "fisher" else 0.0):
         quantities |= measured(merit)
+    if bars and unknown.kind == "state":
+        quantities |= _with_spectral_biases(quantities, bars, unknown)
     made = Reconstruction(fit.experiment.names[unknown], unknown.kind, value, error, quantities, target)
     if not has_unitary(unknown, value):
         return made
@@ -82,6 +92,18 @@ def reconstruct(fit: Fit, unknown: Unknown, target: ComplexArray | None, bars: E
         np.asarray(bars.of(unitary, unknown).error, dtype=complex) if bars and len(value) <= LARGEST_SPECTRUM else None
     )
     return replace(made, unitary=unitary(value), unitary_error=spread)
+
+
+def _with_spectral_biases(quantities: dict[str, Quantity], bars: ErrorBars, state: Unknown) -> dict[str, Quantity]:
+    """Add each bias to the error in quadrature, and widen the interval to hold the one around the unbiased value."""
+    value, widened = bars.fit[state], {}
+    errors = np.abs(bars.of(in_eigenbasis(value), state).error)
+    for name, bias in spectral_biases(value, errors).items() if np.isfinite(errors).all() else ():
+        found, most = quantities.get(name), np.log2(len(value)) if name == "entropy" else 1
+        if found and found.error is not None and found.low is not None and found.high is not None:
+            low, high = np.clip([min(found.low, found.low - bias), max(found.high, found.high - bias)], 0, most)
+            widened[name] = Quantity(found.value, float(np.hypot(found.error, bias)), float(low), float(high))
+    return widened
 
 
 def _step(error: ComplexArray | None) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polytomo.files.arrays import ComplexArray, RealArray
-from polytomo.tomography.operators import PAULIS
+from polytomo.tomography.operators import PAULIS, dagger
 from polytomo.tomography.physical import amplitudes
 from polytomo.tomography.unknowns import Unknown
 
@@ -135,3 +135,27 @@ def _rotation(value: ComplexArray) -> Callable[[ComplexArray], RealArray]:
         return np.array([2 * np.arctan2(sine, parts[0]), *parts[1:] / (sine or 1)])
 
     return angle_and_axis
+
+
+def in_eigenbasis(value: ComplexArray) -> Callable[[ComplexArray], ComplexArray]:
+    """A state's matrix in the eigenvectors of `value`, the largest first; of a large one, only the leading block."""
+    vectors = np.linalg.eigh(value)[1][:, ::-1][:, : len(value) if len(value) <= LARGEST_SPECTRUM else MOST_EIGENVALUES]
+    return lambda state: dagger(vectors) @ state @ vectors
+
+
+def spectral_biases(value: ComplexArray, errors: RealArray) -> dict[str, float]:
+    """Noise pushes eigenvalues apart, and so lowers the entropy. `errors` are those of `in_eigenbasis`.
+
+    Two levels that noise of size σ couples, and that are seen a gap g apart, were √(g² - 4σ²) apart. A gap that a
+    coupling of 2σ would open may be noise altogether. The entropy's shift is its second derivative, with no eigenvalue
+    taken as smaller than its own error.
+    """
+    weights = np.linalg.eigvalsh(value)[::-1][: len(errors)]
+    gaps = weights[:, None] - weights
+    resolved = np.abs(gaps) > 2 * (2 * errors)
+    pushes = (gaps - np.sign(gaps) * np.sqrt(np.where(resolved, gaps**2 - 4 * errors**2, 0))).sum(axis=1) / 2
+    floors = np.maximum(weights, np.maximum(errors.diagonal(), np.finfo(float).eps))
+    ratios = floors[:, None] / floors
+    slopes = np.where(np.isclose(ratios, 1), 1, np.log(ratios) / np.where(ratios == 1, 1, ratios - 1)) / floors
+    shift = -np.sum(errors**2 * slopes) / (2 * np.log(2))
+    return {"entropy": float(shift)} | {f"eigenvalue {k}": float(push) for k, push in enumerate(pushes, 1)}

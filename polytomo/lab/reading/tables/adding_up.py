@@ -4,6 +4,7 @@ import math
 from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polytomo.files.arrays import IntArray, RealArray
 from polytomo.lab.reading.apparatus import Apparatus, Key
@@ -99,7 +100,7 @@ class Tally:
             within = within * self.sizes[rows, site] + digits[:, site]
         return (np.cumsum(lengths) - lengths)[rows] + within, lengths
 
-    def _check_absent(self, times: IntArray, absent: np.ndarray, row: IntArray, wide: bool) -> None:
+    def _check_absent(self, times: IntArray, absent: NDArray[np.bool_], row: IntArray, wide: bool) -> None:
         if not absent.any():
             return
         first = int(row[absent.argmax()])
@@ -116,7 +117,9 @@ class Tally:
             )
         note(f"Outcomes that are not listed ({absent.sum()} in all) were counted as 0.")
 
-    def _exposures(self, places: IntArray, times: IntArray, absent: np.ndarray, row: IntArray) -> RealArray | None:
+    def _exposures(
+        self, places: IntArray, times: IntArray, absent: NDArray[np.bool_], row: IntArray
+    ) -> RealArray | None:
         entries, chosen = self.entries, self.chosen[self.kept]
         each = None if entries.exposures is None else entries.exposures[chosen]
         pool = np.zeros_like(row) if self.design.projectors else row  # the outcomes that share a rate
@@ -147,7 +150,7 @@ class Tally:
             raise InputError(f"{entries.shots_name} is 0 for a projector; remove its row")
         return np.where(times > 0, exposures, 1.0)
 
-    def _mask(self, within: np.ndarray) -> np.ndarray:
+    def _mask(self, within: NDArray[np.bool_]) -> NDArray[np.bool_]:
         mask = np.zeros(len(self.entries.counts), bool)
         mask[self.chosen[within]] = True
         return mask

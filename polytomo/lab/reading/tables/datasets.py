@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polytomo.files.arrays import IntArray, RealArray
 from polytomo.files.text import naming
@@ -107,12 +108,12 @@ class _Maker:
                 "the overall rate is fitted."
             )
 
-        def nested(flat: RealArray | None) -> RealArray | list[RealArray] | None:
+        def nested(flat: RealArray | None) -> ArrayLike | None:
             return None if flat is None else _nested(flat, tally)
 
         return Dataset(
             experiment,
-            nested(counts),
+            _nested(counts, tally),
             shots,
             settings=names,
             exposures=nested(exposures),
@@ -165,7 +166,7 @@ class _Maker:
         return leakage
 
 
-def _nested(flat: RealArray, tally: Tally) -> RealArray | list:
+def _nested(flat: RealArray, tally: Tally) -> ArrayLike:
     """Axes for probe, setting and outcome, without those that do not apply; lists if the rows differ in length."""
     design = tally.design
     lengths = [len(design.projectors)] * len(design.probes) if design.projectors else tally.sizes.prod(axis=1).tolist()

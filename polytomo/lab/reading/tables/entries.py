@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polytomo.files.arrays import IntArray, RealArray
 from polytomo.files.numerals import parse_numbers
@@ -65,7 +66,7 @@ class Entries:
     timed: bool
     used: list[int]
 
-    def place(self, chosen: IntArray | np.ndarray) -> str:
+    def place(self, chosen: NDArray[np.bool_]) -> str:
         """The place of the first entry for which the mask is true."""
         return self.table.rows[self.rows[chosen.argmax()]].place
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from polytomo.files.arrays import IntArray
 from polytomo.lab import labels
 from polytomo.lab.reading.apparatus import Apparatus, Key, Measurement, position
 from polytomo.lab.reading.options import Options
@@ -42,10 +43,7 @@ class Interpreter:
             return self._listed()
         settings = entries.settings.renamed([(options.basis,)]) if options.basis else entries.settings
         pairs = self.has_outcomes and (self.paired or bool(options.basis))
-        are_bases = np.array(
-            [key and np.mean([bool(labels.bases(c, pairs=pairs)) for c in key]) or 0 for key in settings.keys]
-        )
-        if options.basis or are_bases[settings.codes].mean() > 0.5:
+        if options.basis or (self.has_settings and _mostly_bases(settings, pairs)):
             return self._bases(read_each(entries, settings, partial(self.labels.bases, pairs=pairs), "basis"))
         written = {cell for key in entries.outcomes.keys for cell in key}
         lettered = any(cell.strip("01+-'|>⟩ .,") and labels.states(cell) for cell in written)
@@ -186,10 +184,16 @@ class Interpreter:
         return replace(made, apparatus=replace(made.apparatus, readout=()))
 
 
+def _mostly_bases(settings: Coded, pairs: bool) -> bool:
+    """One mistyped cell must be reported as such, and not change how the table is read."""
+    shares = np.array([np.mean([bool(labels.bases(cell, pairs=pairs)) for cell in key]) for key in settings.keys])
+    return bool(shares[settings.codes].mean() > 0.5)
+
+
 def _axes(states: Key) -> Key:
     return tuple(state[:-1] for state in states)
 
 
-def _signs(states: Coded) -> np.ndarray:
+def _signs(states: Coded) -> IntArray:
     """For each entry and site, 1 where the state is the second of its axis."""
     return np.array([[state[-1] == "-" for state in key] for key in states.keys], dtype=np.int16)[states.codes]

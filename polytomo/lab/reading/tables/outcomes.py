@@ -93,14 +93,17 @@ def of_listed(entries: Entries, settings: Coded, apparatus: Apparatus, options: 
     pairs, codes = settings.beside(entries.outcomes)
     digits = np.zeros((len(pairs), len(settings.keys[0])), dtype=np.int16)
     named = [len(key) == len(setting) and all(listed[name].outcomes for name in setting) for setting, key in pairs]
-    keys = Keys(entries, options) if not all(named) or options.given or options.register or options.qubits else None
-    parts = {} if keys is None else dict(zip(entries.outcomes.codes.tolist(), keys.parts.codes.tolist()))
-    narrow = {} if keys is None else {entries.outcomes.keys[a]: keys.parts.keys[b] for a, b in parts.items()}
+    chosen = bool(options.given or options.register or options.qubits)
+    keys = Keys(entries, options) if chosen or not all(named) else None
+    narrow: dict[Key, Key] = {}
+    if keys is not None:
+        for written, part in set(zip(entries.outcomes.codes.tolist(), keys.parts.codes.tolist())):
+            narrow[entries.outcomes.keys[written]] = keys.parts.keys[part]
     numbered: dict[tuple[int, ...], list[int]] = {}
     for index, (setting, key) in enumerate(pairs):
         try:
             if named[index]:
-                cells = narrow[key] if options.given or options.register or options.qubits else key
+                cells = narrow[key] if chosen else key
                 cells = cells if len(cells) == len(setting) else (_rejoined(cells, options),)
                 digits[index] = [_named(cell, listed[name].outcomes, options) for cell, name in zip(cells, setting)]
             elif is_numeral(narrow[key]):
