@@ -12,10 +12,11 @@ from time import monotonic
 
 import numpy as np
 
+from polytomo.tomography import physical
 from polytomo.tomography.costs import ROUNDOFF, Cost
 from polytomo.tomography.factored import MOST_ROUNDS, FactoredSearch, Iterate
 from polytomo.tomography.linear import LinearModel
-from polytomo.tomography.operators import Array, hermitian_part, kron, rank_of
+from polytomo.tomography.operators import RANK_TOLERANCE, Array, dagger, hermitian_part, kron, rank_of
 from polytomo.tomography.unknown import Unknown
 
 # The search aims at this part of the cost's tolerance: for a small unknown, further digits cost little.
@@ -81,8 +82,17 @@ class _Bounding:
         # Of an inner product, relative to the norms: a rounding for each term at each site, and a few for each leg.
         self.error = ROUNDOFF * (64 + sum(vectors.shape[1] + 6 for vectors in model.stacks))
         self.error *= max(model.layout.sizes) if model.layout.lossy else 1
-        # Lowering u by the cost's `anchor` lowers every U_l by this much at least.
-        self.leverage = float(np.linalg.eigvalsh(model.operator(cost.anchor)).min()) if model.layout.pooled else 0.0
+        self.floor = self._floor() if model.layout.pooled else np.zeros((self.inputs,) * 2)
+        self.leverage = float(np.trace(self.floor).real) / self.inputs
+
+    def _floor(self) -> Array:
+        """Return F such that lowering u by the cost's `anchor` lowers U by I ⊗ F at least. Probes need not span."""
+        lowered = self.model.operator(self.cost.anchor)
+        marginal = physical.marginal(lowered, self.inputs)
+        values, vectors = np.linalg.eigh(marginal)
+        probed = values > RANK_TOLERANCE * values[-1]
+        whitening = kron(np.eye(self.outputs), vectors[:, probed] / np.sqrt(values[probed]))
+        return hermitian_part(marginal) * max(np.linalg.eigvalsh(dagger(whitening) @ lowered @ whitening).min(), 0.0)
 
     def first_order_gap(self, point: Iterate) -> float:
         """Return about the gap that `solution` would prove."""
@@ -111,7 +121,7 @@ class _Bounding:
         excess = np.trace(self._dominating(duals, guess, caution=4)).real / self.inputs
         if excess > 0 and self.leverage > 0:
             share = 1.01 * excess / self.leverage
-            duals, guess = (duals - share * self.cost.anchor) / (1 + share), guess / (1 + share)
+            duals, guess = (duals - share * self.cost.anchor) / (1 + share), (guess - share * self.floor) / (1 + share)
             duals = self.cost.admissible(duals, self.error)
         multiplier = self._dominating(duals, guess)
         return duals, multiplier, 0.0 if fsum(np.diag(multiplier).real) <= 0 else inf
@@ -122,7 +132,7 @@ class _Bounding:
         share = 32 * ROUNDOFF * unknown.entries
         stack = hermitian_part((1 - share) * point.stack + share * _inside(unknown))
         fitted = point.rate * model.born(stack)
-        value = cost.value(fitted)
+        value = max(cost.value(fitted), 0.0)
         duals, multiplier, most = self._proof(point)
         if most == inf:  # All that is left is that no cost is negative.
             duals, multiplier, most = np.zeros_like(duals), np.zeros_like(multiplier), 0.0
