@@ -51,6 +51,7 @@ CASES = {
     "beale": Case((1.5 - x + x * y) ** 2 + (2.25 - x + x * y**2) ** 2 + (2.625 - x + x * y**3) ** 2, [], 0, [(3, 0.5)]),
     "motzkin on a disc": Case(MOTZKIN, [x**2 + y**2 <= 2], 0, [(1, 1), (1, -1), (-1, 1), (-1, -1)]),
     "flat minimum": Case(sp.expand((x - 1) ** 4 + (y + 2) ** 2), [], 0, [(1, -2)]),
+    "two flat minima": Case(sp.expand((x**2 + 3 * x - 1) ** 2 + (y - x) ** 4 + 2), [], 2, None),
     "very flat minimum": Case(1 + x**8, [], 1, [(0,)]),
     "valley": Case(x**2 - 2 * x * y + y**2 + 1, [], 1, None),
     "circle of minima": Case(sp.expand((x**2 + y**2 - 1) ** 2), [], 0, None),

@@ -57,13 +57,15 @@ class Exactness:
         `unit` is the size of the objective's unit to the user, in whose terms a value may be a short fraction.
         """
         self.optimal_value = value = equations.objective(optimum.point)
+        fixed = None
         if short := simple_fractions(np.array([value * unit]), ACCURACY * max(abs(value), 1.0) * unit):
             fixed = equations.with_objective(short[0] / rational(unit)).reduced()
             start = replace(optimum, point=_carried(equations, fixed, optimum.point)) if fixed else None
             if fixed and (found := self._inner(fixed, start, solves=1)):
                 return found[0]
         if (found := self._inner(equations, None)) is None:
-            return None
+            self._visited.clear()
+            return self.feasible(fixed) if fixed else None
         candidates = [found[0]]
         with suppress(Stopped):  # A solution that is not the best is still one.
             for candidate in self._nearer(equations, *found, optimum, allowed):
