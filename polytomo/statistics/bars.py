@@ -135,7 +135,7 @@ class ErrorBars:
         outcomes, side, _ = _unknown(unknown).stack_shape
         return self.of(raw_purity, unknown, limits=(1 / (outcomes * side), 1))
 
-    def fidelity(self, unknown: Unknown, target: Any) -> Estimate:
+    def fidelity(self, unknown: Unknown, target: object) -> Estimate:
         """Return the fidelity to a target, given in any form that a truth may have: a ket or a unitary, say."""
         return self.of(fidelity_to(_unknown(unknown).read(target, "the target")), unknown, limits=(0, 1))
 
@@ -149,7 +149,7 @@ class ErrorBars:
         return "\n".join([*lines, *self.caveats])
 
 
-def _unknown(given: Any) -> Unknown:
+def _unknown(given: object) -> Unknown:
     if not isinstance(given, Unknown):
         raise InputError(f"expected a State, a Detector or a Process, not {given!r}")
     return given

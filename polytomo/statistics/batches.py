@@ -9,13 +9,17 @@ import uuid
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.workers import completed
 
 BATCH = 10
 MAX_TRIALS = 5 * 10**6
+
+S = TypeVar("S")  # A setup,
+K = TypeVar("K")  # the key of one trial of it,
+R = TypeVar("R")  # and that trial's result.
 
 _kept = threading.local()
 
@@ -25,7 +29,7 @@ def check_trials(count: int) -> None:
         raise InputError(f"that makes {count:,} fits, and the limit is {MAX_TRIALS:,}; ask for fewer repeats")
 
 
-def _run_batch(trial: Callable[[Any, Any], Any], token: str, setup: Any, keys: Sequence[Any]) -> list[Any]:
+def _run_batch(trial: Callable[[S, K], R], token: str, setup: S, keys: Sequence[K]) -> list[R]:
     if getattr(_kept, "token", None) != token:
         _kept.token, _kept.setup = token, setup
     setup = _kept.setup
@@ -33,8 +37,8 @@ def _run_batch(trial: Callable[[Any, Any], Any], token: str, setup: Any, keys: S
 
 
 def run_trials(
-    trial: Callable[[Any, Any], Any], setup: Any, keys: Sequence[Any], workers: Any, progress: bool, done: int = 0
-) -> Generator[dict[Any, Any], None, None]:
+    trial: Callable[[S, K], R], setup: S, keys: Sequence[K], workers: Any, progress: bool, done: int = 0
+) -> Generator[dict[K, R], None, None]:
     """Yield {key: trial(setup, key)} for each batch as it finishes. `done` trials count as finished in the bar."""
     from threadpoolctl import threadpool_limits
     from tqdm.auto import tqdm

@@ -5,7 +5,6 @@ to one experiment. The quantum ones hold for all experiments of a class, and are
 """
 
 from math import inf, sqrt
-from typing import Any
 
 import numpy as np
 
@@ -23,11 +22,11 @@ def _trace_of_inverse(root: Array) -> float:
     return float(np.sum(np.linalg.svd(root, compute_uv=False) ** -2.0))
 
 
-def _state(given: Any) -> Array:
+def _state(given: object) -> Array:
     return State(inputs.side_of(given, "the state")).read(given, "the state")
 
 
-def cramer_rao_bound(experiment: Experiment, truth: Any, *, shots: Any = 1) -> float:
+def cramer_rao_bound(experiment: Experiment, truth: object, *, shots: object = 1) -> float:
     """Return the classical bound on the MSE, summed over the distinct unknowns, with `shots` per setting.
 
     Priors and families are taken into account, and positivity is not. It is infinite if a direction is undetermined.
@@ -47,7 +46,7 @@ def cramer_rao_bound(experiment: Experiment, truth: Any, *, shots: Any = 1) -> f
     return _trace_of_inverse(np.sqrt(information)[:, None] * linear.jacobian)
 
 
-def collective_bound(state: Any) -> float:
+def collective_bound(state: object) -> float:
     """Return the least N·MSE of a qubit whose N copies are measured two at a time (Zhu; Hou et al.)."""
     rho = _state(state)
     if len(rho) != 2:
@@ -58,7 +57,7 @@ def collective_bound(state: Any) -> float:
     return length * (1 + length) * (3 - length) / (3 * length - 1)
 
 
-def gill_massar_bound(state: Any) -> float:
+def gill_massar_bound(state: object) -> float:
     """Return the least N·MSE of a state whose N copies are measured one at a time: (Tr √(J⁻¹))² / (d - 1).
 
     The inverse J⁻¹ of the quantum Fisher information is the covariance matrix of the orthonormal observables.
@@ -70,13 +69,14 @@ def gill_massar_bound(state: Any) -> float:
     return float(np.sqrt(variances[variances > SMALLEST]).sum() ** 2 / (len(rho) - 1))
 
 
-def quantum_detector_bound(effects: Any) -> float:
+def quantum_detector_bound(effects: object) -> float:
     """Return a bound on N·MSE, summed over all elements, for N uses of a detector with any probes (Das et al.).
 
     With ∂ₐP = (Lₐ P + P Lₐ)/2, one use on a probe ρ has information at most Σ Re Tr(ρ Lₐ P L_b). Since ρ ≤ I, that is
     at most J_ab = Σ Re Tr(Lₐ P L_b), and the bound is Tr J⁻¹.
     """
-    detector: Any = Detector.known(effects)
+    detector = Detector.known(effects)
+    assert detector.value is not None
     levels, vectors = np.linalg.eigh(detector.value)
     slopes = dagger(vectors) @ detector.tangent(detector.value) @ vectors
     means = np.maximum(levels[:, :, None] + levels[:, None, :], SMALLEST) / 2

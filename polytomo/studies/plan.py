@@ -124,7 +124,7 @@ def _described(factor: Unknown) -> list[Any]:
     return [*described, factor.value]
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     """Arrays are rounded, so that the last bits of another machine do not make another study."""
     if isinstance(value, Mapping):
         value = sorted(value.items())
@@ -173,7 +173,7 @@ def _estimators(given: Any, sizes: tuple[int, ...]) -> dict[str, dict[int, Any]]
     return estimators
 
 
-def make_plan(experiment: Any, truth: Any, n: Any, unit: str, estimators: Any, seed: Any) -> Plan:
+def make_plan(experiment: object, truth: object, n: object, unit: str, estimators: Any, seed: Any) -> Plan:
     if not isinstance(experiment, Experiment):
         raise InputError(f"a study needs an Experiment, not {type(experiment).__name__}")
     inputs.one_of(unit, "unit", tuple(UNITS))

@@ -110,7 +110,8 @@ class Study:
 
     def plot(self, path: FilePath | None = None, *, title: str | None = None) -> "Figure":
         """Draw the MSE against N, and write the figure if a path (.png, .pdf or .svg) is given."""
-        figure = study_figure(self, title)
+        title = title or f"Simulated, {self.repeats} repeats per point"
+        figure = study_figure(self.curves, self.bounds, self.n, self.unit, title)
         if path is not None:
             save_figure(figure, path)
         return figure

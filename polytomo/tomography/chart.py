@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from polytomo.tomography import constraints, physical
-from polytomo.tomography.constraints import Parts
+from polytomo.tomography.constraints import Condition, Parts
 from polytomo.tomography.operators import Array, real_rows
 from polytomo_compiler.algebra.exact import Monomial
 
@@ -22,7 +21,7 @@ class Chart:
     monomials: list[Monomial]
     numerators: Array
     denominator: int
-    constraints: list[Any] = field(default_factory=list)
+    constraints: list[Condition] = field(default_factory=list)
     bounds: list[tuple[float, float] | None] = field(default_factory=list)
     scale: str | None = None
     pivots: tuple[int, ...] = ()

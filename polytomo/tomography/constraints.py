@@ -9,16 +9,18 @@ gives them as polynomials in the entries. It is homogeneous, so it serves effect
 
 from collections.abc import Sequence
 from math import comb
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import TooLargeError
-from polytomo_compiler.read.symbols import psd
+from polytomo_compiler.read.symbols import MatrixInequality, psd
 
 MAX_TERMS = 200_000
+
+Condition: TypeAlias = sp.Rel | MatrixInequality
 
 
 class Parts(NamedTuple):
@@ -33,10 +35,10 @@ class Parts(NamedTuple):
             self.real @ other.imaginary + self.imaginary @ other.real,
         )
 
-    def upper_triangle(self) -> list[Any]:
+    def upper_triangle(self) -> list[sp.Expr]:
         return [part[i, j] for i, j in zip(*np.triu_indices(len(self.real))) for part in self[: 1 + (i < j)]]
 
-    def complement(self, unit: Any = 1) -> "Parts":
+    def complement(self, unit: sp.Expr | int = 1) -> "Parts":
         """Return unit·I - A."""
         return Parts(np.eye(len(self.real), dtype=int).astype(object) * unit - self.real, -self.imaginary)
 
@@ -46,11 +48,11 @@ class Parts(NamedTuple):
             np.kron(self.real, other.imaginary) + np.kron(self.imaginary, other.real),
         )
 
-    def matrix(self) -> Any:
+    def matrix(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(self.real + sp.I * self.imaginary)
 
 
-def symbolic(terms: list[Any], numerators: Array, denominator: int) -> Parts:
+def symbolic(terms: list[sp.Expr], numerators: Array, denominator: int) -> Parts:
     """Return Σ terms[m]·numerators[m] / denominator, for a stack of matrices of exact floats."""
     parts = []
     for coefficients in (numerators.real, numerators.imag):
@@ -62,12 +64,12 @@ def symbolic(terms: list[Any], numerators: Array, denominator: int) -> Parts:
     return Parts(*parts)
 
 
-def exact(numerator: float, denominator: int = 1) -> Any:
+def exact(numerator: float, denominator: int = 1) -> sp.Expr:
     top, bottom = float(numerator).as_integer_ratio()
     return sp.Rational(top, bottom * denominator)
 
 
-def symmetric_functions(matrix: Parts) -> list[Any]:
+def symmetric_functions(matrix: Parts) -> list[sp.Expr]:
     """Return k_1, ..., k_n."""
     side = len(matrix.real)
     symbols = sorted(set().union(*(sp.sympify(entry).free_symbols for entry in matrix.upper_triangle())), key=str)
@@ -92,21 +94,21 @@ def symmetric_functions(matrix: Parts) -> list[Any]:
     return [function.as_expr() for function in functions[1:]]
 
 
-def nonnegative(polynomial: Any) -> Any:
+def nonnegative(polynomial: sp.Expr) -> Condition:
     return sp.GreaterThan(polynomial, 0, evaluate=False)
 
 
-def vanishing(polynomials: Sequence[Any]) -> list[Any]:
+def vanishing(polynomials: Sequence[sp.Expr]) -> list[Condition]:
     return [sp.Eq(polynomial, 0, evaluate=False) for polynomial in polynomials if polynomial != 0]
 
 
-def semidefinite(matrix: Parts, *, semialgebraic: bool) -> list[Any]:
+def semidefinite(matrix: Parts, *, semialgebraic: bool) -> list[Condition]:
     if not semialgebraic:
         return [psd(matrix.matrix())]
     return [nonnegative(function) for function in symmetric_functions(matrix) if not function.is_number]
 
 
-def rank_one(matrix: Parts) -> list[Any]:
+def rank_one(matrix: Parts) -> list[Condition]:
     """Return A² = (Tr A) A, which for a 2 x 2 matrix says only that its determinant vanishes."""
     if len(matrix.real) == 2:
         return vanishing(symmetric_functions(matrix)[1:])

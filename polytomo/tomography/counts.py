@@ -18,7 +18,7 @@ from polytomo_compiler.errors import InputError, TooLargeError
 MAX_OUTCOMES = 2**24
 
 
-def _numbers(value: Any, what: str) -> Array | None:
+def _numbers(value: object, what: str) -> Array | None:
     """Return a real array, or None if the rows differ in length."""
     try:
         array = np.asarray(value)
@@ -41,7 +41,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(length for length in shape if length != 1)
 
 
-def per_setting(shots: Any, settings: int) -> Array:
+def per_setting(shots: object, settings: int) -> Array:
     """Return the shots of each setting, given one number or one for each."""
     array = _numbers(shots, "shots")
     if array is None or array.size not in (1, settings) or not np.all((array >= 0) & (array < 2.0**63)):
@@ -104,7 +104,7 @@ class Layout:
         """Return the adjoint of `with_lost`: each seen outcome's coefficient, less that of its setting's "lost"."""
         return (coefficients - coefficients[~self.seen][self.setting])[self.seen] if self.lossy else coefficients
 
-    def flatten(self, value: Any, what: str) -> Array:
+    def flatten(self, value: object, what: str) -> Array:
         """Return one number per outcome, or per outcome that is not "lost" if those are left out."""
         array = _numbers(value, what)
         for missing in {0, int(self.lossy)}:
@@ -135,10 +135,10 @@ class Layout:
                              "it must be finite and not negative")  # fmt: skip
         return flat
 
-    def per_setting(self, shots: Any) -> Array:
+    def per_setting(self, shots: object) -> Array:
         return per_setting(shots, self.settings)
 
-    def _completed(self, seen: Array, shots: Any) -> Array:
+    def _completed(self, seen: Array, shots: object) -> Array:
         counts = np.zeros(self.size)
         counts[self.seen] = seen
         detected = np.add.reduceat(self.nonnegative(counts, "the count"), self.starts)
@@ -150,36 +150,36 @@ class Layout:
         counts[~self.seen] = np.maximum(lost, 0)
         return counts
 
-    def per_outcome(self, value: Any, what: str) -> Array:
+    def per_outcome(self, value: object, what: str) -> Array:
         """Return one number for each outcome, given one in all, a flat array, or an array shaped like the counts."""
         array = _numbers(value, what)
         if array is not None and array.shape in ((), (self.size,)):
             return np.broadcast_to(array, self.size)
         return self.flatten(value, what)
 
-    def _corrections(self, exposures: Any, background: Any) -> tuple[Array | None, Background]:
-        if self.lossy:
-            raise InputError(
-                "a lossy process is fitted to shots of known number, so it takes no exposures or background"
-            )
-        if exposures is not None:
-            exposures = self.nonnegative(self.per_outcome(exposures, "exposures"), "the exposure")
-            if not exposures.all():
-                raise InputError(
-                    f"the exposure at {self._outcome_name(int(exposures.argmin()))} is 0; it must be positive"
-                )
-        if isinstance(background, str):
-            if background != "subtracted":
-                raise InputError(f"background must be numbers or 'subtracted', not {background!r}")
-        elif background is not None:
-            background = self.nonnegative(self.per_outcome(background, "background counts"), "the background")
-        return exposures, background
+    def _exposures(self, given: object) -> Array | None:
+        if given is None:
+            return None
+        exposures = self.nonnegative(self.per_outcome(given, "exposures"), "the exposure")
+        if not exposures.all():
+            raise InputError(f"the exposure at {self._outcome_name(int(exposures.argmin()))} is 0; it must be positive")
+        return exposures
 
-    def read(self, counts: Any, shots: Any = None, exposures: Any = None, background: Any = None) -> Data:
+    def _background(self, given: object) -> Background:
+        if isinstance(given, str):
+            if given != "subtracted":
+                raise InputError(f"background must be numbers or 'subtracted', not {given!r}")
+            return "subtracted"
+        return (
+            None if given is None else self.nonnegative(self.per_outcome(given, "background counts"), "the background")
+        )
+
+    def read(self, counts: object, shots: object = None, exposures: object = None, background: object = None) -> Data:
         """Check the counts. Probabilities serve as well, with their rounding below zero."""
         corrected = exposures is not None or background is not None
-        if corrected:
-            exposures, background = self._corrections(exposures, background)
+        if corrected and self.lossy:
+            raise InputError("a lossy process has a known number of shots, so it takes no exposures or background")
+        times, dark = self._exposures(exposures), self._background(background)
         flat = self.flatten(counts, "counts")
         flat = np.where((flat < 0) & (flat > -1e-12), 0.0, flat)
         if len(flat) < self.size:
@@ -196,7 +196,7 @@ class Layout:
         if not flat.any():
             raise InputError("all counts are zero")
         if corrected:
-            data = corrected_data(flat, self.starts, exposures, background)
+            data = corrected_data(flat, self.starts, times, dark)
             if not data.totals.any():
                 raise InputError("no setting has more counts than its background")
         return data

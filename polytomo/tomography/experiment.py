@@ -43,18 +43,18 @@ class Experiment(Setup):
 
     def fit(
         self,
-        counts: Any,
+        counts: object,
         *,
         method: str = "auto",
-        weights: Any = "uniform",
+        weights: object = "uniform",
         formulation: str = "auto",
-        shots: Any = None,
+        shots: object = None,
         measured_purity: bool = False,
-        regularization: Any = None,
+        regularization: object = None,
         fixed_trace: bool = False,
         splitting: str = "auto",
-        exposures: Any = None,
-        background: Any = None,
+        exposures: object = None,
+        background: object = None,
         **options: Any,
     ) -> "Fit[Experiment]":
         """Return the physical values that best fit the counts, with a proof where one is found.
@@ -74,7 +74,7 @@ class Experiment(Setup):
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
         return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
 
-    def _refit_unproved(self, data: Data, weights: Any) -> "Fit[Experiment]":
+    def _refit_unproved(self, data: Data, weights: object) -> "Fit[Experiment]":
         """Least squares by local searches alone, for a resample."""
         request = Request.checked("auto", weights, "auto", {}, {})
         return self._fitted(data, replace(request, method=UNPROVED))
@@ -141,7 +141,7 @@ class Experiment(Setup):
             return better
         return replace(better, **{name: getattr(fit, name) for name in _PROOF_FIELDS})
 
-    def _read_whole(self, counts: Any, shots: Any, exposures: Any, background: Any) -> Data:
+    def _read_whole(self, counts: object, shots: object, exposures: object, background: object) -> Data:
         if self.marginal:
             raise TooLargeError(
                 "so large a product is fitted unknown by unknown, and has no problem or inversion as a whole"
@@ -150,14 +150,14 @@ class Experiment(Setup):
 
     def problem(
         self,
-        counts: Any,
+        counts: object,
         *,
-        weights: Any = "uniform",
+        weights: object = "uniform",
         formulation: str = "auto",
-        shots: Any = None,
+        shots: object = None,
         measured_purity: bool = False,
-        exposures: Any = None,
-        background: Any = None,
+        exposures: object = None,
+        background: object = None,
     ) -> Problem:
         """Return the `Problem` behind the fit, to relax, sweep or export."""
         request = Request.checked("auto", weights, formulation, {}, {})
@@ -167,7 +167,12 @@ class Experiment(Setup):
         return target.models.get(formulation, start or {}).problem(cost)
 
     def sweep(
-        self, counts: Any, orders: Any = None, *, formulations: Any = ("matrix", "semialgebraic"), **options: Any
+        self,
+        counts: object,
+        orders: object = None,
+        *,
+        formulations: object = ("matrix", "semialgebraic"),
+        **options: Any,
     ) -> Sweep:
         """Compare the relaxations of a fit over formulations too. Options are as in `problem` and `Problem.sweep`."""
         posing = {name: options.pop(name) for name in POSING_OPTIONS if name in options}
@@ -181,13 +186,13 @@ class Experiment(Setup):
 
     def linear_inversion(
         self,
-        counts: Any,
+        counts: object,
         *,
-        shots: Any = None,
-        regularization: Any = None,
+        shots: object = None,
+        regularization: object = None,
         fixed_trace: bool = False,
-        exposures: Any = None,
-        background: Any = None,
+        exposures: object = None,
+        background: object = None,
     ) -> Array:
         """Return the least-squares estimate of the unknown factors' tensor product. It need not be physical."""
         return self._closed_form.joint_matrix(
@@ -199,7 +204,7 @@ class Experiment(Setup):
         inversion = self._closed_form.inversion(np.ones(self.design.layout.size, bool))
         return identifiability.completeness(self.design, inversion, self.names)
 
-    def uniqueness(self, truth: Any, **options: Any) -> Uniqueness:
+    def uniqueness(self, truth: object, **options: Any) -> Uniqueness:
         """The SOS test: say, before any data are taken, whether exact data from this truth have a single optimum."""
         values = self.read_truth(truth)
         fit = self.fit(self.probabilities(values), **options)

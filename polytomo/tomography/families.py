@@ -3,7 +3,7 @@
 Whatever physicality the formulas do not guarantee is added as a constraint.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from functools import cached_property
 from math import lcm
@@ -15,17 +15,19 @@ import sympy as sp
 
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.chart import Chart
+from polytomo.tomography.constraints import Condition
 from polytomo.tomography.operators import Array, dagger, hermitian_part, null_space, rank_of, real_rows
-from polytomo.tomography.radicals import RealVariables
+from polytomo.tomography.radicals import RealVariables, Terms
 from polytomo.tomography.units import Unit, in_units, natural_units, restated, telling_sides
-from polytomo.tomography.unknown import Unknown
+from polytomo.tomography.unknown import Parameters, Unknown
+from polytomo_compiler.api.regression import Regression
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.symbols import MatrixInequality, psd
 
 _ROUNDED = 1e-12  # of the unit trace, for a term in natural units: what rounding in the user's floats can leave
 
 
-def _flat_constraints(given: Any) -> list[Any]:
+def _flat_constraints(given: object) -> list[Condition]:
     if isinstance(given, sp.And):
         given = given.args
     if isinstance(given, Iterable) and not isinstance(given, str):
@@ -37,16 +39,20 @@ def _flat_constraints(given: Any) -> list[Any]:
     return [given]
 
 
-def _real_and_imaginary(polynomial: Any) -> list[Any]:
+def _expression(condition: Condition) -> sp.Basic:
+    return condition.matrix if isinstance(condition, MatrixInequality) else condition
+
+
+def _real_and_imaginary(polynomial: sp.Expr) -> list[sp.Expr]:
     return list(polynomial.as_independent(sp.I, as_Add=True)[:1]) + [polynomial.coeff(sp.I)]
 
 
 class Family:
     """The members of one unknown's family, by their variables x, which are in natural units."""
 
-    def __init__(self, unknown: Unknown, matrices: list[Any], given: Any, *, kraus: bool) -> None:
+    def __init__(self, unknown: Unknown, matrices: list[sp.Matrix], given: object, *, kraus: bool) -> None:
         given = _flat_constraints(given)
-        pieces = [*matrices, *(getattr(constraint, "matrix", constraint) for constraint in given)]
+        pieces = [*matrices, *map(_expression, given)]
         self.symbols = tuple(sorted(set().union(*(piece.free_symbols for piece in pieces)), key=str))
         if not any(matrix.free_symbols for matrix in matrices):
             raise InputError(f"the family has no free symbols; for a fixed factor use {type(unknown).__name__}.known")
@@ -62,7 +68,7 @@ class Family:
         conditions = self._conditions(given)
 
         used = {x for terms in entries for monomial in terms for x in monomial}
-        used.update(*(getattr(condition, "matrix", condition).free_symbols for condition in conditions))
+        used.update(*(_expression(condition).free_symbols for condition in conditions))
         for radicand, root in reversed(reader.roots.items()):
             radicand = reader.polynomial(radicand)
             used |= radicand.free_symbols
@@ -94,7 +100,7 @@ class Family:
     def __getstate__(self) -> dict[str, Any]:
         return {key: self.__dict__[key] for key in ("symbols", "_reader", "_statement", "units", "chart")}
 
-    def _conditions(self, given: list[Any]) -> list[Any]:
+    def _conditions(self, given: list[Condition]) -> list[Condition]:
         reader, conditions = self._reader, []
         for symbol in self.symbols:
             if symbol.is_nonnegative or symbol.is_nonpositive:
@@ -114,7 +120,7 @@ class Family:
                     conditions.append(constraints.nonnegative(real))
         return conditions
 
-    def _physicality(self, unknown: Unknown, stated: list[Any], products: list[bool]) -> list[Any]:
+    def _physicality(self, unknown: Unknown, stated: list[Condition], products: list[bool]) -> list[Condition]:
         chart, added = self.chart, []
         for block, matrix, product in zip(chart.numerators.swapaxes(0, 1), chart.matrices(), products):
             # Rows that depend on others for all x would leave the constraint without an interior.
@@ -145,7 +151,7 @@ class Family:
     def value(self, point: Array) -> Array:
         return self.chart.value(point)
 
-    def parameters(self, point: Array) -> dict[Any, Any]:
+    def parameters(self, point: Array) -> Parameters:
         """Return the user's symbols' values."""
         point = self._origins + self._sizes * point
         return {
@@ -162,11 +168,11 @@ class Family:
         return np.array([float(unit.size) for unit in self.units.values()])
 
     @cached_property
-    def _slots(self) -> dict[Any, list[int]]:
+    def _slots(self) -> dict[sp.Symbol, list[int]]:
         real, variables = self._reader.real, list(self.units)
         return {symbol: sorted(map(variables.index, real[symbol].free_symbols)) for symbol in self.symbols}
 
-    def point(self, parameters: Mapping[Any, Any], what: str) -> Array:
+    def point(self, parameters: Mapping[sp.Symbol, complex], what: str) -> Array:
         """Return x for the given values of the user's symbols."""
         if missing := [symbol for symbol in self.symbols if symbol not in parameters]:
             raise InputError(f"{what} has no value for {missing[0]}")
@@ -179,9 +185,7 @@ class Family:
             raise InputError(f"{what}: {shown} is not in the family") from None
 
     @cached_property
-    def _nearest(self) -> Any:
-        from polytomo_compiler.api.regression import Regression
-
+    def _nearest(self) -> Regression:
         chart = self.chart
         design = real_rows(chart.numerators).T / chart.denominator
         return Regression(chart.variables, chart.monomials, design, chart.constraints, design_error=0.0)
@@ -205,11 +209,11 @@ class Family:
         raise InputError(f"no values of {list(self.symbols)} were found that meet the constraints and are physical")
 
     @cached_property
-    def _normals(self) -> Any:
+    def _normals(self) -> Callable[[Array], Array]:
         equalities = [condition.lhs for condition in self.chart.constraints if isinstance(condition, sp.Eq)]
         return sp.lambdify([self.chart.variables], sp.Matrix([0, *equalities]).jacobian(self.chart.variables))
 
-    def tangent(self, value: Array) -> tuple[Array, dict[Any, Array]]:
+    def tangent(self, value: Array) -> tuple[Array, dict[sp.Symbol, Array]]:
         """Return orthonormal directions within the family, and the symbols' derivatives along them."""
         point = self.locate(value)
         steps = null_space(np.array(self._normals(point), float))
@@ -222,7 +226,7 @@ class Family:
         return np.tensordot(mixing, changes, 1), real
 
 
-def _chart(variables: list[Any], entries: list[Any], shape: tuple[int, ...]) -> Chart:
+def _chart(variables: list[sp.Symbol], entries: list[Terms], shape: tuple[int, ...]) -> Chart:
     """Put the coefficients over one denominator, so that simple fractions stay exact."""
     indexed = [
         {tuple(sorted(map(variables.index, m))): c.as_real_imag() for m, c in terms.items()} for terms in entries

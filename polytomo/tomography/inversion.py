@@ -8,7 +8,6 @@ out, a fixed trace and a matrix D break that structure; Φ is then formed whole.
 
 from functools import cached_property, reduce
 from math import prod
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -130,7 +129,7 @@ class Inversion:
         return projector @ matrix @ projector
 
 
-def read_regularization(value: Any) -> float | Array:
+def read_regularization(value: object) -> float | Array:
     """Return a scalar, or a symmetric positive semidefinite matrix."""
     if value is None:
         return 0.0

@@ -12,7 +12,6 @@ Where the model fits, these equalities have small multipliers, which leave the L
 from functools import reduce
 from itertools import count, product
 from math import prod
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -21,6 +20,7 @@ from polytomo.tomography import constraints, physical
 from polytomo.tomography.affine import Affine, affine
 from polytomo.tomography.chart import Chart
 from polytomo.tomography.charts import linear_chart, real_symbols
+from polytomo.tomography.constraints import Condition
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array, kron
@@ -49,7 +49,7 @@ def needs_lifting(design: Design) -> bool:
     )
 
 
-def _factor_conditions(unknown: Unknown, form: Affine, variables: list[sp.Symbol]) -> list[Any]:
+def _factor_conditions(unknown: Unknown, form: Affine, variables: list[sp.Symbol]) -> list[Condition]:
     """Return the constraints on the factor times the product's scale, which is the first variable."""
     scaled = constraints.symbolic(variables, form.numerators[:, 0], form.denominator)
     found = constraints.rank_one(scaled) if unknown.rank_one else constraints.semidefinite(scaled, semialgebraic=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from polytomo.tomography.inputs import whole_number
 from polytomo.tomography.local import LocalDesign
-from polytomo.tomography.operators import PAULIS, Array, dagger, kron, projectors
+from polytomo.tomography.operators import PAULIS, Array, Seed, dagger, kron, projectors
 from polytomo_compiler.errors import TooLargeError
 
 DENSE_QUBITS, MAX_QUBITS = 4, 10
@@ -65,17 +65,17 @@ def three_copy_povm() -> Array:
     return np.concatenate([elements, [np.eye(8) - elements.sum(axis=0)]])
 
 
-def _gaussian(dimension: int, count: int, columns: int, seed: Any) -> Array:
+def _gaussian(dimension: int, count: int, columns: int, seed: Seed) -> Array:
     shape = (whole_number(count, "count", 1), whole_number(dimension, "the dimension", 2), columns, 2)
     return np.random.default_rng(seed).normal(size=shape).view(complex)[..., 0]
 
 
-def random_bases(dimension: int, count: int, *, seed: Any = 0) -> Array:
+def random_bases(dimension: int, count: int, *, seed: Seed = 0) -> Array:
     """Return `count` Haar-random orthonormal bases, as POVMs."""
     return projectors(np.linalg.qr(_gaussian(dimension, count, dimension, seed))[0].swapaxes(1, 2))
 
 
-def random_states(dimension: int, count: int, *, seed: Any = 0, pure: bool = True) -> Array:
+def random_states(dimension: int, count: int, *, seed: Seed = 0, pure: bool = True) -> Array:
     """Return `count` density matrices: Haar-random pure ones, or mixed ones of the Hilbert-Schmidt measure."""
     roots = _gaussian(dimension, count, 1 if pure else dimension, seed)
     states = roots @ dagger(roots)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray  # Real or complex; the name of each argument says which.
+Seed = int | Sequence[int] | np.random.Generator | None
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 CHUNK = 2**18  # Entries handled at a time, so that temporaries stay in the cache.

@@ -4,13 +4,11 @@ A complex symbol becomes two real ones. A square root √g becomes a variable s 
 powers of s remain, as for √p in a Kraus operator, g takes their place and just g ≥ 0 is kept.
 """
 
-from typing import Any
-
 import sympy as sp
 
 from polytomo_compiler.errors import InputError
 
-Terms = dict[tuple[Any, ...], Any]  # From a monomial, a tuple of variables, to its complex sympy coefficient.
+Terms = dict[tuple[sp.Symbol, ...], sp.Expr]  # From a monomial, a tuple of variables, to its complex sympy coefficient.
 
 _DIGITS = 30  # Far more than typed or computed floats can cancel by chance.
 
@@ -18,10 +16,10 @@ _DIGITS = 30  # Far more than typed or computed floats can cancel by chance.
 class RealVariables:
     """`meaning` gives each real variable in terms of the user's symbols, and `real` the reverse."""
 
-    def __init__(self, symbols: list[Any]) -> None:
-        self.meaning: dict[Any, Any] = {}
-        self.real: dict[Any, Any] = {}
-        self.roots: dict[Any, Any] = {}  # From a radicand to its root, inner ones first.
+    def __init__(self, symbols: list[sp.Symbol]) -> None:
+        self.meaning: dict[sp.Symbol, sp.Expr] = {}
+        self.real: dict[sp.Symbol, sp.Expr] = {}
+        self.roots: dict[sp.Expr, sp.Expr] = {}  # From a radicand to its root, inner ones first.
         if len({str(symbol) for symbol in symbols}) < len(symbols):
             raise InputError(f"two different symbols of the family share a name: {symbols}. Create each one once")
         for symbol in symbols:
@@ -33,12 +31,12 @@ class RealVariables:
             else:
                 self.real[symbol] = self._new(str(symbol), symbol)
 
-    def _new(self, name: str, meaning: Any) -> Any:
+    def _new(self, name: str, meaning: sp.Expr) -> sp.Expr:
         variable = sp.Symbol(name, real=True)
         self.meaning[variable] = meaning
         return variable
 
-    def convert(self, expression: Any) -> Any:
+    def convert(self, expression: sp.Expr) -> sp.Expr:
         """Return the expression in real variables and roots."""
         if expression in self.real:
             return self.real[expression]
@@ -54,7 +52,7 @@ class RealVariables:
             return self.roots[radicand] ** (2 * expression.exp)
         return expression
 
-    def terms(self, converted: Any) -> Terms:
+    def terms(self, converted: sp.Expr) -> Terms:
         """Multiply out, with the squares of roots replaced."""
         expression = sp.expand(converted)
         for radicand, root in reversed(self.roots.items()):
@@ -76,7 +74,7 @@ class RealVariables:
             terms[monomial] = terms.get(monomial, 0) + coefficient
         return {monomial: value for monomial, value in terms.items() if not _cancels(value)}
 
-    def polynomial(self, converted: Any) -> Any:
+    def polynomial(self, converted: sp.Expr) -> sp.Expr:
         """Return a polynomial with exact coefficients; irrational ones are rounded."""
         terms = self.terms(converted).items()
         return sp.Add(*(_rational(sp.re(c)) * sp.Mul(*m) + sp.I * _rational(sp.im(c)) * sp.Mul(*m) for m, c in terms))
@@ -91,5 +89,5 @@ def _cancels(coefficient: sp.Expr) -> bool:
     return abs(complex(sum(values))) <= 10.0**-_DIGITS * sum(abs(complex(value)) for value in values)
 
 
-def _rational(number: Any) -> Any:
+def _rational(number: sp.Expr) -> sp.Expr:
     return number if number.is_Rational else sp.Rational(float(number))

@@ -20,7 +20,7 @@ class Request:
     """`shaping` holds the options of the closed form, and `options` those of `Problem.solve`."""
 
     method: str
-    weights: Any
+    weights: object
     formulation: str
     shaping: dict[str, Any]
     options: dict[str, Any]
@@ -28,7 +28,7 @@ class Request:
 
     @classmethod
     def checked(
-        cls, method: str, weights: Any, formulation: str, shaping: dict[str, Any], options: dict[str, Any]
+        cls, method: str, weights: object, formulation: str, shaping: dict[str, Any], options: dict[str, Any]
     ) -> "Request":
         inputs.one_of(method, "method", METHODS)
         inputs.one_of(formulation, "formulation", FORMULATIONS)

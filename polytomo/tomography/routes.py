@@ -16,7 +16,6 @@ from polytomo.tomography.costs import Cost, Deviance, Squares
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import E, Fit
-from polytomo.tomography.operators import Array
 from polytomo.tomography.request import OF_RELAXATIONS
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
@@ -61,7 +60,7 @@ def efficient_options(setup: Setup, data: Data, given: Mapping[str, Any]) -> dic
     return {"method": "mle"} if wanted and obstacle(setup, data) is None else {"weights": "optimal"}
 
 
-def _solved(setup: Setup, data: Data, weights: Array | str | None, deadline: float, parts: int = 1) -> ConvexSolution:
+def _solved(setup: Setup, data: Data, weights: object, deadline: float, parts: int = 1) -> ConvexSolution:
     """`weights` is None for the likelihood."""
     model = setup.design.linear
     assert model is not None
@@ -74,7 +73,7 @@ def _solved(setup: Setup, data: Data, weights: Array | str | None, deadline: flo
     return solution
 
 
-def convex_fit(setup: E, data: Data, weights: Array | str | None, deadline: float) -> Fit[E]:
+def convex_fit(setup: E, data: Data, weights: object, deadline: float) -> Fit[E]:
     """Fit where there is no `obstacle`: by likelihood if `weights` is None, and else by least squares."""
     if not setup.marginal and setup.design.linear is not None:
         return _judged(setup, data, [_solved(setup, data, weights, deadline)], None)
@@ -87,7 +86,7 @@ def convex_fit(setup: E, data: Data, weights: Array | str | None, deadline: floa
     return _judged(setup, data, solutions, joint)
 
 
-def part_weights(setup: Setup, data: Data, weights: Array | str | None) -> dict[Unknown, Array | str | None]:
+def part_weights(setup: Setup, data: Data, weights: object) -> dict[Unknown, object]:
     if weights is None or isinstance(weights, str):
         return dict.fromkeys(setup.unknowns, weights)
     return dict(setup.split(first_weights(weights, data, setup.layout)))

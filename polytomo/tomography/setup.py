@@ -14,7 +14,7 @@ from polytomo.tomography.design import Design, check_product
 from polytomo.tomography.local import LocalDesign
 from polytomo.tomography.model import is_within_reach
 from polytomo.tomography.models import Models
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import Array, Seed
 from polytomo.tomography.separation import Separation, separate
 from polytomo.tomography.sides import read_factors, read_sides
 from polytomo.tomography.sparse import SparseCounts, are_dictionaries
@@ -35,7 +35,7 @@ class Setup:
     layout: Layout
 
     def __init__(
-        self, factors: Any, *, probes: Any = None, measurements: Any = None, unknown_rate: bool = False
+        self, factors: object, *, probes: object = None, measurements: object = None, unknown_rate: bool = False
     ) -> None:
         self.factors = read_factors(factors)
         self.kind, self.unknown_rate = self.factors[0].kind, bool(unknown_rate)
@@ -126,7 +126,7 @@ class Setup:
             return np.tile(self.measurements.sizes, (self._probe_count, 1))
         raise InputError("counts by site need measurements that are a LocalDesign; give these as arrays")
 
-    def read(self, counts: Any, shots: Any = None, exposures: Any = None, background: Any = None) -> Data:
+    def read(self, counts: object, shots: object = None, exposures: object = None, background: object = None) -> Data:
         """Check the counts: nested arrays, `SparseCounts`, or for a marginal experiment a dictionary per setting."""
         if self.marginal and are_dictionaries(counts):
             counts = SparseCounts.from_dictionaries(counts, self.site_sizes.shape)
@@ -170,7 +170,7 @@ class Setup:
         """Return each unknown's share of a marginal experiment's flat array."""
         return dict(zip(self.parts, np.split(flat, np.cumsum([part.layout.size for part in self.parts.values()]))))
 
-    def read_truth(self, truth: Any) -> dict[Unknown, Array]:
+    def read_truth(self, truth: object) -> dict[Unknown, Array]:
         """Return checked arrays for {unknown: value}; a family may be given by {symbol: number}."""
         if not isinstance(truth, Mapping):
             raise InputError(
@@ -186,17 +186,17 @@ class Setup:
             values[unknown] = unknown.read(value, what)
         return values
 
-    def _flat_probabilities(self, truth: Any) -> Array:
+    def _flat_probabilities(self, truth: object) -> Array:
         values = self.read_truth(truth)
         if self.marginal and self.separation:
             return self.separation.probabilities(values)
         return np.maximum(self.design.predict(values), 0)
 
-    def probabilities(self, truth: Any) -> Any:
+    def probabilities(self, truth: object) -> Any:
         """Return the exact probabilities, nested as the counts are. They can be fitted as they are."""
         return self.joint_layout.nest(self._flat_probabilities(truth))
 
-    def simulate(self, truth: Any, *, shots: Any, seed: Any = 0) -> Any:
+    def simulate(self, truth: object, *, shots: object, seed: Seed = 0) -> Any:
         """Return multinomial counts. `shots` is per setting (one number, or one each); with an unknown rate, in all.
 
         A product with over a million outcomes gives one dictionary for each setting, probe by probe.

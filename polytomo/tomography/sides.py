@@ -18,7 +18,7 @@ _KNOWN: dict[str, Callable[[Any], Unknown]] = {
 }
 
 
-def read_factors(given: Any) -> tuple[Unknown, ...]:
+def read_factors(given: object) -> tuple[Unknown, ...]:
     members = [given] if isinstance(given, Unknown) else inputs.items(given, "the list of factors")
     kinds = list(dict.fromkeys(member.kind for member in members if isinstance(member, Unknown)))
     if len(kinds) > 1:
@@ -29,7 +29,7 @@ def read_factors(given: Any) -> tuple[Unknown, ...]:
 
 
 def read_sides(
-    factors: tuple[Unknown, ...], probes: Any, measurements: Any, unknown_rate: bool
+    factors: tuple[Unknown, ...], probes: object, measurements: object, unknown_rate: bool
 ) -> tuple[Probes, Measurements]:
     kind = factors[0].kind
     for what, given, unused in (("probes", probes, "state"), ("measurements", measurements, "detector")):
@@ -56,16 +56,16 @@ def _of_dimension(design: LocalDesign, dimension: int, what: str) -> LocalDesign
     return design
 
 
-def _local_probe(part: Any, what: str) -> Array:
+def _local_probe(part: object, what: str) -> Array:
     return inputs.density_matrix(part, inputs.side_of(part, what), f"the probe that is {what}")
 
 
-def _local_povm(part: Any, what: str) -> Array:
+def _local_povm(part: object, what: str) -> Array:
     members = inputs.items(part, what)
     return inputs.povm(members, inputs.side_of(members[0], what), f"the measurement that is {what}")
 
 
-def _local_effects(part: Any, what: str) -> Array:
+def _local_effects(part: object, what: str) -> Array:
     """One projector, or a list of them."""
     array = inputs.as_array(part, what)
     return inputs.effects(array if array.ndim == 3 else [array], inputs.side_of(array, what), what)

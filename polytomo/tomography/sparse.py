@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from polytomo_compiler.errors import InputError
 Tally = Mapping[str | tuple[int, ...], float]
 
 
-def are_dictionaries(counts: object) -> bool:
+def are_dictionaries(counts: object) -> TypeGuard[Sequence[Tally]]:
     return isinstance(counts, list | tuple) and bool(counts) and all(isinstance(row, Mapping) for row in counts)
 
 

@@ -9,7 +9,7 @@ In real coordinates the stack is a transfer matrix from the input leg to (outcom
 
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any, ClassVar, Protocol, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 import sympy as sp
@@ -17,7 +17,7 @@ import sympy as sp
 from polytomo.tomography import inputs, physical, rounding
 from polytomo.tomography.affine import affine
 from polytomo.tomography.chart import Chart
-from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, real_rows
+from polytomo.tomography.operators import Array, Seed, coordinates, from_coordinates, null_space, real_rows
 from polytomo.tomography.units import Unit
 from polytomo_compiler.errors import InputError, TooLargeError
 
@@ -145,7 +145,7 @@ class Unknown:
         stack = physical.nearest_stack(value.reshape(self.stack_shape), self.legs[1], self._wanted_marginal)
         return stack.reshape(self.shape)
 
-    def random(self, seed: Any = 0) -> Array:
+    def random(self, seed: Seed = 0) -> Array:
         """Return a random complex value that obeys the priors."""
         generator = np.random.default_rng(seed)
         roots = generator.normal(size=(*self.stack_shape, 2)).view(complex)[..., 0]
@@ -178,10 +178,10 @@ class Unknown:
         """Return the derivatives of a family's symbols along the directions of `tangent`."""
         return self.subset.tangent(value)[1] if self.subset else {}
 
-    def _stack(self, value: Any, what: str) -> Array:
+    def _stack(self, value: object, what: str) -> Array:
         raise NotImplementedError
 
-    def read(self, value: Any, what: str = "the value") -> Array:
+    def read(self, value: object, what: str = "the value") -> Array:
         """Return a user's value as an array, having checked that it is physical."""
         stack = self._stack(value, what)
         if stack.shape != self.stack_shape:
@@ -202,6 +202,6 @@ class Unknown:
             )
         return stack
 
-    def _known(self, value: Any) -> Self:
+    def _known(self, value: object) -> Self:
         self.value = self.read(value, f"the known {self.kind}")
         return self

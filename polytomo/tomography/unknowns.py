@@ -2,7 +2,7 @@
 
 from math import isqrt
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 
-def _fraction(value: Any, what: str, least: float) -> float:
+def _fraction(value: object, what: str, least: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= 1:
         raise InputError(f"{what} must be a number from {least:g} to 1, not {value!r}")
     return float(value)
@@ -34,16 +34,16 @@ class State(Unknown):
                 raise InputError("purity is a prior for a qubit, in place of pure=True")
             self.purity = _fraction(purity, "the purity of a qubit", 0.5)
 
-    def _stack(self, value: Any, what: str) -> Array:
+    def _stack(self, value: object, what: str) -> Array:
         return inputs.operator(value, self.dimension, what)[None]
 
     @classmethod
-    def known(cls, value: Any, *, name: str | None = None) -> Self:
+    def known(cls, value: object, *, name: str | None = None) -> Self:
         """Return a factor that is not fitted, from a density matrix or a ket."""
         return cls(inputs.side_of(value, "the known state"), name=name)._known(value)
 
     @classmethod
-    def family(cls, matrix: Any, constraints: Any = (), *, name: str | None = None) -> Self:
+    def family(cls, matrix: object, constraints: object = (), *, name: str | None = None) -> Self:
         """Return the states given by a sympy density matrix, or ket, in free symbols with constraints."""
         matrices = inputs.symbolic([matrix], "the state")
         state = cls(matrices[0].rows, name=name)
@@ -66,17 +66,17 @@ class Detector(Unknown):
         super().__init__(dimension, count, name)
         self.rank_one = bool(projective)
 
-    def _stack(self, value: Any, what: str) -> Array:
+    def _stack(self, value: object, what: str) -> Array:
         return inputs.povm(value, self.dimension, what)
 
     @classmethod
-    def known(cls, effects: Any, *, name: str | None = None) -> Self:
+    def known(cls, effects: object, *, name: str | None = None) -> Self:
         """Return a factor that is not fitted, from a list of matrices or kets."""
         members = inputs.items(effects, "the known detector")
         return cls(inputs.side_of(members[0], "the known detector"), len(members), name=name)._known(members)
 
     @classmethod
-    def family(cls, effects: Any, constraints: Any = (), *, name: str | None = None) -> Self:
+    def family(cls, effects: object, constraints: object = (), *, name: str | None = None) -> Self:
         """Return the detectors given by a list of sympy effects, or kets, in free symbols with constraints."""
         matrices = inputs.symbolic(effects, "the effects")
         detector = cls(matrices[0].rows, len(matrices), name=name)
@@ -114,14 +114,14 @@ class Process(Unknown):
             # Forty bits keep the parametrization's products exact.
             self.transmission = round(_fraction(transmission, "transmission", 1e-6) * 2**40) / 2**40
 
-    def _stack(self, value: Any, what: str) -> Array:
+    def _stack(self, value: object, what: str) -> Array:
         array = inputs.as_process_array(value, what)
         if array.ndim in (2, 3) and array.shape[-2:] == self.legs:
             array = physical.process_matrix(array.reshape(-1, *self.legs))
         return array[None]
 
     @classmethod
-    def known(cls, value: Any, *, output_dimension: int | None = None, name: str | None = None) -> Self:
+    def known(cls, value: object, *, output_dimension: int | None = None, name: str | None = None) -> Self:
         """Return a factor that is not fitted, from a unitary, a list of Kraus operators or a process matrix.
 
         The last needs `output_dimension` if that differs from the input's.
@@ -144,7 +144,7 @@ class Process(Unknown):
 
     @classmethod
     def family(
-        cls, operators: Any, constraints: Any = (), *, trace_preserving: bool = True, name: str | None = None
+        cls, operators: object, constraints: object = (), *, trace_preserving: bool = True, name: str | None = None
     ) -> Self:
         """Return the channels given in free symbols: by a list of sympy Kraus operators, or by one process matrix."""
         kraus = not inputs.is_one_matrix(operators)

@@ -4,8 +4,6 @@ Pearson's weights, shots / probability, are the inverse covariance of multinomia
 taken from a first fit, the second one is efficient: it reaches the Cramér-Rao bound.
 """
 
-from typing import Any
-
 import numpy as np
 
 from polytomo.tomography.counts import Layout
@@ -23,7 +21,7 @@ def pearson_weights(data: Data, probabilities: Array) -> Array:
     return weights
 
 
-def first_weights(given: Any, data: Data, layout: Layout) -> Array:
+def first_weights(given: object, data: Data, layout: Layout) -> Array:
     """Return the weights that the user stated; for "optimal", those of the first fit."""
     if isinstance(given, str):
         return data.used.astype(float) if given == "uniform" else pearson_weights(data, data.frequencies)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
-from polytomo.verification.tensors import Exact, Indices, Objects, ProductRows, objects
+from polytomo.verification.array_fields import MOST_OUTCOMES, indices, matrices, numbers, optional_numbers, some
+from polytomo.verification.tensors import Exact, Indices, Objects, ProductRows
 from polytomo_compiler.checker.fields import Field
 from polytomo_compiler.errors import InputError
-
-_MOST_OUTCOMES = 2**24
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,13 @@ def read_claim(data: dict[str, Any], newest: int) -> Claim:
         raise InputError(f"the certificate has version {version}, and this polytomo reads {newest}: upgrade polytomo")
     kind, cost = root["kind"].choice("state", "detector", "process"), root["cost"].choice("deviance", "squares")
     root["value"].number()
-    records = _some(root["unknowns"])
-    settings = [[item.integer(1, _MOST_OUTCOMES) for item in _some(record["settings"])] for record in records]
-    if sum(map(sum, settings)) > _MOST_OUTCOMES:
-        raise InputError(f"the certificate is too large to check: it has over {_MOST_OUTCOMES} outcomes")
+    records = some(root["unknowns"])
+    settings = [[item.integer(1, MOST_OUTCOMES) for item in some(record["settings"])] for record in records]
+    if sum(map(sum, settings)) > MOST_OUTCOMES:
+        raise InputError(f"the certificate is too large to check: it has over {MOST_OUTCOMES} outcomes")
     if root["product"].value is None:
         root["unknowns"].items(1)
-        factors, counts = None, [_numbers(records[0]["counts"], sum(settings[0]), signed=cost == "squares")]
+        factors, counts = None, [numbers(records[0]["counts"], sum(settings[0]), signed=cost == "squares")]
     else:
         factors, counts = _marginal_counts(root["product"], settings)
     pieces = [_piece(*own, kind, cost) for own in zip(records, settings, counts)]
@@ -77,67 +76,22 @@ def read_claim(data: dict[str, Any], newest: int) -> Claim:
     return Claim(kind, cost, root["bound"].number(), root["gap"].optional_number(), pieces, factors)
 
 
-def _some(field: Field) -> list[Field]:
-    return field.items() or field.refuse("a list that is not empty")
-
-
-def _numbers(field: Field, length: int, *, signed: bool = False) -> Objects:
-    numbers = field.numbers(length)
-    if not signed and min(numbers, default=0) < 0:
-        field.refuse("a list of nonnegative numbers")
-    return objects(numbers)
-
-
-def _optional(field: Field, length: int) -> Objects | None:
-    return None if field.value is None else _numbers(field, length)
-
-
-def _array(field: Field) -> Objects:
-    try:
-        return np.array(field.value, object)
-    except ValueError:
-        field.refuse("a rectangular array")
-
-
-def _indices(field: Field, shape: tuple[int | None, ...]) -> Indices:
-    array = _array(field)
-    fits = array.ndim == len(shape) and all(wanted in (None, n) and n for wanted, n in zip(shape, array.shape))
-    if not fits or set(map(type, array.flat)) != {int} or not 0 <= array.min() <= array.max() <= _MOST_OUTCOMES:
-        field.refuse(f"an array of indices of shape {shape}")
-    return array.astype(np.intp)
-
-
-def _matrices(field: Field, shape: tuple[int | None, ...], side: int | None = None) -> Objects:
-    """Read an array of Hermitian matrices of [re, im] pairs, whose leading axes have this `shape`."""
-    array = _array(field)
-    side = side or (array.shape[-2] if array.ndim > 1 else 0)
-    wanted = (*shape, side, side, 2)
-    if array.ndim != len(wanted) or not array.size or any(w not in (None, n) for w, n in zip(wanted, array.shape)):
-        field.refuse(f"an array of shape {wanted}")
-    real, imaginary = np.moveaxis(
-        objects(Field(array.ravel().tolist(), field.path).numbers()).reshape(array.shape), -1, 0
-    )
-    if np.any(real != real.swapaxes(-1, -2)) or np.any(imaginary != -imaginary.swapaxes(-1, -2)):
-        field.refuse("Hermitian")
-    return np.stack([real, imaginary])
-
-
 def _side(field: Field, dimension: int, *, probes: bool) -> tuple[list[Objects], Indices, list[int]]:
     """Return each site's matrices, the choice among them of each outcome, and the number of outcomes of each member."""
     sites, ranges = [], []
-    for site in _some(field["parts"]):
-        parts = [_matrices(part, (1 if probes else None,)) for part in _some(site)]
+    for site in some(field["parts"]):
+        parts = [matrices(part, (1 if probes else None,)) for part in some(site)]
         if len({part.shape[-1] for part in parts}) > 1:
             site.refuse("matrices of one size")
         ends = np.cumsum([part.shape[1] for part in parts]).tolist()
         ranges.append([range(end - part.shape[1], end) for end, part in zip(ends, parts)])
         sites.append(np.concatenate(parts, axis=1))
-    choices = _indices(field["choices"], (None, len(sites)))
+    choices = indices(field["choices"], (None, len(sites)))
     if math.prod(site.shape[-1] for site in sites) != dimension or np.any(choices >= list(map(len, ranges))):
         field.refuse(f"parts of dimension {dimension} in all, and choices among them")
     members = [[own[k] for own, k in zip(ranges, row)] for row in choices.tolist()]
     lengths = [math.prod(map(len, member)) for member in members]
-    if sum(lengths) > _MOST_OUTCOMES:
+    if sum(lengths) > MOST_OUTCOMES:
         field.refuse("shorter")
     return sites, np.array([outcome for member in members for outcome in product(*member)]), lengths
 
@@ -150,7 +104,7 @@ def _rows(
     States: p = Tr[A P].  Detectors: p = Tr[A_l ρ].  Processes: p = Tr[A (P ⊗ ρᵀ)].
     """
     if record["operators"].value is not None:
-        stacks = _matrices(record["operators"], (None, outcomes), outputs * inputs)
+        stacks = matrices(record["operators"], (None, outcomes), outputs * inputs)
         count = stacks.shape[1]
         return (
             [outputs * inputs],
@@ -164,7 +118,7 @@ def _rows(
         sites, index, lengths = _side(record["measurements"], outputs, probes=False)
     if kind != "state":
         states, chosen, _ = _side(record["probes"], inputs, probes=True)
-        if len(chosen) * len(index) > _MOST_OUTCOMES:
+        if len(chosen) * len(index) > MOST_OUTCOMES:
             record["probes"].refuse("shorter")
         sites += [site.swapaxes(-1, -2) if kind == "process" else site for site in states]
         index = np.hstack([np.tile(index, (len(chosen), 1)), np.repeat(chosen, len(index), axis=0)])
@@ -179,7 +133,7 @@ def _piece(record: Field, settings: list[int], counts: Objects, kind: str, cost:
     outcomes = record["outcomes"].integer(1, 4096 if kind == "detector" else 1)
     inputs = 1 if kind == "state" else record["dimension"].integer(1)
     outputs = 1 if kind == "detector" else record["dimension" if kind == "state" else "output_dimension"].integer(1)
-    point = _matrices(record["point"], (outcomes,), outputs * inputs)
+    point = matrices(record["point"], (outcomes,), outputs * inputs)
     legs, rows, lengths = _rows(record, kind, outcomes, outputs, inputs)
     size, lost, rate = sum(settings), record["lost"].flag(), record["rate"].optional_number()
     preserving, seen = record["trace_preserving"].flag(), [length - lost for length in settings]
@@ -191,7 +145,7 @@ def _piece(record: Field, settings: list[int], counts: Objects, kind: str, cost:
         matches = seen == lengths
     if not matches:
         record["settings"].refuse("the number of outcomes of each probe and measurement")
-    exposures = _optional(record["exposures"], size)
+    exposures = optional_numbers(record["exposures"], size)
     if exposures is not None and not all(exposures):
         record["exposures"].refuse("a list of positive numbers")
     return Piece(
@@ -205,24 +159,24 @@ def _piece(record: Field, settings: list[int], counts: Objects, kind: str, cost:
         settings=settings,
         counts=counts,
         exposures=exposures,
-        background=_optional(record["background"], size),
-        weights=_numbers(record["weights"], size) if cost == "squares" else None,
+        background=optional_numbers(record["background"], size),
+        weights=numbers(record["weights"], size) if cost == "squares" else None,
         point=point,
         rate=rate,
-        duals=_numbers(record["duals"], size, signed=True),
-        multiplier=_matrices(record["multiplier"], (), inputs),
+        duals=numbers(record["duals"], size, signed=True),
+        multiplier=matrices(record["multiplier"], (), inputs),
         design=[record[name].value for name in ("probes", "measurements", "operators")],
     )
 
 
 def _marginal_counts(record: Field, settings: list[list[int]]) -> tuple[list[int], list[Objects]]:
     """In the joint setting s, the factor at place k is in its own setting rows[s][k]."""
-    factors = [item.integer(0, len(settings) - 1) for item in _some(record["factors"])]
+    factors = [item.integer(0, len(settings) - 1) for item in some(record["factors"])]
     if len(set(factors)) < len(settings):
         record["factors"].refuse("a list that uses every unknown")
-    rows, joint = _indices(record["rows"], (None, len(factors))), _indices(record["settings"], (None,))
-    outcomes = _indices(record["outcomes"], (len(joint), len(factors)))
-    counts = Exact.of(_numbers(record["counts"], len(joint)))
+    rows, joint = indices(record["rows"], (None, len(factors))), indices(record["settings"], (None,))
+    outcomes = indices(record["outcomes"], (len(joint), len(factors)))
+    counts = Exact.of(numbers(record["counts"], len(joint)))
     if joint.max() >= len(rows) or np.any(rows >= [len(settings[factor]) for factor in factors]):
         record["rows"].refuse("settings of the unknowns, with a row for each joint setting")
     sums = [np.zeros(sum(lengths), object) for lengths in settings]

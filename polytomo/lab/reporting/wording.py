@@ -41,7 +41,9 @@ def preamble(report: Findings, notes: Sequence[str]) -> str:
     lines = [f"Model: {model_name(experiment)}{'; priors: ' + ', '.join(sorted(priors)) if priors else ''}."]
     lines.append(_estimator(report))
     if report.errors:
-        lines.append(f"Error bars: one standard deviation of shot noise, from {_ERRORS[report.errors]}.")
+        sampled = report.errors == "fisher" and not experiment.marginal and experiment.design.matrix_free
+        source = "the noise of linear inversion" if sampled else _ERRORS[report.errors]
+        lines.append(f"Error bars: one standard deviation of shot noise, from {source}.")
     if any("fidelity" in estimate.quantities for estimate in report.estimates):
         of = {"process": ", of the Choi matrices over their traces", "detector": ", of the effects over d"}
         lines.append(f"Fidelity: the squared form, (Tr √(√σ ρ √σ))²{of.get(experiment.kind, '')}.")
