@@ -20,7 +20,7 @@ from polytomo_compiler.branch.visit import Visitor
 from polytomo_compiler.branch.work import Work
 from polytomo_solvers.sdp import FloatArray
 
-_NEAR = 300  # times the resolution: a descent from so near an optimum, or an earlier start, would find nothing new
+_NEAR, _NEAR_SHARE = 100, 1e-3  # times the resolution, and of the point: a descent from there would find nothing new
 _NEARLY_AS_GOOD = 1000  # times the allowed gap
 
 
@@ -58,28 +58,44 @@ class Census:
         self._waiting = deque(tasks)
         self._starts: list[FloatArray] = []
         self.homes: list[Box] = []  # with the waiting boxes, these hold every optimum
+        self._settled: set[int] = set()  # the optima that have a home
         self._is_stuck = False
 
     @property
     def is_complete(self) -> bool:
         return not self._waiting and not self._is_stuck
 
-    def work_for(self, seconds: float) -> None:
-        goal = self._work.seconds + seconds
-        while self._waiting and self._work.seconds < goal and self._host.seconds_left() > 0:
-            task = self._waiting[0]
-            if self._is_home(task.box):
-                self.homes.append(task.box)
-            elif (children := self._visitor.visit(task)) is None:
-                self._is_stuck = True
-            else:
-                self._waiting += children
-            self._waiting.popleft()
+    def run(self, patience: float, longest: float) -> None:
+        """Work until `patience` predicted seconds bring no new home or optimum, or for `longest` in all."""
+        work, found = self._work, 0
+        goal, end = work.seconds + patience, work.seconds + longest
+        while self._waiting and work.seconds < min(goal, end) and self._host.seconds_left() > 0:
+            self._examine(self._waiting.popleft())
+            if (count := len(self._register.optima()) + len(self._settled)) > found:
+                found, goal = count, work.seconds + patience
+
+    def _examine(self, task: Task) -> None:
+        """A box beside a known optimum is narrowed for as long as that works, but it is not split."""
+        optima = self._register.optima()
+        owner = next(
+            (k for k, known in enumerate(optima) if _within(task.box, known, self._reach(known, task.box))), None
+        )
+        if owner is not None and _within(task.box, optima[owner], self._register.resolution(optima[owner]) / 4):
+            children = None
+        else:
+            children = self._visitor.visit(task)
+        if children is not None and (owner is None or len(children) < 2):
+            self._waiting += children
+        elif owner is None:
+            self._is_stuck = True
+        else:
+            self.homes.append(task.box)
+            self._settled.add(owner)
 
     def consider(self, diagnosis: Diagnosis, box: Box) -> None:
         host, point = self._host, diagnosis.point
         if diagnosis.is_nearly_feasible and diagnosis.value < host.value + _NEARLY_AS_GOOD * (host.value - host.cutoff):
-            reach = np.minimum(_NEAR * self._register.resolution(point), np.where(box.integer, 0.5, np.inf))
+            reach = self._reach(point, box)
             if all((np.abs(point - known) > reach).any() for known in (*self._register.optima(), *self._starts)):
                 self.descend(point, box)
 
@@ -87,8 +103,10 @@ class Census:
         self._starts.append(point)
         self._scout.descend(point, box)
 
-    def _is_home(self, box: Box) -> bool:
-        return any(
-            np.all(np.maximum(box.high - known, known - box.low) <= self._register.resolution(known))
-            for known in self._register.optima()
-        )
+    def _reach(self, point: FloatArray, box: Box) -> FloatArray:
+        reach = _NEAR * self._register.resolution(point) + _NEAR_SHARE * np.abs(point)
+        return np.where(box.integer, np.minimum(reach, 0.5), reach)
+
+
+def _within(box: Box, center: FloatArray, radius: FloatArray) -> bool:
+    return bool(np.all(np.maximum(box.high - center, center - box.low) <= radius))

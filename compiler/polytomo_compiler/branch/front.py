@@ -26,6 +26,7 @@ class Front:
         first = Task(self.box)
         self.root = Node(list(rounds), children=(first.node,))
         self.nodes, self.bytes, self.seconds = 1, 0, 0.0
+        self.waiting = self.most_waiting = 0
         self._order = count()
         self._open: list[tuple[float, int, int, Task]] = []
         self._add(first)
@@ -48,14 +49,10 @@ class Front:
             return True
         return bool(self._open) and self._open[0][0] < cutoff
 
-    def weakest(self) -> Task | None:
-        """Return a box that holds the bound down."""
-        return min([*self._stuck, *(entry[-1] for entry in self._open[:1])], key=lambda task: task.bound, default=None)
-
     def remaining(self) -> list[Task]:
         """Return boxes that hold every point that is as good as the best."""
         tasks = [*self._near, *self._stuck, *(entry[-1] for entry in self._open if not entry[-1].done)]
-        return [Task(task.box, task.bound, task.start) for task in tasks if task.bound < self._host.value]
+        return [Task(task.box, task.bound) for task in tasks if task.bound < self._host.value]
 
     def advance(self) -> None:
         """Visit one box."""
@@ -83,7 +80,7 @@ class Front:
         elif not children:
             self._closed = min(self._closed, node.bound)
             if node.bound < self._host.value:
-                self._near.append(Task(task.box, node.bound, task.start))
+                self._near.append(Task(task.box, node.bound))
         else:
             node.children = tuple(child.node for child in children)
             self.nodes += 2 * (len(children) - 1)
@@ -91,12 +88,13 @@ class Front:
                 self._add(child)
             if not task.depth and len(children) == 1:
                 self.rounds, self.box = [*self.rounds, *node.rounds, node.last], children[0].box
-        task.done = True
+        task.done, self.waiting = True, self.waiting - 1
         self.bytes += node.bytes() - task.bytes()
 
     def _add(self, task: Task) -> None:
         heapq.heappush(self._open, (task.bound, task.depth, next(self._order), task))
-        self.bytes += task.bytes()
+        self.bytes, self.waiting = self.bytes + task.bytes(), self.waiting + 1
+        self.most_waiting = max(self.most_waiting, self.waiting)
 
 
 def _distance(task: Task) -> tuple[int, float]:

@@ -26,6 +26,7 @@ _HIGHEST_POWER = 8  # likewise one with a higher power, whose binomial coefficie
 _MOST_CORE = 600  # products of range factors; beyond this, those in several variables wait until they are violated
 _MOST_ENTRIES = 60_000  # in each family of optional rows, all of which are computed at every node
 _NEW = 5  # a linear equality times a variable may bring so many new monomials for each that is already there
+_BINOMIAL_SIZE = 300  # what the square of a binomial counts for: it is short, but is in every first relaxation
 _LARGEST_FORM = 50  # variables in a quadratic form that is split into squares
 
 
@@ -77,7 +78,7 @@ class Menu:
         is_core = [len(needed) <= _MOST_CORE or len({*p.rising, *p.falling}) == 1 for p in needed]
         self.core += compress(needed, is_core)
         self.optional = [*(p for p, taken in zip(needed, is_core) if not taken), *implied, *multiples, *pairs]
-        self.roots = [*self._powers(), *self._residuals(), *self._eigenvectors()]
+        self.roots = [*self._powers(), *self._binomials(), *self._residuals(), *self._eigenvectors()]
         for root in self.roots:
             self.monomials |= closure({times(*pair) for pair in combinations_with_replacement(root, 2)})
 
@@ -127,6 +128,21 @@ class Menu:
     def _powers(self) -> list[Polynomial]:
         halves = (m[::2] for m in sorted(self.monomials) if m and m[::2] == m[1::2] and len(m) <= _HIGHEST_POWER)
         return [{half: exact.ONE} for half in halves]
+
+    def _binomials(self) -> list[Polynomial]:
+        """Return a ± b for the objective's terms a·b that no range bounds, where a² and b² may."""
+        statement = self._statement
+        terms = [
+            m for m in statement.constraints[statement.cut].support if len(set(m)) > 1 and set(m) & statement.loose
+        ]
+        pairs = (
+            (a, b)
+            for monomial in sorted(terms)
+            for a, b, _ in divisions(monomial)
+            if () < a < b and times(a, a) in self.monomials and times(b, b) in self.monomials
+        )
+        offers = (({a: exact.ONE, b: sign * exact.ONE}, _BINOMIAL_SIZE) for a, b in pairs for sign in (1, -1))
+        return _affordable(offers)
 
     def _residuals(self) -> list[Polynomial]:
         squares = self._statement.program.squares

@@ -28,7 +28,7 @@ class Scout:
 
     def __init__(self, statement: Statement, host: Host, work: Work) -> None:
         self._host, self._work = host, work
-        self._cost = 0.005 + 2e-4 * statement.size + 2e-8 * statement.size**3
+        self._cost = 0.004 + 1e-4 * (statement.size + statement.cut) + 2e-8 * statement.size**3
         self._due = {True: 0.0, False: 0.0}
         self._failures = {True: 0, False: 0}
 

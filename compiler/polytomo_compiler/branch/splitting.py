@@ -42,9 +42,9 @@ class Splitter:
         scores: list[FloatArray] = []
         if diagnosis is not None:
             usual = (self._gains.sum() + 0.1) / (self._tries.sum() + 1)
-            record = ((self._gains + 2 * usual) / (self._tries + 2)) ** 2
+            record = (self._gains + 2 * usual) / (self._tries + 2)
             blame = diagnosis.blame * np.sqrt(relative) * record
-            scores += [] if has_bound else [blame * box.unbounded]
+            scores += [] if has_bound else [blame * box.unbounded, 1.0 * (box.unbounded & self.relevant)]
             scores += [diagnosis.fractions * (blame + (0.01 * blame.max() or 1.0) * record), blame]
         scores.append(relative * (self.relevant | box.integer))
         for score in scores:

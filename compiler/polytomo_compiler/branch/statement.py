@@ -26,6 +26,12 @@ class Statement:
         constraint = self.constraints[j]
         return j != self.cut and constraint.side == 1 and constraint.degree == 1 and len(constraint.variables) == 1
 
+    @cached_property
+    def loose(self) -> set[int]:
+        """The variables that no constraint holds on its own, or together with others in a linear one."""
+        held = (c.variables for c in self.program.constraints if c.degree == 1 or len(c.variables) == 1)
+        return set(range(self.size)).difference(*held)
+
     def sides(self, j: int) -> list[Polynomial]:
         """Return the inequalities that a constraint plainly contains, in the checker's order."""
         constraint = self.constraints[j]

@@ -6,8 +6,6 @@ moment relaxations starts from the first one's root box, and whichever has the h
 
 import math
 
-import numpy as np
-
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.branch import moments
@@ -28,6 +26,7 @@ from polytomo_solvers.choice import predicted_seconds
 
 _HEAD_START = 8  # the linear tree first gets the time of so many moment relaxations
 _LEAD = 6  # how many times more work the tree with the higher bound gets
+_DWINDLED = 0.9
 _PROOF_SHARE = 0.25  # of the memory: writing the certificate out takes a few times more than keeping the tree
 
 
@@ -71,6 +70,16 @@ class Tree:
         """False once the gap is closed, the memory is used up, or no split can help. A better point may change that."""
         return self.bound < self._host.cutoff and not self.is_full and self._fronts[0].has_work
 
+    @property
+    def lacks_ranges(self) -> bool:
+        """Whether it is an infinite range that leaves the tree without a bound."""
+        return self.bound == -math.inf and not self._fronts[0].box.is_bounded
+
+    @property
+    def is_spreading(self) -> bool:
+        """Whether the open boxes are about as many as they have ever been. They dwindle well before the end."""
+        return self._best.waiting > _DWINDLED * self._best.most_waiting
+
     def grow(self, seconds: float) -> None:
         """Work for about so many predicted seconds."""
         goal = self.work.seconds + seconds
@@ -78,14 +87,6 @@ class Tree:
             front, before = self._next_front(), self.work.seconds
             front.advance()
             front.seconds += self.work.seconds - before
-
-    def blocking(self) -> list[int]:
-        """Return the variables whose missing ranges leave the tree without a bound."""
-        task = self._best.weakest()
-        if task is None or task.bound > -math.inf:
-            return []
-        unbounded = np.flatnonzero(task.box.unbounded).tolist()
-        return sorted(set(unbounded).intersection(self._statement.nonlinear)) or unbounded
 
     def census(self, register: Register) -> Census:
         """Return a search for all optima, in the boxes that the tree has not ruled out."""

@@ -24,8 +24,8 @@ from polytomo_compiler.branch.steps import after
 from polytomo_compiler.branch.work import Work
 from polytomo_compiler.checker.tree import Side
 
-_ROUNDS, _FIRST_ROUNDS = 2, 12  # of propagation: below a split, and at the root or while ranges are missing
-_PROGRESS = 0.25  # a box is visited again, not split, if the ranges that are to blame have lost this share
+_ROUNDS, _FIRST_ROUNDS = 3, 12  # of propagation: below a split, and at the root or while ranges are missing
+_PROGRESS = 0.35  # a box is visited again, not split, if the ranges that are to blame have lost this share
 
 
 class Visitor:

@@ -1,4 +1,8 @@
-"""Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger."""
+"""Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger.
+
+Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. Small problems with
+many constraints suit it, and there it goes first. Elsewhere it keeps out of the way until a relaxation falls short.
+"""
 
 import math
 
@@ -6,6 +10,7 @@ import numpy as np
 
 from polytomo_compiler.branch.tree import Tree, setup_seconds
 from polytomo_compiler.certificates.tree_record import TreeRecord
+from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.search.ledger import Bound
 from polytomo_compiler.search.point import resolution
 from polytomo_compiler.search.schedule import Steps
@@ -15,20 +20,26 @@ from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL
 
 _GAP_SHARE = 0.9  # of the allowed gap, which changes a little with the point
-_FIRST_STEP, _STEP_GROWTH, _LONGEST_STEP = 0.02, 0.25, 1.0  # predicted seconds; a step is a share of all before it
-_BLIND_SECONDS = 0.5  # how long a tree may go without any bound
-_CENSUS_SECONDS = 0.15  # for finding the other optima
-_REPORT_SECONDS = 1.0
+_MANY_CONSTRAINTS = 6
+_UNSUITED, _LEADING = 8.0, 0.1  # factors of the price; the second, while the tree's bound beats the relaxations'
 _BYTES_PER_SECOND = 4e7  # of the set-up
-_SHARPNESS = 0.2  # of the resolution: the size of a home
+
+# Predicted seconds.
+_SMALL_SETUP = 0.04
+_FIRST_STEP, _LONGEST_STEP = 0.04, 1.0  # in between, a step is a quarter of all the work before it
+_BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
+_PATIENCE = 10.0  # how long its open boxes may keep multiplying, unless the user has asked for it or set a time limit
+_CENSUS = (0.05, 0.5)  # for finding the other optima: without news, and in all
+_REPORT = 1.0
 
 
 class Branching:
-    """The tree's host. `alone` says that no other strategy will give a bound."""
+    """The tree's host. `log` is that of the relaxations that run beside it, if any do."""
 
-    def __init__(self, descents: Descents, *, alone: bool) -> None:
-        self.descents, self.alone = descents, alone
+    def __init__(self, descents: Descents, log: Log | None) -> None:
+        self.descents, self.log = descents, log
         self.search, self.task, self.ledger = descents.search, descents.task, descents.ledger
+        self.program = self.task.compiled.reduction.original
 
     @property
     def value(self) -> float:
@@ -40,8 +51,10 @@ class Branching:
         return best.value - _GAP_SHARE * best.allowed if best else math.inf
 
     def descend(self, point: FloatArray) -> None:
+        before = self.ledger.best
         self.descents.descend_from(point)
-        self.descents.sharpen()
+        if self.ledger.best is not before:
+            self.descents.sharpen()
 
     def seconds_left(self) -> float:
         return self.search.limits.seconds_left
@@ -50,41 +63,55 @@ class Branching:
         return [point.x for point in self.ledger.optima]
 
     def resolution(self, point: FloatArray) -> FloatArray:
-        return _SHARPNESS * resolution(self.task, point)
+        return resolution(self.task, point)
 
     def steps(self) -> Steps:
-        program = self.task.compiled.reduction.original
-        seconds = setup_seconds(program)
-        yield seconds + _FIRST_STEP
-        if self.ledger.is_settled or not program.names:
+        yield 0.0
+        if self.ledger.is_settled or not self.program.names:
             return None
-        limits.require(seconds, _BYTES_PER_SECOND * seconds)
-        tree = Tree(program, self, self.search.limits.bytes_left)
-        obstacle = yield from self._grow(tree)
+        setup = setup_seconds(self.program)
+        is_suited = self.log is None or (setup < _SMALL_SETUP and len(self.program.constraints) >= _MANY_CONSTRAINTS)
+        yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP)
+        if self.ledger.is_settled:
+            return None
+        limits.require(setup, _BYTES_PER_SECOND * setup)
+        tree = Tree(self.program, self, self.search.limits.bytes_left)
+        obstacle = yield from self._grow(tree, 1.0 if is_suited else _UNSUITED)
         if self.ledger.status == "certified" and tree.bound >= self.ledger.cutoff:
             self._list_optima(tree)
         return obstacle
 
-    def _grow(self, tree: Tree) -> Steps:
-        step, reported = _FIRST_STEP, 0.0
+    def _grow(self, tree: Tree, price: float) -> Steps:
+        step, reported = _FIRST_STEP, -math.inf
         while not self.ledger.is_settled:
             try:
                 tree.grow(step)
             finally:
                 self._offer(tree)
-            if self.ledger.is_settled or tree.work.seconds > reported + _REPORT_SECONDS:
+            if self.ledger.is_settled or tree.work.seconds > reported + _REPORT:
                 reported = tree.work.seconds
                 self._report(tree)
             if self.ledger.is_settled:
                 break
-            if tree.is_full:
-                return FULL
-            if not tree.can_grow:
-                return "stuck"
-            if tree.blocking() and tree.work.seconds > _BLIND_SECONDS * (6 if self.alone else 1):
-                return "blind"
-            step = min(max(_STEP_GROWTH * tree.work.seconds, _FIRST_STEP), _LONGEST_STEP)
-            yield step
+            if obstacle := self._obstacle(tree):
+                return obstacle
+            step = min(max(tree.work.seconds / 4, _FIRST_STEP), _LONGEST_STEP)
+            is_leading = (self.log is None or self.log.attempts) and -math.inf < tree.bound >= self.ledger.lower
+            yield step * price * (_LEADING if is_leading else 1.0)
+        return None
+
+    def _obstacle(self, tree: Tree) -> str | None:
+        if tree.is_full:
+            return FULL
+        is_late = tree.work.seconds > (_BLIND if self.log else _BLIND_ALONE)
+        if tree.lacks_ranges and (is_late or not tree.can_grow):
+            return "branching cannot bound the objective over an infinite range"
+        if not tree.can_grow:
+            gap = self.ledger.upper - self.ledger.lower
+            advice = f"; an absolute_tolerance of {2 * gap:.1g} would accept it" if gap < math.inf else ""
+            return f"branching has come down to boxes that floating point cannot divide{advice}"
+        if self.log and self.task.options.time_limit is None and tree.work.seconds > _PATIENCE and tree.is_spreading:
+            return f"the tree is still spreading after {tree.nodes:,} nodes; give a time_limit to let it go on"
         return None
 
     def _offer(self, tree: Tree) -> None:
@@ -99,11 +126,14 @@ class Branching:
 
     def _list_optima(self, tree: Tree) -> None:
         self.descents.add_mirror_images()
-        census = tree.census(self)
-        census.work_for(_CENSUS_SECONDS)
-        self.descents.add_mirror_images()
-        if census.is_complete and census.homes:
+        if self.search.is_listed or self.descents.finds_a_continuum():
             self.search.is_listed = True
+            return
+        census = tree.census(self)
+        census.run(*_CENSUS)
+        self.descents.add_mirror_images()
+        self.search.is_listed = census.is_complete
+        if census.is_complete and census.homes and self.ledger.optima[0].proved:
             free = self.task.compiled.reduction.free
             low, high = np.min([box.low for box in census.homes], 0), np.max([box.high for box in census.homes], 0)
             self.ledger.offer_home((low + high)[free] / 2, (high - low)[free] / 2)

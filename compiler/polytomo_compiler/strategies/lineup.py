@@ -10,6 +10,7 @@ from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.strategies import direct
+from polytomo_compiler.strategies.branching import Branching
 from polytomo_compiler.strategies.denominators import denominators
 from polytomo_compiler.strategies.descents import Descents
 from polytomo_compiler.strategies.direct import Direct
@@ -22,11 +23,15 @@ def for_problem(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[
     task, method, descents = search.task, search.task.options.method, Descents(search)
     route = Direct(descents, direct.BESIDE_RELAXATIONS if method == "auto" else direct.ALONE)
     lineup = _opening(descents, starts, route)
+    if method == "branch":
+        return lineup | {"branch": Branching(descents, None).steps(), "restarts": descents.restarts()}
     if method not in ("auto", "hierarchy"):
         return lineup
     on_certified = route.prove_briefly if "direct" in lineup else _nothing
     stated = with_integers_stated(task, _FEW_VALUES)[0]
     is_free = task.options.order == task.options.sparsity == "auto"
+    if is_free and method == "auto" and task.cliques is None:
+        lineup["branch"] = Branching(descents, log).steps()
     if is_free and task.lowest_order > 1 and task.first_system.inequalities:
         lineup["inactive"] = _without_inactive(Ladder(descents, log, stated, on_certified))
     lineup["hierarchy"] = Ladder(descents, log, stated, on_certified).steps(may_cut=is_free)
@@ -63,7 +68,7 @@ def _opening(descents: Descents, starts: Sequence[FloatArray], route: Direct) ->
     task, method = descents.task, descents.task.options.method
     is_pinned = task.options.order != "auto" or task.options.sparsity != "auto" or task.cliques is not None
     goes_directly = method == "direct" or (method == "auto" and not is_pinned)
-    lineup = {"starts": descents.opening(starts, guess=goes_directly or method == "local")}
+    lineup = {"starts": descents.opening(starts, guess=goes_directly or method in ("local", "branch"))}
     return lineup | {"direct": route.steps()} if goes_directly else lineup
 
 
