@@ -1,7 +1,8 @@
 """Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger.
 
-Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. Small problems with
-many constraints suit it, and there it goes first. Elsewhere it keeps out of the way until a relaxation falls short.
+Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. It suits one
+variable, and small problems with many constraints, and there it goes first. Elsewhere it keeps out of the way until a
+relaxation falls short.
 """
 
 import math
@@ -20,7 +21,7 @@ from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL
 
 _GAP_SHARE = 0.9  # of the allowed gap, which changes a little with the point
-_MANY_CONSTRAINTS = 6
+_MANY_CONSTRAINTS = 8
 _UNSUITED, _LEADING = 8.0, 0.1  # factors of the price; the second, while the tree's bound beats the relaxations'
 _BYTES_PER_SECOND = 4e7  # of the set-up
 
@@ -70,7 +71,8 @@ class Branching:
         if self.ledger.is_settled or not self.program.names:
             return None
         setup = setup_seconds(self.program)
-        is_suited = self.log is None or (setup < _SMALL_SETUP and len(self.program.constraints) >= _MANY_CONSTRAINTS)
+        is_tight = setup < _SMALL_SETUP and len(self.program.constraints) >= _MANY_CONSTRAINTS
+        is_suited = self.log is None or is_tight or len(self.program.names) == 1
         yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP)
         if self.ledger.is_settled:
             return None
