@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench paper
+.PHONY: demo test test-oldest lint bench paper
 
 demo: $(VENV)/installed
 	$(BIN)/polytomo fit examples/simulated_pair.csv
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# The tests in a fresh environment, with each dependency at its lower bound in pyproject.toml. This needs Python 3.11.
+test-oldest: OLDEST = .venv-oldest
+test-oldest: EXTRAS = test,qics,qutip,qiskit-experiments
+test-oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '[a-z-]+>=[0-9a-z.]+' pyproject.toml | sed 's/>=/==/' > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(OLDEST)/bounds.txt ".[$(EXTRAS)]"
+	$(OLDEST)/bin/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -71,9 +71,8 @@ class Regression:
             Constraint("inequality", (side,), {"constraint": number}, implied=True)
             for number, side in enumerate(sides, len(program.constraints))
         ]
-        self.compiled = Compiled(
-            replace(program, constraints=(*program.constraints, *implied)), Planner(), for_data=True
-        )
+        program = replace(program, constraints=(*program.constraints, *implied))
+        self.compiled = Compiled(program, Planner(), design=Squares(self.table, self.design))
 
     def problem(self, observed: FloatArray, weights: FloatArray | None = None) -> Problem:
         matrix = self.design.copy()

@@ -8,7 +8,7 @@ G is singular at best, and a little of the tolerance buys the room that rounding
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,13 +16,16 @@ from scipy.linalg import lapack
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.prove.gram_search import GramSpace
 from polytomo_compiler.prove.lagrangian import Expansion, Lagrangian
+from polytomo_compiler.prove.leading import LeadingBlock
 from polytomo_compiler.prove.proof import Proof, Term
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 _MAX_SEARCHED = 300  # rows of G
+_MAX_TRIED = 3  # of the matrices that a search finds
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,12 @@ class DirectProof:
 
 
 class DirectRoute:
-    """What can be kept from one point, or one set of data, to the next."""
+    """What can be kept from one point, or one set of data, to the next. A fit has a `design`, in its frame."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, design: Polynomials | None = None) -> None:
         self.expansion = Expansion(system)
         self.basis = self.expansion.basis
+        self.leading = design and LeadingBlock(design, self.basis)
         self._spaces: dict[bytes, GramSpace] = {}
 
     def space(self, rows: BoolArray) -> GramSpace:
@@ -109,7 +113,7 @@ class DirectAttempt:
 
     def by_cholesky(self) -> DirectProof | None:
         _, gram, doubt = self.lagrangian
-        return self._close(self.used, gram if self.used.all() else gram[np.ix_(self.used, self.used)], doubt[self.used])
+        return self._close(self.used, _part(gram, self.used), doubt[self.used])
 
     def by_search(self, steps: int, rivals: FloatArray) -> DirectProof | None:
         """`rivals` has δ for each other minimizer that is known. Success shows that there are no more."""
@@ -119,9 +123,11 @@ class DirectAttempt:
         rows = route.possible_rows(gram)
         if np.any(self.used & ~rows) or len(rivals) >= rows.sum() - 1:
             return None
-        basis, space, start = route.basis[rows], route.space(rows), gram[np.ix_(rows, rows)]
+        basis, space, start = route.basis[rows], route.space(rows), _part(gram, rows)
         zeros = np.array([mono.values(basis[1:], rival) for rival in rivals]).reshape(len(rivals), len(basis) - 1)
-        for inner in islice(space.candidates(start[1:, 1:], zeros, steps), 3):
+        prepared = route.leading.candidates(gram) if route.leading and not len(rivals) else ()
+        searched = islice(space.candidates(start[1:, 1:], zeros, steps), _MAX_TRIED)
+        for inner in chain((_part(matrix, rows)[1:, 1:] for matrix in prepared), searched):
             matrix, errors = start.copy(), doubt[rows]
             matrix[1:, 1:] = inner
             errors[1:] += definite.dominating_diagonal(
@@ -170,3 +176,7 @@ class DirectAttempt:
         identity = DirectIdentity(self.system, self.route.basis[rows], gram, self.kkt)
         order = max(1, int(self.route.expansion.degrees[rows].max()))
         return Proof(float(np.nextafter(bound, -np.inf)), True, self.system.frame, identity, self.point, order)
+
+
+def _part(gram: FloatArray, rows: BoolArray) -> FloatArray:
+    return gram if rows.all() else gram[np.ix_(rows, rows)]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.checker.proof import Constraint as CheckedConstraint
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
@@ -18,11 +19,11 @@ from polytomo_solvers.sdp import FloatArray
 
 
 class Compiled:
-    """With `for_data`, a numerical least-squares cost is added at each solve, so no variable is eliminated."""
+    """With a `design`, a numerical least-squares cost on it is added at each solve, so no variable is eliminated."""
 
-    def __init__(self, program: Program, planner: Planner, *, for_data: bool = False) -> None:
-        self.reduction = Reduction(program, eliminate=not for_data)
-        self.planner, self._for_data = planner, for_data
+    def __init__(self, program: Program, planner: Planner, *, design: Squares | None = None) -> None:
+        self.reduction = Reduction(program, eliminate=design is None)
+        self.planner, self._design = planner, design
         self.frame = first_frame(self.reduction.program, self.reduction.ranges, centered=False)
         self._systems: dict[Hashable, System] = {}
         self._direct: DirectRoute | None = None
@@ -47,9 +48,11 @@ class Compiled:
         return first_strengthening(self.reduction.program, self.reduction.ranges)
 
     def direct_route(self, system: System) -> DirectRoute:
-        if system.frame is not self.frame and not self._for_data:
+        if system.frame is not self.frame and self._design is None:
             return DirectRoute(system)
-        self._direct = self._direct or DirectRoute(system)
+        if self._direct is None:
+            design = self._design and self.system(self.frame).with_data(self._design).squares
+            self._direct = DirectRoute(system, design)
         return self._direct
 
     @cached_property
