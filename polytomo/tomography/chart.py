@@ -9,6 +9,7 @@ import sympy as sp
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.constraints import Condition, Parts
 from polytomo.tomography.operators import Array, real_rows
+from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
 
 
@@ -28,12 +29,10 @@ class Chart:
 
     @cached_property
     def _exponents(self) -> Array:
-        """The monomials, padded with the index of a last variable that equals 1."""
-        degree = max(1, *map(len, self.monomials))
-        return np.array([monomial + (-1,) * (degree - len(monomial)) for monomial in self.monomials])
+        return mono.to_array(self.monomials)
 
     def value(self, point: Array) -> Array:
-        terms = np.append(point, 1.0)[self._exponents].prod(axis=1) / self.denominator
+        terms = mono.values(self._exponents, point) / self.denominator
         return (terms @ self.numerators.reshape(len(terms), -1)).reshape(self.numerators.shape[1:])
 
     def derivatives(self, point: Array) -> Array:

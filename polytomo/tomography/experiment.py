@@ -83,7 +83,7 @@ class Experiment(Setup):
         """Take the first route that is open."""
         likelihood = request.method == "mle"
         weights = None if likelihood else request.weights
-        if likelihood or (request.wants_any_proof and (self.marginal or self.design.large)):
+        if likelihood or ((self.marginal or self.design.large) and request.wants_any_proof):
             obstacle = routes.obstacle(self, data)
             if obstacle is None:
                 return routes.convex_fit(self, data, weights, request.deadline)

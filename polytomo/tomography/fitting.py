@@ -4,7 +4,7 @@ A fit is certified only if the cost, recomputed at the final physical estimate, 
 """
 
 from dataclasses import replace
-from math import comb, inf
+from math import comb, inf, isfinite
 from time import monotonic
 from typing import Any, Generic
 
@@ -149,7 +149,7 @@ class Fitting(Generic[E]):
         bound, reason = result.lower_bound, result.reason
         if bound > best.cost + allowed:
             return replace(best, reason="The bound exceeds the cost of a physical estimate, so it was dropped.")
-        if not np.isfinite(bound):
+        if not isfinite(bound):
             return replace(best, formulation=model.formulation)
         certified = result.status == "certified" and best.cost - bound <= allowed
         optima, unique = [best.estimates], None

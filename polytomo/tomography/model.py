@@ -144,7 +144,7 @@ class Model:
         return rows, -rows @ matrix[:, 0]
 
     def problem(self, cost: Squares) -> Problem:
-        return self.regression.problem(cost.data.frequencies, None if np.all(cost.weights == 1) else cost.weights)
+        return self.regression.problem(cost.data.frequencies, None if (cost.weights == 1).all() else cost.weights)
 
     def design_matrix(self) -> tuple[list[Monomial], Array, float]:
         """Return the monomials, their coefficients in each probability, and a bound on the coefficients' errors."""

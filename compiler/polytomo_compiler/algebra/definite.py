@@ -5,6 +5,8 @@ by at most (n + 1)·u·√(GᵢᵢGⱼⱼ), to first order in the unit roundoff 
 Algorithms, chapter 10). So if it succeeds after the diagonal is shrunk by `margin(n)`, G itself is positive definite.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -45,9 +47,9 @@ def dominating_diagonal(errors: FloatArray, weights: FloatArray) -> FloatArray:
 def cholesky(matrix: FloatArray, doubt: FloatArray) -> FloatArray | None:
     """Return L with matrix − diag(doubt) ⪰ L Lᵀ, rounding included, or None. This takes one matrix."""
     shrunk = np.array(matrix, order="C")
-    diagonals(shrunk)[:] = matrix.diagonal() * (1 - margin(len(matrix) + 1)) - doubt
+    shrunk.ravel()[:: len(matrix) + 1] = matrix.diagonal() * (1 - margin(len(matrix) + 1)) - doubt
     factor, failed = lapack.dpotrf(shrunk.T, lower=True, overwrite_a=True, clean=False)
-    return None if failed or not np.isfinite(factor.diagonal()).all() else factor
+    return None if failed or not math.isfinite(factor.trace()) else factor
 
 
 def least_corner(matrix: FloatArray, doubt: FloatArray) -> tuple[float, FloatArray] | None:

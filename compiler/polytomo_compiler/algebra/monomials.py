@@ -13,6 +13,8 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 
 ROUNDOFF = 2.0**-53
 
+_ONE = np.ones(1)
+
 
 def to_array(monomials: Sequence[Monomial]) -> IntArray:
     width = max(max(map(len, monomials), default=0), 1)
@@ -69,7 +71,10 @@ def find(wanted: IntArray, table: IntArray) -> IntArray:
 
 
 def values(monomials: IntArray, point: FloatArray) -> FloatArray:
-    return np.multiply.reduce(np.concatenate((point, (1.0,)))[monomials], axis=1)
+    factors = np.concatenate((point, _ONE)).take(monomials.T)
+    if len(factors) <= 2:  # far quicker than a reduction
+        return factors[0] * factors[1] if len(factors) == 2 else factors[0]
+    return np.multiply.reduce(factors)
 
 
 def values_at(monomials: IntArray, points: FloatArray) -> FloatArray:

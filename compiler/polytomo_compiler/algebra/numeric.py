@@ -22,7 +22,7 @@ _DENSE_ENTRIES = 100_000
 
 
 def to_dense(matrix: Matrix) -> FloatArray:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
 class Table:
@@ -53,29 +53,31 @@ class Table:
         return np.concatenate(rows), np.concatenate(taken), np.concatenate(rest)
 
     @cached_property
-    def _first(self) -> tuple[IntArray, IntArray, IntArray]:
+    def _first(self) -> tuple[IntArray, IntArray]:
         rows, taken, rest = self._leave_out(1)
-        return rows, taken[:, 0], rest
+        return rows * self.variables + taken[:, 0], np.asfortranarray(rest)
 
     @cached_property
     def _second(self) -> tuple[IntArray, IntArray, IntArray]:
-        return self._leave_out(2)
+        rows, taken, rest = self._leave_out(2)
+        return rows, taken[:, 0] * self.variables + taken[:, 1], np.asfortranarray(rest)
 
     def gradients(self, point: FloatArray) -> Matrix:
-        rows, columns, rest = self._first
-        return self._matrix(mono.values(rest, point), rows, columns, len(self))
+        places, rest = self._first
+        return self._matrix(mono.values(rest, point), places, len(self))
 
     def curvature(self, point: FloatArray, weights: FloatArray) -> Matrix:
         """Return the Hessian of Σ weights[k]·monomial[k]."""
-        rows, taken, rest = self._second
-        half = self._matrix(mono.values(rest, point) * weights[rows], taken[:, 0], taken[:, 1], self.variables)
+        rows, places, rest = self._second
+        half = self._matrix(mono.values(rest, point) * weights[rows], places, self.variables)
         return half + half.T
 
-    def _matrix(self, entries: FloatArray, rows: IntArray, columns: IntArray, height: int) -> Matrix:
+    def _matrix(self, entries: FloatArray, places: IntArray, height: int) -> Matrix:
+        """Add up the entries at their places, which count row by row."""
         if self.dense:
-            flat = np.bincount(rows * self.variables + columns, entries, height * self.variables)
+            flat = np.bincount(places, entries, height * self.variables)
             return flat.astype(float, copy=False).reshape(height, self.variables)
-        return sparse.csr_array((entries, (rows, columns)), shape=(height, self.variables))
+        return sparse.csr_array((entries, np.divmod(places, self.variables)), shape=(height, self.variables))
 
     @cached_property
     def divisor_count(self) -> int:
@@ -116,6 +118,12 @@ class Table:
         return matrix
 
     @cached_property
+    def lower(self) -> int:
+        """The number of monomials below the highest degree."""
+        degrees = mono.degrees(self.monomials)
+        return int(np.searchsorted(degrees, degrees[-1]))
+
+    @cached_property
     def shift_roundoff(self) -> float:
         """A bound on the relative error, term by term, of multiplying by `shift`."""
         return (int(np.bincount(self._taylor[2]).max()) + self.monomials.shape[1] + 4) * mono.ROUNDOFF
@@ -141,12 +149,16 @@ class Polynomials:
         matrix[rows, columns[1:]] = entries
         return cls(table, matrix)
 
+    @cached_property
+    def absolute(self) -> Matrix:
+        return abs(self.matrix)
+
     def values(self, point: FloatArray) -> FloatArray:
-        return self.matrix @ mono.values(self.table.monomials, point)
+        return self.matrix.dot(mono.values(self.table.monomials, point))
 
     def magnitudes(self, point: FloatArray) -> FloatArray:
         """Return the sums of the terms' absolute values, which measure the rounding error of `values`."""
-        return abs(self.matrix) @ mono.values(self.table.monomials, np.abs(point))
+        return self.absolute @ mono.values(self.table.monomials, np.abs(point))
 
     def jacobian(self, point: FloatArray) -> Matrix:
         return self.matrix @ self.table.gradients(point)

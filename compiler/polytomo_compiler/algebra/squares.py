@@ -20,9 +20,9 @@ class Squares(Polynomials):
 
     @cached_property
     def norms(self) -> FloatArray:
-        if sparse.issparse(self.matrix):
-            return np.sqrt((self.matrix * self.matrix).sum(axis=0))
-        return np.sqrt(np.einsum("ij,ij->j", self.matrix, self.matrix))
+        if isinstance(self.matrix, np.ndarray):
+            return np.sqrt(np.einsum("ij,ij->j", self.matrix, self.matrix))
+        return np.sqrt((self.matrix * self.matrix).sum(axis=0))
 
     @property
     def errors(self) -> FloatArray:
@@ -31,7 +31,11 @@ class Squares(Polynomials):
     def moved(self, center: FloatArray, scale: FloatArray | None = None) -> "Squares":
         """Return the same residuals in u, where x = center + scale·u and the scales are powers of two."""
         shift, table = self.table.shift(center), self.table.divisors
-        matrix = self.matrix @ shift
+        if table is self.table and isinstance(self.matrix, np.ndarray):  # terms of the highest degree stay as they are
+            matrix = self.matrix.copy()
+            matrix[:, : table.lower] = self.matrix @ shift[:, : table.lower]
+        else:
+            matrix = self.matrix @ shift
         errors = (self.errors + self.table.shift_roundoff * self.norms) @ abs(shift)
         if scale is not None:
             powers = mono.values(table.monomials, scale)

@@ -12,7 +12,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import ONE, Monomial
 from polytomo_compiler.algebra.monomials import ROUNDOFF
-from polytomo_compiler.algebra.numeric import Table
+from polytomo_compiler.algebra.numeric import Polynomials, Table
 from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.api.problem import Problem
@@ -72,7 +72,7 @@ class Regression:
             for number, side in enumerate(sides, len(program.constraints))
         ]
         program = replace(program, constraints=(*program.constraints, *implied))
-        self.compiled = Compiled(program, Planner(), design=Squares(self.table, self.design))
+        self.compiled = Compiled(program, Planner(), design=Polynomials(self.table, self.design))
 
     def problem(self, observed: FloatArray, weights: FloatArray | None = None) -> Problem:
         matrix = self.design.copy()

@@ -75,20 +75,18 @@ class _Lagrangian:
         values = system.rows.values(point)
         weights = self.multipliers - self.penalty * values
         weights[0] = 0.0
-        np.maximum(weights[: system.inequalities + 1], 0.0, out=weights[: system.inequalities + 1])
-        spectra = []
-        for rows in system.matrix_batches:
-            matrices = weights[rows]
-            # A few Cholesky factorizations are the quickest way to see that no matrix is active.
-            if len(rows) <= 8 and not any(lapack.dpotrf(-matrix)[1] for matrix in matrices):
-                weights[rows] = 0.0
-                continue
-            eigenvalues, vectors = np.linalg.eigh(matrices)
+        if system.inequalities:
+            np.maximum(weights[: system.inequalities + 1], 0.0, out=weights[: system.inequalities + 1])
+        spectra, batches = [], system.matrix_batches
+        if batches and system.are_definite(-weights):
+            weights[1 + system.inequalities + system.equalities :], batches = 0.0, []
+        for rows in batches:
+            eigenvalues, vectors = np.linalg.eigh(weights[rows])
             weights[rows] = (vectors * np.maximum(eigenvalues, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
             spectra += [part for part in zip(rows, eigenvalues, vectors) if part[1][-1] > 0]
-        merit = values[0] + weights @ weights / (2 * self.penalty)
+        merit = values[0] + weights.dot(weights) / (2 * self.penalty)
         residuals = np.zeros(0) if system.squares is None else system.squares.values(point)
-        return _State(point, float(merit + residuals @ residuals), residuals, weights, spectra)
+        return _State(point, float(merit + residuals.dot(residuals)), residuals, weights, spectra)
 
     def derivatives(self, state: _State) -> tuple[FloatArray, Matrix, Matrix]:
         """Return the gradient, and the Hessian in two parts, of which the first is positive semidefinite."""
@@ -98,7 +96,7 @@ class _Lagrangian:
             jacobian = system.squares.jacobian(point)
             twice = 2 * state.residuals
             parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian), system.squares.curvature(point, twice)))
-            if system.is_least_squares and not system.equalities and not state.weights.any():
+            if system.is_least_squares and not system.equalities and not np.count_nonzero(state.weights):
                 return parts[0]
         jacobian = system.rows.jacobian(point)
         weights = -state.weights
@@ -120,6 +118,8 @@ class _Lagrangian:
         return gradient[moving], convex[moving][:, moving], curved[moving][:, moving]
 
     def _moved(self, state: _State, step: FloatArray) -> _State:
+        if not self.system.integers:
+            return self.at(state.point + step)
         point = state.point.copy()
         point[self.system.moving] += step
         return self.at(point)
@@ -131,7 +131,7 @@ class _Lagrangian:
             self.steps += 1
             gradient, convex, curved = self.moving_derivatives(state)
             step, damping = _newton_step(gradient, convex, curved, size, damping)
-            length, slope = float(np.abs(step).max()), float(gradient @ step)
+            length, slope = float(np.abs(step).max()), float(gradient.dot(step))
             if length <= precision and damping > _SADDLE * size and (kicks := kicks + 1) <= 2:
                 state = self._moved(state, 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
                 continue
@@ -198,7 +198,7 @@ def _newton_step(
 
 
 def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArray | None:
-    if not sparse.issparse(matrix):
+    if isinstance(matrix, np.ndarray):
         _, solution, failed = lapack.dposv(matrix + shift * np.eye(len(right)) if shift else matrix, right)
         return None if failed else solution
     shifted = sparse.csc_array(matrix + shift * sparse.eye_array(len(right)))
@@ -231,7 +231,7 @@ def _refine(lagrangian: _Lagrangian, start: FloatArray, before: float) -> Statio
         violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
         if not (
             np.abs(state.point).max() <= _ESCAPED
-            and violation <= max(10.0, 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
+            and (violation <= 10 or violation <= 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
         ):
             if not violation or (retries := retries + 1) > 2:
                 return Stationary(system, point if violation else state.point, 0 * lagrangian.multipliers)
@@ -247,6 +247,6 @@ def _refine(lagrangian: _Lagrangian, start: FloatArray, before: float) -> Statio
         before = violation
     kkt = lagrangian.multipliers
     for rows in system.matrix_batches:
-        if kkt[rows].any():
+        if np.count_nonzero(kkt[rows]):
             kkt[rows] = definite.from_roots(definite.roots(kkt[rows]))
     return Stationary(system, point, kkt)

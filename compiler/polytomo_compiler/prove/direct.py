@@ -5,6 +5,7 @@ only global minimizer. If not, another Gram matrix of the same polynomial may be
 G is singular at best, and a little of the tolerance buys the room that rounding needs.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,6 @@ from scipy.linalg import lapack
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
-from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.prove.gram_search import GramSpace
 from polytomo_compiler.prove.lagrangian import Expansion, Lagrangian
 from polytomo_compiler.prove.leading import LeadingBlock
@@ -64,12 +64,12 @@ class DirectProof:
 
 
 class DirectRoute:
-    """What can be kept from one point, or one set of data, to the next. A fit has a `design`, in its frame."""
+    """What can be kept from one point, or one set of data, to the next. Only a fit has a `leading` block."""
 
-    def __init__(self, system: System, design: Polynomials | None = None) -> None:
+    def __init__(self, system: System, leading: LeadingBlock | None = None) -> None:
         self.expansion = Expansion(system)
         self.basis = self.expansion.basis
-        self.leading = design and LeadingBlock(design, self.basis)
+        self.leading = leading
         self._spaces: dict[bytes, GramSpace] = {}
 
     def space(self, rows: BoolArray) -> GramSpace:
@@ -125,7 +125,8 @@ class DirectAttempt:
             return None
         basis, space, start = route.basis[rows], route.space(rows), _part(gram, rows)
         zeros = np.array([mono.values(basis[1:], rival) for rival in rivals]).reshape(len(rivals), len(basis) - 1)
-        prepared = route.leading.candidates(gram) if route.leading and not len(rivals) else ()
+        leading = None if len(rivals) else route.leading
+        prepared = leading.candidates(gram, route.expansion.square_rows, steps) if leading else ()
         searched = islice(space.candidates(start[1:, 1:], zeros, steps), _MAX_TRIED)
         for inner in chain((_part(matrix, rows)[1:, 1:] for matrix in prepared), searched):
             matrix, errors = start.copy(), doubt[rows]
@@ -167,15 +168,15 @@ class DirectAttempt:
             return DirectProof(proof, None)
         # From zᵀGz ≤ gap follows δᵢ² ≤ gap·(G⁻¹)ᵢᵢ, and the leftover gradient moves the center by less than √corner.
         gap = 2 * (max(self.value - self.lagrangian.constant + corner, 0.0) + corner)
-        columns = lapack.dtrtrs(factor, np.eye(len(factor), variables), lower=True)[0]
-        return DirectProof(proof, np.sqrt(gap * np.einsum("ij,ij->j", columns, columns)))
+        columns = lapack.dtrtrs(factor, np.eye(len(factor), variables, order="F"), lower=True, overwrite_b=True)[0]
+        return DirectProof(proof, np.sqrt(gap * np.vecdot(columns.T, columns.T)))
 
     def _proof(self, bound: float, rows: BoolArray, gram: FloatArray) -> Proof | None:
         if not bound > self.value - self.allowed:
             return None
         identity = DirectIdentity(self.system, self.route.basis[rows], gram, self.kkt)
         order = max(1, int(self.route.expansion.degrees[rows].max()))
-        return Proof(float(np.nextafter(bound, -np.inf)), True, self.system.frame, identity, self.point, order)
+        return Proof(math.nextafter(bound, -math.inf), True, self.system.frame, identity, self.point, order)
 
 
 def _part(gram: FloatArray, rows: BoolArray) -> FloatArray:

@@ -80,29 +80,32 @@ class Expansion:
         weights = -kkt
         weights[0] = 1.0
         table, side = system.rows.table, len(self.basis)
-        shift = table.shift(point)
         terms, errors = np.zeros(len(self.left)), np.zeros(len(self.left))
-        terms[self.row_terms] = weights @ system.rows.matrix @ shift
-        roundoff = table.shift_roundoff + (np.count_nonzero(weights) + 4) * ROUNDOFF
-        errors[self.row_terms] = roundoff * (np.abs(weights) @ abs(system.rows.matrix) @ abs(shift))
+        magnitudes = np.abs(weights) @ system.rows.absolute
+        if np.count_nonzero(magnitudes):  # a fit inside its constraints has only squares
+            shift, roundoff = table.shift(point), table.shift_roundoff + (np.count_nonzero(weights) + 4) * ROUNDOFF
+            terms[self.row_terms] = weights @ system.rows.matrix @ shift
+            errors[self.row_terms] = roundoff * (magnitudes @ abs(shift))
         doubt = np.zeros(side)
         if system.squares is None:
             gram = np.zeros((side, side))
         else:
             moved = system.squares.moved(point)
             gram = to_dense(moved.matrix.T @ moved.matrix)
-            norms, spread = moved.norms, moved.errors + (moved.matrix.shape[0] + 4) * ROUNDOFF * moved.norms
+            norms = np.sqrt(gram.diagonal())
+            spread = moved.data_error + (moved.matrix.shape[0] + 9) * ROUNDOFF * norms
             terms[self.square_terms] += 2 * gram[0]
             terms[0] -= gram[0, 0]
             errors[self.square_terms] += 2 * (norms[0] * spread + spread[0] * (norms + spread))
             # The error of zᵀRᵀRz is at most 2(Σ norms·|z|)(Σ spread·|z|); split it by the mean inequality.
-            ratio = math.sqrt((spread[1:] @ spread[1:]) / (norms[1:] @ norms[1:])) if norms[1:].any() else 1.0
-            doubt[self.square_rows[1:]] = side * (ratio * norms[1:] ** 2 + spread[1:] ** 2 * (1 / ratio + 1))
+            norms, spread = np.square(norms[1:]), np.square(spread[1:])
+            ratio = math.sqrt(spread.sum() / total) if (total := norms.sum()) else 1.0
+            doubt[self.square_rows[1:]] = side * ratio * norms + side * (1 / ratio + 1) * spread
             gram[0] = gram[:, 0] = 0.0
             if len(gram) < side:
                 gram, inner = np.zeros((side, side)), gram
                 gram[np.ix_(self.square_rows, self.square_rows)] = inner
-        constant = float(np.nextafter(terms[0] - errors[0], -np.inf))
+        constant = math.nextafter(terms[0] - errors[0], -math.inf)
         terms[0] = errors[0] = 0.0
         gram[self.left, self.right] += terms / 2
         gram[self.right, self.left] += terms / 2

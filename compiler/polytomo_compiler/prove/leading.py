@@ -7,7 +7,6 @@ lower monomials, G + tN is definite for small t > 0, unless the residuals are la
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -17,39 +16,34 @@ from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.prove.gram_search import GramSpace
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_STEPS = 100
 _SHARES = (1 / 4, 1 / 32, 1 / 256)  # t: uneven weights and weak probes call for a small one
 
 
 class LeadingBlock:
-    """`basis` is that of G. Nothing here is trusted."""
+    """`scale` is that of the variables in G. Nothing here is trusted: a proof checks each candidate."""
 
-    def __init__(self, design: Polynomials, basis: IntArray) -> None:
-        self._design, self._basis = design, basis
-        degrees = mono.degrees(design.table.monomials)
-        self._is_leading = degrees == degrees[-1]
-        self._monomials = design.table.monomials[self._is_leading]
+    def __init__(self, design: Polynomials, scale: FloatArray) -> None:
+        self._design, self._scale = design, scale
+        self._changes: dict[int, FloatArray | None] = {}  # by the steps allowed, so that no fit depends on another
 
-    @cached_property
-    def _change(self) -> FloatArray | None:
+    def _search(self, steps: int) -> FloatArray | None:
         """N, for a block of trace 1. None if the block is definite as it is, or if no search makes it so."""
-        columns = self._design.matrix[:, self._is_leading]
+        table = self._design.table
+        monomials = table.monomials[table.lower :]
+        columns = self._design.matrix[:, table.lower :] * mono.values(monomials, self._scale)
         block = columns.T @ columns
-        if not block.any() or definite.cholesky(block, np.zeros(len(block))) is not None:
+        if definite.cholesky(block, np.zeros(len(block))) is not None:
             return None
-        found = next(GramSpace(self._monomials).candidates(block, np.zeros((0, len(block))), _STEPS), None)
-        if found is None:
-            return None
-        change = np.zeros((len(self._basis), len(self._basis)))
-        change[np.ix_(self._rows, self._rows)] = (found - block) / block.trace()
-        return change
+        found = next(GramSpace(monomials).candidates(block, np.zeros((0, len(block))), steps), None)
+        return None if found is None else (found - block) / block.trace()
 
-    @cached_property
-    def _rows(self) -> IntArray:
-        return mono.find(self._monomials, self._basis)
-
-    def candidates(self, gram: FloatArray) -> Iterator[FloatArray]:
-        """Yield other Gram matrices of the same polynomial, up to rounding, that are likely to be definite."""
-        if self._change is not None:
-            trace = gram.diagonal()[self._rows].sum()
-            yield from (gram + share * trace * self._change for share in _SHARES)
+    def candidates(self, gram: FloatArray, rows: IntArray, steps: int) -> Iterator[FloatArray]:
+        """Yield Gram matrices of the same polynomial, up to rounding. `rows` places the design's monomials in G."""
+        if steps not in self._changes:
+            self._changes[steps] = self._search(steps)
+        if (found := self._changes[steps]) is None:
+            return
+        leading = rows[self._design.table.lower :]
+        change = np.zeros_like(gram)
+        change[leading[:, None], leading] = gram.diagonal()[leading].sum() * found
+        yield from (gram + share * change for share in _SHARES)

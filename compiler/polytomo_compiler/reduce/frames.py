@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -30,7 +31,7 @@ class Frame:
     center: FloatArray
     scale: FloatArray
 
-    @property
+    @cached_property
     def is_identity(self) -> bool:
         return not self.center.any() and bool((self.scale == 1).all())
 

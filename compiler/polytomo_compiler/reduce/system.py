@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag, lapack
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
@@ -19,6 +20,7 @@ from polytomo_compiler.reduce.strengthen import Strengthening, redundant_constra
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _KINDS = ("inequality", "equality", "psd")
+_MAX_JOINED = 48  # rows of matrix inequalities, up to which one factorization of them all is the quickest
 
 
 class System:
@@ -48,6 +50,7 @@ class System:
         ]
         self.rows = Polynomials.from_exact([program.objective, *entries], self.variables)
         self.matrix_batches = self._matrix_batches()
+        self._joined = self._joined_matrices()
         self.squares: Squares | None = None
         if program.squares:
             residuals = Polynomials.from_exact([residual for _, residual in program.squares], self.variables)
@@ -103,19 +106,26 @@ class System:
 
     def value(self, point: FloatArray) -> float:
         residuals = np.zeros(0) if self.squares is None else self.squares.values(point)
-        return float(self.rows.values(point)[0] + residuals @ residuals)
+        return float(self.rows.values(point)[0] + residuals.dot(residuals))
 
     def violation(self, point: FloatArray) -> float:
         """Return the largest, as floating point sees it. This guides a search, and proves nothing."""
         values = self.rows.values(point)
+        values[0] = 0.0
         equalities = slice(1 + self.inequalities, 1 + self.inequalities + self.equalities)
         shortfalls = [-values[1 : equalities.start], np.abs(values[equalities])]
-        for rows in self.matrix_batches:
+        for rows in () if self.are_definite(values) else self.matrix_batches:
             matrices = values[rows]
             shortfalls.append(
                 -np.linalg.eigvalsh(matrices)[:, 0] if np.isfinite(matrices).all() else np.array([np.inf])
             )
         return float(np.concatenate(shortfalls).max(initial=0.0))
+
+    def are_definite(self, values: FloatArray) -> bool:
+        """A quick way to see that all the matrices are, which may miss. `values` has 0 in the objective's row."""
+        if self._joined is None or not math.isfinite(values.dot(values)):
+            return False
+        return not lapack.dpotrf(values.take(self._joined))[1]
 
     def with_whole_integers(self, point: FloatArray) -> FloatArray:
         if not self.integers:
@@ -131,3 +141,8 @@ class System:
             self.starts[:-1][sides == side, None, None] + np.arange(side * side).reshape(side, side)
             for side in np.unique(sides[sides > 0])
         ]
+
+    def _joined_matrices(self) -> IntArray | None:
+        """The same rows as one block-diagonal matrix, with 0 outside the blocks."""
+        blocks = [rows for batch in self.matrix_batches for rows in batch]
+        return block_diag(*blocks) if 0 < sum(map(len, blocks)) <= _MAX_JOINED else None

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.algebra.program import Program
-from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.checker.proof import Constraint as CheckedConstraint
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
 from polytomo_compiler.prove.direct import DirectRoute
+from polytomo_compiler.prove.leading import LeadingBlock
 from polytomo_compiler.reduce.frames import Frame, first_frame
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.reduce.strengthen import Strengthening, first_strengthening
@@ -21,10 +22,11 @@ from polytomo_solvers.sdp import FloatArray
 class Compiled:
     """With a `design`, a numerical least-squares cost on it is added at each solve, so no variable is eliminated."""
 
-    def __init__(self, program: Program, planner: Planner, *, design: Squares | None = None) -> None:
+    def __init__(self, program: Program, planner: Planner, *, design: Polynomials | None = None) -> None:
         self.reduction = Reduction(program, eliminate=design is None)
-        self.planner, self._design = planner, design
+        self.planner = planner
         self.frame = first_frame(self.reduction.program, self.reduction.ranges, centered=False)
+        self._leading = None if design is None else LeadingBlock(design, self.frame.scale)
         self._systems: dict[Hashable, System] = {}
         self._direct: DirectRoute | None = None
 
@@ -48,11 +50,9 @@ class Compiled:
         return first_strengthening(self.reduction.program, self.reduction.ranges)
 
     def direct_route(self, system: System) -> DirectRoute:
-        if system.frame is not self.frame and self._design is None:
+        if system.frame is not self.frame and self._leading is None:
             return DirectRoute(system)
-        if self._direct is None:
-            design = self._design and self.system(self.frame).with_data(self._design).squares
-            self._direct = DirectRoute(system, design)
+        self._direct = self._direct or DirectRoute(system, self._leading)
         return self._direct
 
     @cached_property

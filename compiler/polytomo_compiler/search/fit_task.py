@@ -51,7 +51,7 @@ class FitTask(Task):
 
     def _cost(self, x: FloatArray) -> fmpq:
         residuals = self.data.values(x)
-        return exact.rational(float(np.fmin(residuals @ residuals, 1e300)))
+        return exact.rational(min(1e300, float(residuals @ residuals)))
 
     def feasible_beside(self, x: FloatArray) -> Feasible | None:
         system = self.first_system

@@ -7,6 +7,7 @@ shown beside it, and a bound only with a proof that holds in spite of rounding.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any, Literal, Protocol
 
@@ -54,6 +55,7 @@ class Ledger:
 
     def offer_point(self, x: FloatArray, stationary: Stationary | None = None) -> bool:
         """Return whether a feasible point was shown beside `x`."""
+        self._reopen()
         feasible = self.task.feasible_beside(x) if np.isfinite(x).all() else None
         if feasible is None:
             return False
@@ -72,6 +74,7 @@ class Ledger:
 
     def offer_bound(self, bound: Bound) -> bool:
         """Return whether the bound is proved. The exact checker decides on one that is not rigorous as it comes."""
+        self._reopen()
         if not bound.value > -math.inf or not (bound.rigorous or accepts(bound.record.to_data())):
             return False
         refuted = [point for point in self.optima if _is_below(point, bound.value)]
@@ -83,7 +86,13 @@ class Ledger:
 
     def offer_home(self, center: FloatArray, radius: FloatArray) -> None:
         """Take note of a box in the free variables that is proved to hold every optimum."""
+        self._reopen()
         self._home = center, radius
+
+    def _reopen(self) -> None:
+        """The verdict is asked for at every step, so it is kept until the next offer."""
+        for name in ("status", "unique"):
+            vars(self).pop(name, None)
 
     @property
     def best(self) -> Point | None:
@@ -105,7 +114,7 @@ class Ledger:
     def closes(self, point: Point) -> bool:
         return point.value <= self.lower or point.value - self.lower <= self.optima[0].allowed
 
-    @property
+    @cached_property
     def status(self) -> Status:
         if self.bound is None:
             return "no_bound"
@@ -123,7 +132,7 @@ class Ledger:
         points = points[: self.task.options.max_minimizers]
         return sorted(points, key=lambda point: self.task.listing_key(point.x, point.found))
 
-    @property
+    @cached_property
     def unique(self) -> bool | None:
         if self.status != "certified":
             return None
@@ -131,7 +140,7 @@ class Ledger:
         near = resolution(self.task, best.x)
         # A free phase makes a circle of optima, unless all that it turns is zero.
         turning = [part for gauge in reduction.gauges for *pair, _ in gauge.rotate for part in pair]
-        circle = float(np.abs(best.x[turning] / near[turning]).max(initial=0.0))
+        circle = float(np.abs(best.x[turning] / near[turning]).max()) if turning else 0.0
         if sum(map(self.closes, self.optima)) > 1 or circle > _SURELY:
             return False
         if not reduction.free:
@@ -140,7 +149,7 @@ class Ledger:
             return None
         center, radius = self._home
         reach = reduction.spread(best.free, radius + np.abs(center - best.free))
-        return True if np.all(2 * reach <= near) else None
+        return True if (2 * reach <= near).all() else None
 
 
 def _is_below(point: Point, bound: float) -> bool:

@@ -35,7 +35,7 @@ class Options:
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Options":
-        if unknown := set(given) - set(cls.__dataclass_fields__):
+        if unknown := given.keys() - cls.__dataclass_fields__.keys():
             raise InputError(
                 f"unknown option {min(unknown)!r}; the options are {', '.join(f.name for f in fields(cls))}"
             )
@@ -56,7 +56,7 @@ class Options:
             raise InputError(reason)
         for name in ("tolerance", "absolute_tolerance", "time_limit", "memory_limit", "max_size"):
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+            if value is not None and not (isinstance(value, (float, Real)) and float(value) >= 0):
                 raise InputError(f"{name} must be a number that is not negative, not {value!r}")
         if isinstance(self.starts, Mapping) or not isinstance(self.starts, Iterable):
             raise InputError(f"starts must be a list of points, such as [{{x: 1, y: 2}}], not {self.starts!r}")
@@ -72,5 +72,5 @@ def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
 
 
 def require_count(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < 1:
         raise InputError(f"{name} must be a positive whole number, not {value!r}")
