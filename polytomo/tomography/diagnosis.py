@@ -33,6 +33,8 @@ def _improved(setup: Setup, data: Data, values: Values) -> Values:
         return {u: _improved(setup.parts[u], own, {u: values[u]})[u] for u, own in parts}
     design, unknown = setup.design, setup.unknowns[0]
     weights = pearson_weights(data, data.frequencies)
+    if design.large and unknown.rank_one:
+        return setup.models.search(Squares(data, weights), values)
     if design.large and design.linear and not unknown.restricted:
         return {unknown: solve_convex(design.linear, Squares(data, weights)).stack.reshape(unknown.shape)}
     try:

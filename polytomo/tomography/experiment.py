@@ -9,7 +9,7 @@ import numpy as np
 
 from polytomo.tomography import identifiability, routes
 from polytomo.tomography.closed_form import ClosedForm
-from polytomo.tomography.costs import ABSOLUTE_GAP, RELATIVE_GAP, Deviance, Squares
+from polytomo.tomography.costs import ABSOLUTE_GAP, RELATIVE_GAP, Squares
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import Fit
@@ -88,18 +88,19 @@ class Experiment(Setup):
             if obstacle is None:
                 return routes.convex_fit(self, data, weights, request.deadline)
         else:
-            obstacle = "the options ask for a route that so large a product does not have"
+            obstacle = "that is by convexity, and the options ask for another route"
         if data.joint is not None:
             shares, own = routes.part_weights(self, data, weights), self.part_data(data.joint)
             fits = [part._fitted(own[u], replace(request, weights=shares[u])) for u, part in self.parts.items()]
             reason = f"Each unknown was fitted to its marginal counts, with no proof for the whole: {obstacle}."
             return routes.assembled(self, data, fits, reason)
         if likelihood:
-            cost = Deviance(data)
-            start = routes.fit_at(self, cost, self._start(data, request), "mle", "").estimates
             reason = f"This maximum of the likelihood is from a local search, with no proof: {obstacle}."
-            return routes.fit_at(self, cost, self.models.search(cost, start, request.deadline), "mle", reason)
-        return self._least_squares(data, request)
+        elif request.wants_any_proof and routes.is_large_with_prior(self):
+            reason = "No proof was tried: under a prior, so large an unknown is past the limit of a sum of squares."
+        else:
+            return self._least_squares(data, request)
+        return routes.local_fit(self, data, weights, self._start(data, request), request.deadline, reason)
 
     def _start(self, data: Data, request: Request) -> Values:
         return self._closed_form.estimate(data, rough=request.method != "closed_form", **request.shaping)

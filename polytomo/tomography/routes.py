@@ -26,6 +26,7 @@ from polytomo.verification.convex_certificate import ConvexCertificate
 # With fewer counts for an outcome on average, weights that are estimated from the counts bias the fit.
 SPARSE = 20
 THREE_QUBITS = 64  # From a state of this many entries on, the convex proof is quicker than a sum of squares.
+FIVE_QUBITS = 1024  # From here on, the equations of rank one take minutes to state.
 
 
 def obstacle(setup: Setup, data: Data) -> str | None:
@@ -147,6 +148,27 @@ def fit_at(
         fitted, rate = scale * fitted, scale * float(data.totals[0])
     weights = cost.weights if isinstance(cost, Squares) else data.used.astype(float)
     return Fit(setup, data, weights, estimates, parameters, rate, cost.value(fitted), source, reason, (estimates,))
+
+
+def is_large_with_prior(setup: Setup) -> bool:
+    unknown = setup.unknowns[0]
+    return setup.design.large and unknown.rank_one and unknown.entries >= FIVE_QUBITS
+
+
+def local_fit(setup: E, data: Data, weights: object, start: Values, deadline: float, reason: str) -> Fit[E]:
+    """Search near the start: by likelihood if `weights` is None, and else by least squares."""
+    source = "mle" if weights is None else "local"
+
+    def searched(cost: Cost, values: Values) -> Fit[E]:
+        within = fit_at(setup, cost, values, source, reason).estimates
+        return fit_at(setup, cost, setup.models.search(cost, within, deadline), source, reason)
+
+    if weights is None:
+        return searched(Deviance(data), start)
+    fit = searched(Squares(data, first_weights(weights, data, setup.layout)), start)
+    if isinstance(weights, str) and weights == "optimal":
+        return searched(Squares(data, pearson_weights(data, fit.predicted)), fit.estimates)
+    return fit
 
 
 def assembled(setup: E, data: Data, fits: Sequence[Fit[E]], reason: str) -> Fit[E]:

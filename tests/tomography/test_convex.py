@@ -205,3 +205,11 @@ def test_a_gap_that_the_time_limit_leaves_open_is_not_certified(large):
     fit = experiment.fit(counts, method="mle", time_limit=0)
     assert fit.status == "bounded" and fit.likelihood_gap > 0.1 and pt.verify(fit).valid
     assert fit.lower_bound <= experiment.fit(counts, method="mle").cost <= fit.cost
+
+
+def test_a_unitary_of_three_qubits_gets_a_local_fit():
+    gate, unitary = pt.Process(8, unitary=True), oracle.isometry(8, 8, np.random.default_rng(0))
+    probes = pt.LocalDesign([pt.random_states(2, 4)] * 3, list(product(range(4), repeat=3)))
+    experiment = pt.Experiment([gate], probes=probes, measurements=pt.pauli_bases(3))
+    fit = experiment.fit(experiment.simulate({gate: unitary}, shots=1000), weights="optimal")
+    assert fit.source == "local" and abs(np.trace(fit.unitary(gate).conj().T @ unitary)) / 8 > 0.9999

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.lab.reporting.findings import Findings, group_name, model_name
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import bloch_vector
+from polytomo.tomography.unknown import MAX_ENTRIES
 
 _SOURCES = {
     "direct": "direct route",
@@ -138,7 +140,7 @@ def _goodness(report: Findings) -> str:
     if not fit.goodness.rejected:
         return text
     parts = ", and so can correlations between the subsystems (try --joint)" * (len(fit.experiment.factors) > 1)
-    if fit.experiment.marginal:
+    if fit.experiment.marginal and prod(factor.entries for factor in fit.experiment.factors) > MAX_ENTRIES:
         parts = ", and so can crosstalk"
     return f"{text} Drift or errors in the settings can cause this{parts}."
 
