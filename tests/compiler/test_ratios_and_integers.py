@@ -65,7 +65,7 @@ def test_integers_agree_with_enumeration(seed):
     objective = np.dot(weights, [m**2, n**2, m * n, m, n, m**2 * n, n**3])
     result = pt.minimize(objective, [m >= -4, m <= 5, n**2 <= 20, 2 * m + 3 * n <= 7.5])
     points = [(i, j) for i, j in product(range(-4, 6), range(-4, 5)) if 2 * i + 3 * j <= 7.5]
-    assert (result.status, result.value) == ("certified", min(objective.subs({m: i, n: j}) for i, j in points))
+    assert (result.status, result.value) == ("certified", int(min(objective.subs({m: i, n: j}) for i, j in points)))
     assert all(type(value) is int for value in result.minimizers[0].values())
     assert pt.verify(result).enclosure[1] == result.value
 
