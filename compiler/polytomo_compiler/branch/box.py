@@ -15,7 +15,7 @@ from polytomo_compiler.checker.proof import Range
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 EPSILON = 2.0**-52  # twice the relative error of one operation, which pays for the second-order terms of error bounds
-FARTHEST = 1e40  # no range ends beyond this, so that products of a few ends stay within floating point
+NEAREST, FARTHEST = 1e-60, 1e40  # the sizes of a new end other than 0, so that products of a few stay within floats
 
 
 class End(NamedTuple):
@@ -108,4 +108,5 @@ class Box:
         with np.errstate(all="ignore"):
             cut = np.where(upper, self.high[variables] - values, values - self.low[variables])
             shares = np.minimum(cut / np.abs(self.unit[variables]), 1.0)
-        return np.where((np.abs(values) < FARTHEST) & (cut > 0), shares, 0.0)
+        size = np.abs(values)
+        return np.where((cut > 0) & (size < FARTHEST) & ((size > NEAREST) | (size == 0)), shares, 0.0)

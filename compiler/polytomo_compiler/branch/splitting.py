@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from polytomo_compiler.branch.box import FARTHEST, Box
+from polytomo_compiler.branch.box import FARTHEST, NEAREST, Box
 from polytomo_compiler.branch.diagnosis import FRACTIONAL, Diagnosis
 from polytomo_compiler.branch.statement import Statement
 from polytomo_solvers.sdp import BoolArray, FloatArray
 
 _NARROWEST = 1e-13  # of a range's ends: below this, floats cannot tell its points apart well enough to go on
-_SHORTEST = 1e-60  # the same for a range that closes in on zero
 _LARGEST_INTEGER = 2.0**52
 _LEAST_REACH, _MOST_REACH = 4.0, 100.0  # how many units of an endless range one split takes off
 
@@ -16,7 +15,7 @@ _LEAST_REACH, _MOST_REACH = 4.0, 100.0  # how many units of an endless range one
 def divisible(box: Box) -> BoolArray:
     size = np.maximum(np.abs(box.anchor), np.abs(box.anchor + box.unit))
     largest = np.where(box.integer, _LARGEST_INTEGER, FARTHEST) / _MOST_REACH
-    return (box.width > _NARROWEST * size + _SHORTEST) & (size < largest)
+    return (box.width > _NARROWEST * size + NEAREST) & (size < largest)
 
 
 class Splitter:
@@ -46,6 +45,7 @@ class Splitter:
             blame = diagnosis.blame * np.sqrt(relative) * record
             scores += [] if has_bound else [blame * box.unbounded, 1.0 * (box.unbounded & self.relevant)]
             scores += [diagnosis.fractions * (blame + (0.01 * blame.max() or 1.0) * record), blame]
+        scores += [relative * box.integer] if diagnosis is None else []
         scores.append(relative * (self.relevant | box.integer))
         for score in scores:
             if (score := score * allowed).max() > 0:

@@ -25,6 +25,8 @@ from polytomo_compiler.branch.work import Work
 from polytomo_compiler.checker.tree import Side
 
 _ROUNDS, _FIRST_ROUNDS = 3, 12  # of propagation: below a split, and at the root or while ranges are missing
+_FORGETTING = 0.02
+_USEFUL, _SELDOM = 0.01, 32  # while relaxations gain less than this share of a gap, one visit in so many has one
 _PROGRESS = 0.35  # a box is visited again, not split, if the ranges that are to blame have lost this share
 
 
@@ -36,17 +38,33 @@ class Visitor:
         self._pool, self._solver, self._scout, self._host, self._work = pool, solver, scout, host, work
         self._propagator, self._splitter = Propagator(pool.statement), Splitter(pool.statement, everywhere)
         self._narrower = Narrower(self._splitter.relevant, host)
+        self._usual_gain, self._visits = 1.0, 0  # the share of the gap that relaxations close in boxes that stay open
         self.lowest_cut = math.inf  # the least value that any narrowing has taken as the objective's limit
 
     def visit(self, task: Task) -> list[Task] | None:
         """Fill in the task's node, and return its children: none if it is closed, and None if it is stuck."""
         task.node.clear()
         box = self._propagate(task)
-        children = [] if box is None else self._relax(task, box)
-        if task.after_split is not None and 0 < (gap := self._host.cutoff - task.bound) < math.inf:
-            gain = 1.0 if children == [] else (task.node.bound - task.bound) / gap
-            self._splitter.learn(task.after_split, min(max(gain, 0.0), 1.0))
+        if box is None:
+            children: list[Task] | None = []
+        elif self._only_counts(box):
+            return self._split(task, box, task.start, None)
+        else:
+            children = self._relax(task, box)
+        gap = self._host.cutoff - task.bound
+        if 0 < gap < math.inf:
+            gain = 1.0 if children == [] else min(max(task.node.bound - task.bound, 0.0) / gap, 1.0)
+            if task.after_split is not None:
+                self._splitter.learn(task.after_split, gain)
+            if children:
+                self._usual_gain += _FORGETTING * (gain - self._usual_gain)
         return children
+
+    def _only_counts(self, box: Box) -> bool:
+        """Where relaxations gain little, it is quicker to run through the integers with propagation alone."""
+        self._visits += 1
+        is_idle = self._usual_gain < _USEFUL and self._visits % _SELDOM != 0
+        return is_idle and box.is_bounded and bool(box.width[box.integer].any())
 
     def _propagate(self, task: Task) -> Box | None:
         """Return the narrowed box, or None if it is closed."""

@@ -29,7 +29,7 @@ _BYTES_PER_SECOND = 4e7  # of the set-up
 _SMALL_SETUP = 0.04
 _FIRST_STEP, _LONGEST_STEP = 0.04, 1.0  # in between, a step is a quarter of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
-_PATIENCE = 10.0  # how long its open boxes may keep multiplying, unless the user has asked for it or set a time limit
+_PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
 _CENSUS = (0.05, 0.5)  # for finding the other optima: without news, and in all
 _REPORT = 1.0
 
@@ -112,7 +112,8 @@ class Branching:
             gap = self.ledger.upper - self.ledger.lower
             advice = f"; an absolute_tolerance of {2 * gap:.1g} would accept it" if gap < math.inf else ""
             return f"branching has come down to boxes that floating point cannot divide{advice}"
-        if self.log and self.task.options.time_limit is None and tree.work.seconds > _PATIENCE and tree.is_spreading:
+        is_unasked = self.log is not None and self.task.options.time_limit is None and not self.program.integers
+        if is_unasked and tree.work.seconds > _PATIENCE and tree.is_spreading:
             return f"the tree is still spreading after {tree.nodes:,} nodes; give a time_limit to let it go on"
         return None
 
