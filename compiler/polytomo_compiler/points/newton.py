@@ -14,11 +14,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra.numeric import Matrix, to_dense
+from polytomo_compiler.points.steps import definite_solver, newton_step
 from polytomo_compiler.reduce.system import System
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
@@ -51,8 +50,8 @@ class Stationary:
             return False
         lagrangian = _Lagrangian(system, 100 * _FIRST_PENALTY, self.kkt)
         with np.errstate(all="ignore"):
-            gradient, convex, curved = lagrangian.moving_derivatives(lagrangian.at(self.point))
-            return _solve_definite(convex + curved, -_FLAT * system.size, gradient) is None
+            gradient, hessian = lagrangian.moving_derivatives(lagrangian.at(self.point))
+            return definite_solver(hessian, gradient)(-_FLAT * system.size) is None
 
 
 @dataclass(slots=True)
@@ -88,34 +87,36 @@ class _Lagrangian:
         residuals = np.zeros(0) if system.squares is None else system.squares.values(point)
         return _State(point, float(merit + residuals.dot(residuals)), residuals, weights, spectra)
 
-    def derivatives(self, state: _State) -> tuple[FloatArray, Matrix, Matrix]:
-        """Return the gradient, and the Hessian in two parts, of which the first is positive semidefinite."""
+    def derivatives(self, state: _State) -> tuple[FloatArray, Matrix]:
+        """Return the gradient and the Hessian."""
         system, point = self.system, state.point
         parts = []
         if system.squares is not None:
             jacobian = system.squares.jacobian(point)
             twice = 2 * state.residuals
-            parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian), system.squares.curvature(point, twice)))
+            parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian) + system.squares.curvature(point, twice)))
             if system.is_least_squares and not system.equalities and not np.count_nonzero(state.weights):
                 return parts[0]
         jacobian = system.rows.jacobian(point)
         weights = -state.weights
         weights[0] = 1.0
+        hessian = system.rows.curvature(point, weights)
         active = state.weights[: system.inequalities + system.equalities + 1] > 0
         active[system.inequalities + 1 :] = True
-        normals = jacobian[np.flatnonzero(active)]
-        stiffness = normals.T @ normals
+        if np.count_nonzero(active):
+            normals = jacobian[active.nonzero()[0]]
+            hessian = hessian + self.penalty * (normals.T @ normals)
         for rows, eigenvalues, vectors in state.spectra:
-            stiffness = stiffness + _projection_stiffness(jacobian[rows.ravel()], eigenvalues, vectors)
-        parts.append((weights @ jacobian, self.penalty * stiffness, system.rows.curvature(point, weights)))
+            hessian = hessian + self.penalty * _projection_stiffness(jacobian[rows.ravel()], eigenvalues, vectors)
+        parts.append((weights @ jacobian, hessian))
         return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
 
-    def moving_derivatives(self, state: _State) -> tuple[FloatArray, Matrix, Matrix]:
-        gradient, convex, curved = self.derivatives(state)
+    def moving_derivatives(self, state: _State) -> tuple[FloatArray, Matrix]:
+        gradient, hessian = self.derivatives(state)
         if not self.system.integers:
-            return gradient, convex, curved
+            return gradient, hessian
         moving = self.system.moving
-        return gradient[moving], convex[moving][:, moving], curved[moving][:, moving]
+        return gradient[moving], hessian[moving][:, moving]
 
     def _moved(self, state: _State, step: FloatArray) -> _State:
         if not self.system.integers:
@@ -129,8 +130,8 @@ class _Lagrangian:
         recent: deque[float] = deque(maxlen=_MEMORY)
         for _ in range(_STEPS):
             self.steps += 1
-            gradient, convex, curved = self.moving_derivatives(state)
-            step, damping = _newton_step(gradient, convex, curved, size, damping)
+            gradient, hessian = self.moving_derivatives(state)
+            step, damping = newton_step(gradient, hessian, size, damping)
             length, slope = float(np.abs(step).max()), float(gradient.dot(step))
             if length <= precision and damping > _SADDLE * size and (kicks := kicks + 1) <= 2:
                 state = self._moved(state, 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
@@ -173,40 +174,6 @@ def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: Fl
     slices = vectors.T @ to_dense(jacobian).T.reshape(-1, side, side) @ vectors
     turned = (slices * np.sqrt(share)).reshape(len(slices), -1)
     return sparse.csr_array(turned @ turned.T) if sparse.issparse(jacobian) else turned @ turned.T
-
-
-def _newton_step(
-    gradient: FloatArray, convex: Matrix, curved: Matrix, size: float, damping: float
-) -> tuple[FloatArray, float]:
-    """Return a descent step, and the negative curvature that it had to undo.
-
-    A small Hessian has its negative eigenvalues flipped. A large one has its diagonal raised until it is definite,
-    starting from what the last step needed.
-    """
-    hessian = convex + curved
-    step = _solve_definite(hessian, 1e-14 * size if damping else 0.0, gradient)
-    if step is not None:
-        return -step, 0.0
-    if not sparse.issparse(hessian):
-        values, vectors, _ = lapack.dsyevd(hessian)
-        return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-13 * size)), max(-values[0], 1e-13 * size)
-    damping = max(damping / 10, 1e-13 * size)
-    while math.isfinite(damping) and _solve_definite(hessian, damping, gradient) is None:
-        damping *= 10 if damping > 1e-5 * size else 100
-    step = _solve_definite(hessian, 2 * damping, gradient)
-    return (np.zeros_like(gradient) if step is None else -step), damping
-
-
-def _solve_definite(matrix: Matrix, shift: float, right: FloatArray) -> FloatArray | None:
-    if isinstance(matrix, np.ndarray):
-        _, solution, failed = lapack.dposv(matrix + shift * np.eye(len(right)) if shift else matrix, right)
-        return None if failed else solution
-    shifted = sparse.csc_array(matrix + shift * sparse.eye_array(len(right)))
-    try:
-        factor = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return None
-    return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
 
 
 def refine(system: System, start: FloatArray, kkt: FloatArray | None = None, *, stiff: bool = False) -> Stationary:

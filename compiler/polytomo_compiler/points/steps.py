@@ -1,0 +1,69 @@
+"""A Newton step that descends, whether or not the Hessian is definite."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from polytomo_compiler.algebra.numeric import Matrix
+from polytomo_solvers.sdp import FloatArray
+
+_MAX_BAND = 64  # diagonals on each side, up to which a banded factorization is quicker than a general sparse one
+
+
+def newton_step(gradient: FloatArray, hessian: Matrix, size: float, damping: float) -> tuple[FloatArray, float]:
+    """Return a descent step, and the negative curvature that it had to undo.
+
+    A small Hessian has its negative eigenvalues flipped. A large one has its diagonal raised until it is definite,
+    starting from what the last step needed.
+    """
+    solve = definite_solver(hessian, gradient)
+    step = solve(1e-14 * size if damping else 0.0)
+    if step is not None:
+        return -step, 0.0
+    if isinstance(hessian, np.ndarray):
+        values, vectors, _ = lapack.dsyevd(hessian)
+        return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-13 * size)), max(-values[0], 1e-13 * size)
+    damping = max(damping / 10, 1e-13 * size)
+    while math.isfinite(damping) and solve(damping) is None:
+        damping *= 10 if damping > 1e-5 * size else 100
+    step = solve(2 * damping)
+    return (np.zeros_like(gradient) if step is None else -step), damping
+
+
+def definite_solver(matrix: Matrix, right: FloatArray) -> Callable[[float], FloatArray | None]:
+    """Return a function of a shift that solves (matrix + shift·I)·x = right, or gives None if that is not definite."""
+    if isinstance(matrix, np.ndarray):
+        return partial(_solve_dense, matrix, right)
+    entries = matrix.tocoo()
+    below = entries.row - entries.col
+    if (width := int(below.max(initial=0))) > _MAX_BAND:
+        return partial(_solve_sparse, matrix, right)
+    kept, band = below >= 0, np.zeros((width + 1, len(right)), order="F")
+    np.add.at(band, (below[kept], entries.col[kept]), entries.data[kept])
+    return partial(_solve_banded, band, right)
+
+
+def _solve_dense(matrix: FloatArray, right: FloatArray, shift: float) -> FloatArray | None:
+    _, solution, failed = lapack.dposv(matrix + shift * np.eye(len(right)) if shift else matrix, right)
+    return None if failed else solution
+
+
+def _solve_banded(band: FloatArray, right: FloatArray, shift: float) -> FloatArray | None:
+    shifted = band.copy(order="F")
+    shifted[0] += shift
+    _, solution, failed = lapack.dpbsv(shifted, right, lower=True, overwrite_ab=True)
+    return None if failed else solution
+
+
+def _solve_sparse(matrix: Matrix, right: FloatArray, shift: float) -> FloatArray | None:
+    shifted = sparse.csc_array(matrix + shift * sparse.eye_array(len(right)))
+    try:
+        factor = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
