@@ -1,7 +1,8 @@
 """A proof that a polynomial f is at least `bound` wherever the constraints hold.
 
 The proof is the identity  f - bound = sum of (factor x sum of squares) + sum of (multiplier x equality) + residual,
-in which every factor is nonnegative on the feasible set. This module holds it, shows it and stores it;
+in which every factor is nonnegative on the feasible set; or it is a tree of boxes with such an identity in each leaf.
+This module holds it, shows it and stores it;
 `polytomo_compiler.checker` decides whether it is true. That and sympy are imported only when needed.
 """
 
@@ -19,7 +20,9 @@ from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
-    from polytomo_compiler.certificates.view import CertificateTerm, View
+    from polytomo_compiler.certificates.leaves import Leaf, TreeView
+    from polytomo_compiler.certificates.symbolic import CertificateTerm
+    from polytomo_compiler.certificates.view import View
 
 
 @dataclass(frozen=True)
@@ -115,32 +118,39 @@ class Certificate:
         """The pairs (multiplier, equality), as sympy expressions."""
         return self._view.multipliers()
 
+    @property
+    def leaves(self) -> list["Leaf"]:
+        """The cases of a proof by branching, each with its `ranges`, `terms`, `multipliers` and `identity()`."""
+        return self._view.leaves()
+
     def identity(self, *, digits: int | None = None) -> Any:
         """Return the identity as a sympy equation: exact, or rounded to `digits` for reading.
 
-        For a fit, the cost and the residual are shown as symbols.
+        For a fit, the cost and the residual are shown as symbols. A tree has one identity in each of its `leaves`.
         """
-        if digits is not None and (not isinstance(digits, int) or digits < 1):
-            raise InputError(f"digits must be a positive integer or None, not {digits!r}")
         return self._view.identity(digits)
 
     def __repr__(self) -> str:
         name = "cost" if "experiment" in self.data else "objective"
         relation = ">=" if self._sign > 0 else "<="
         claim = "infeasible" if self.claim == "infeasible" else f"{name} {relation} {self.bound!r}"
-        sides = [len(term["gram"]) for term in self.data["terms"]]
-        counts = f"variables={len(self.data['problem']['variables'])}, terms={len(sides)}"
-        return f"Certificate({claim}, {counts}, largest_gram={max(sides, default=0)})"
+        if "tree" in self.data:
+            size = f"leaves={sum('split' not in node for node in self.data['tree']['nodes'])}"
+        else:
+            sides = [len(term["gram"]) for term in self.data["terms"]]
+            size = f"terms={len(sides)}, largest_gram={max(sides, default=0)}"
+        return f"Certificate({claim}, variables={len(self.data['problem']['variables'])}, {size})"
 
     @property
     def _sign(self) -> int:
         return -1 if self.data["problem"]["sense"] == "maximize" else 1
 
     @cached_property
-    def _view(self) -> "View":
+    def _view(self) -> "View | TreeView":
+        from polytomo_compiler.certificates.leaves import TreeView
         from polytomo_compiler.certificates.view import View
 
-        return View(self.data)
+        return TreeView(self.data) if "tree" in self.data else View(self.data)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_source": self._source}

@@ -69,10 +69,10 @@ def read(data: Any) -> Proof:
         scale=[ONE] * n,
         ranges=[(None, None)] * n,
     )
-    if version == 1 or "tree" not in root:
+    if "tree" not in root:
         return _with_identity(claim, root, version)
-    if "terms" in root:
-        raise InputError("damaged certificate: it has both a tree and an identity")
+    if version == 1 or "terms" in root or "experiment" in root:
+        raise InputError("damaged certificate: a tree needs version 2, an objective, and no identity beside it")
     return replace(claim, tree=read_tree(root["tree"], n))
 
 

@@ -1,0 +1,63 @@
+"""The checker's exact objects as sympy expressions."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from polytomo_compiler.checker.algebra import Monomial, Polynomial
+from polytomo_compiler.checker.proof import Unproved
+from polytomo_compiler.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class CertificateTerm:
+    """factor * basisᵀ gram basis. For a k x k matrix factor, row a*k + p of `gram` is basis[a] with its row p."""
+
+    factor: Any
+    basis: tuple[Any, ...]
+    gram: NDArray[np.float64]
+
+
+@contextmanager
+def consistent() -> Iterator[None]:
+    try:
+        yield
+    except Unproved as error:
+        raise InputError(f"the certificate is inconsistent: {error}") from error
+
+
+def rational(number: Any) -> Any:
+    return sp.Rational(int(number.numerator), int(number.denominator))
+
+
+def product(monomial: Monomial, variables: Sequence[Any]) -> Any:
+    return sp.Mul(*(variables[i] for i in monomial))
+
+
+def expression(polynomial: Polynomial, variables: Sequence[Any]) -> Any:
+    return sp.Add(*(rational(value) * product(monomial, variables) for monomial, value in polynomial.items()))
+
+
+def symbols_for(names: Sequence[str]) -> tuple[Any, ...]:
+    """Names become symbols, and are never parsed."""
+    uses = Counter(names)
+    return tuple(sp.Symbol(name) if uses[name] == 1 else sp.Dummy(name) for name in names)
+
+
+def equation(left: Any, right: Any, digits: int | None) -> Any:
+    """Return left = right: exact, or rounded to `digits` for reading."""
+    if digits is not None and (not isinstance(digits, int) or digits < 1):
+        raise InputError(f"digits must be a positive integer or None, not {digits!r}")
+    sides = [left, right]
+    if digits is not None:
+        sides = [
+            side.xreplace({n: sp.Float(n, digits) for n in side.atoms(sp.Rational) if not n.is_Integer})
+            for side in sides
+        ]
+    return sp.Eq(*sides, evaluate=False)
