@@ -123,8 +123,10 @@ def test_units_do_not_matter(unit):
     assert_optimal(branched(-u - v, [u * v <= 4, u >= 0, u <= 6, v >= 0, v <= 4]), -sp.Rational(20, 3))
 
 
-def test_infeasibility_is_proved_without_ranges():
-    result = branched(x, [x + y >= 1, x + y <= 1 - sp.Rational(1, 10**6)])
+@pytest.mark.parametrize("digits", [3, 9, 20])
+def test_a_sliver_of_infeasibility_is_proved_without_ranges(digits):
+    result = pt.minimize(x, [x + y >= 1, x + y <= 1 - sp.Rational(1, 10**digits)])
+    assert pt.verify(result).valid
     assert (result.status, result.source) == ("infeasible", "branch")
 
 

@@ -51,6 +51,10 @@ class Solver(Protocol):
         """Drop the optional rows that the answer does not lean on, and return a start for the smaller boxes."""
         ...
 
+    def squeeze(self) -> Answer | None:
+        """Minimize with a margin in each inequality, so that no contradiction hides within the solver's tolerance."""
+        ...
+
     def push(self, variable: int, upward: bool, cut: float) -> Answer | None:
         """Move one coordinate as far as the rows and the cut allow. Return None if that fails or costs too much."""
         ...

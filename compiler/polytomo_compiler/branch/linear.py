@@ -85,6 +85,13 @@ class Simplex:
         basis = self._highs.getBasis()
         return Start(self.rows.choice, basis if basis.valid else None)
 
+    def squeeze(self) -> Answer | None:
+        lower, upper = self._scaled(self.rows)[:2]
+        for row in np.flatnonzero(self._table.pool.is_stated[self.rows.choice.rows] & (lower < upper))[1:].tolist():
+            self._highs.changeRowBounds(row, lower[row] + VIOLATED, np.inf)
+        self._highs.setOptionValue("simplex_strategy", _DUAL)
+        return self._run()
+
     def push(self, variable: int, upward: bool, cut: float) -> Answer | None:
         if not self._cut_is_on:  # loosely, since it may leave just one point
             self._highs.changeRowBounds(0, (self._objective[0] - cut) / self.rows.scales[0] - VIOLATED, np.inf)

@@ -77,6 +77,9 @@ class Semidefinite:
     def push(self, variable: int, upward: bool, cut: float) -> None:
         """One end of one range is not worth an SDP."""
 
+    def squeeze(self) -> None:
+        """The linear tree has done that on the same box."""
+
     def _sdp(self) -> SDP:
         """The blocks are the inequalities, the ends of the columns, the moment matrices and the matrix constraints."""
         table, rows, count = self._table, self.rows, len(self._table.pool.columns)

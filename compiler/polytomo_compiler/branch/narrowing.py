@@ -1,6 +1,7 @@
 """Narrowing ranges with the relaxation: each variable is pushed both ways, as far as the rows and the cut allow."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from polytomo_solvers.sdp import BoolArray, FloatArray
 _WORTHWHILE = 0.02  # the least share of a range that a step must cut off to be worth its place in the proof
 _ROOM = 0.03  # how much more than that a push must be able to gain
 _MOST_AT_ROOT, _MOST_BELOW = 60, 3  # variables pushed in one round: those most to blame
+_MOST_IDLE = 8
+_FORGETTING = 0.05
 _USEFUL, _SELDOM = 0.15, 8  # while a push gains less than this share, only one round in so many has any
 
 
@@ -63,9 +66,11 @@ class Narrower:
         assert answer.moments is not None
         lowest = highest = answer.moments[linear]
         variables = self._variables(box, blame, thorough)
-        for upward, i in ((upward, i) for upward in (False, True) for i in variables):
+        idle = [0, 0]  # the pushes downward and upward since one last gained anything
+        for upward, i in product((False, True), variables):
             needed = math.inf if box.unbounded[i] else result.shares[int(upward), i]
-            if needed < math.inf and (1 - highest[i] if upward else lowest[i]) <= needed + _ROOM:
+            room = 1 - highest[i] if upward else lowest[i]
+            if needed < math.inf and (room <= needed + _ROOM or idle[upward] >= _MOST_IDLE):
                 continue
             if box.unbounded[i] and not (box.free[i] or upward or lowest[i] > _WORTHWHILE):
                 continue
@@ -77,7 +82,8 @@ class Narrower:
                 lowest, highest = np.minimum(lowest, reached), np.maximum(highest, reached)
                 gain = 1 - reached[i] if upward else reached[i]
             if needed < math.inf:
-                self._usual_gain += 0.05 * (gain - self._usual_gain)
+                self._usual_gain += _FORGETTING * (gain - self._usual_gain)
+                idle[upward] = 0 if gain > needed else idle[upward] + 1
             if needed == math.inf or gain > needed:
                 result.take(relaxation.deduce(pushed, i))
             if pushed.moments is None or result.closing:

@@ -59,8 +59,11 @@ class Relaxation:
                 break
         return answer
 
-    def deduce(self, answer: Answer, spared: int | None = None) -> Deduction | None:
-        """Return what the answer's weights prove. The `spared` variable is one that they are meant to give an end."""
+    def deduce(self, answer: Answer, spared: int | None = None, cutoff: float = math.inf) -> Deduction | None:
+        """Return what the answer's weights prove. The `spared` variable is one that they are meant to give an end.
+
+        Where only the allowance for rounding keeps the bound below the `cutoff`, it is found again exactly.
+        """
         table, rows = self.table, self.solver.rows
         weights = deduction.cleaned(table, rows, answer.weights)
         total, used = deduction.add_up(table, rows, weights, answer.squares), np.flatnonzero(weights)
@@ -68,8 +71,11 @@ class Relaxation:
         if total is None or not len(used):
             return None
         reason = deduction.combination(table, rows, weights, answer.squares)
-        if table.box.is_bounded or not len(growing := deduction.growing(table, total)):
-            return deduction.Rounded(table, total, float(weights[0]), reason)
+        growing = used[:0] if table.box.is_bounded else deduction.growing(table, total)
+        if not len(growing):
+            rounded = deduction.Rounded(table, total, float(weights[0]), reason)
+            if not (rounded.uses_cut and 0 < (cutoff - rounded.bound()) * weights[0] < total.errors.sum()):
+                return rounded
         doubtful = growing if spared is None else growing[growing != 1 + spared]
         largest = np.abs(rows.values * weights[rows.row]).max()
         if np.abs(total.coefficients[doubtful]).max(initial=0.0) > _NEARLY_CANCELLED * largest:

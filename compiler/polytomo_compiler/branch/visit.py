@@ -14,7 +14,7 @@ from polytomo_compiler.branch.deduction import Deduction
 from polytomo_compiler.branch.diagnosis import Diagnosis, diagnose
 from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.narrowing import Narrower
-from polytomo_compiler.branch.node import Task
+from polytomo_compiler.branch.node import Node, Task
 from polytomo_compiler.branch.pool import Pool
 from polytomo_compiler.branch.propagation import Propagator
 from polytomo_compiler.branch.relaxation import Relaxation, tabulate
@@ -96,7 +96,7 @@ class Visitor:
         relaxation = Relaxation(table, self._solver, self._work, task.start)
         if (answer := relaxation.solve(host.cutoff)) is None:
             return self._split(task, box, None, None)
-        if (found := relaxation.deduce(answer)) is not None:
+        if (found := relaxation.deduce(answer, cutoff=host.cutoff)) is not None:
             node.reason, node.bound = found.reason, found.bound()
         if answer.moments is None:
             return [] if node.bound >= host.cutoff else self._split(task, box, None, None)
@@ -123,7 +123,17 @@ class Visitor:
         progress = box.shrinkage(smaller) @ weights / (weights.sum() or 1.0)
         if smaller.is_empty or smaller.missing_ends < box.missing_ends or progress > _PROGRESS:
             return [Task(smaller, max(node.bound, task.bound), start, task.depth, diagnosis)]
+        if not task.depth and best == math.inf and self._is_refuted(node, relaxation):
+            return []
         return self._split(task, smaller, start, diagnosis)
+
+    def _is_refuted(self, node: Node, relaxation: Relaxation) -> bool:
+        squeezed = self._solver.squeeze()
+        found = relaxation.deduce(squeezed) if squeezed and squeezed.moments is None else None
+        if found is None or found.bound() < math.inf:
+            return False
+        node.reason, node.bound = found.reason, math.inf
+        return True
 
     def _split(self, task: Task, box: Box, start: Start | None, diagnosis: Diagnosis | None) -> list[Task] | None:
         node = task.node

@@ -1,14 +1,15 @@
 """Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger.
 
 Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. It suits one
-variable, and small problems with many constraints, and there it goes first. Elsewhere it keeps out of the way until a
-relaxation falls short.
+variable, linear programs, and small problems with many constraints, and there it goes first. Elsewhere it keeps out of
+the way until a relaxation falls short.
 """
 
 import math
 
 import numpy as np
 
+from polytomo_compiler.algebra import exact
 from polytomo_compiler.branch.tree import Tree, setup_seconds
 from polytomo_compiler.certificates.tree_record import TreeRecord
 from polytomo_compiler.hierarchy.attempt import Log
@@ -27,6 +28,7 @@ _BYTES_PER_SECOND = 4e7  # of the set-up
 
 # Predicted seconds.
 _SMALL_SETUP = 0.04
+_ROOT_SECONDS = 2e-4  # times the square of the number of variables: the first box cannot be left halfway
 _FIRST_STEP, _LONGEST_STEP = 0.04, 1.0  # in between, a step is a quarter of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
@@ -72,8 +74,8 @@ class Branching:
             return None
         setup = setup_seconds(self.program)
         is_tight = setup < _SMALL_SETUP and len(self.program.constraints) >= _MANY_CONSTRAINTS
-        is_suited = self.log is None or is_tight or len(self.program.names) == 1
-        yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP)
+        is_suited = self.log is None or is_tight or len(self.program.names) == 1 or self._is_linear
+        yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2)
         if self.ledger.is_settled:
             return None
         limits.require(setup, _BYTES_PER_SECOND * setup)
@@ -83,8 +85,14 @@ class Branching:
             self._list_optima(tree)
         return obstacle
 
+    @property
+    def _is_linear(self) -> bool:
+        program = self.program
+        has_linear_sides = all(constraint.side == 1 and constraint.degree <= 1 for constraint in program.constraints)
+        return has_linear_sides and not program.squares and exact.degree(program.objective) <= 1
+
     def _grow(self, tree: Tree, price: float) -> Steps:
-        step, reported = _FIRST_STEP, -math.inf
+        step, paid, reported = _FIRST_STEP, _FIRST_STEP, -math.inf
         while not self.ledger.is_settled:
             try:
                 tree.grow(step)
@@ -99,7 +107,8 @@ class Branching:
                 return obstacle
             step = min(max(tree.work.seconds / 4, _FIRST_STEP), _LONGEST_STEP)
             is_leading = (self.log is None or self.log.attempts) and -math.inf < tree.bound >= self.ledger.lower
-            yield step * price * (_LEADING if is_leading else 1.0)
+            owed, paid = max(tree.work.seconds + step - paid, 0.0), tree.work.seconds + step
+            yield owed * price * (_LEADING if is_leading else 1.0)
         return None
 
     def _obstacle(self, tree: Tree) -> str | None:
