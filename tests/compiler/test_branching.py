@@ -156,10 +156,10 @@ def test_moment_relaxations_close_what_linear_ones_are_slow_on():
 def test_an_interruption_keeps_a_proved_bound(monkeypatch, owner, name, call):
     original, calls = getattr(owner, name), itertools.count()
 
-    def interrupted(*arguments):
+    def interrupted(*arguments, **keywords):
         if next(calls) == call:
             raise KeyboardInterrupt
-        return original(*arguments)
+        return original(*arguments, **keywords)
 
     monkeypatch.setattr(owner, name, interrupted)
     result = branched(*simplex_problem())
