@@ -25,8 +25,8 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# make bench BENCH="--only detectors" runs a part.
-bench: $(VENV)/installed .venv-peers/installed
+# make bench BENCH="--only detectors" prints a part, and with --write also rewrites its tables.
+bench: $(VENV)/installed-bench .venv-peers/installed
 	$(BIN)/python benchmarks/speed.py $(BENCH)
 
 # Regenerates the figures and tables of docs/paper.md.

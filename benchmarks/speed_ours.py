@@ -68,17 +68,17 @@ def repeat(watch, fit, data_sets):
     return results
 
 
-def repeated_fit(watch, probes, check=0):
-    states, data_sets = detector_data(probes, REPEATS + 1)
+def repeated_fit(watch, probes, design, check=0):
+    states, data_sets = detector_data(probes, REPEATS + 1, design)
     results = repeat(watch, pt.Experiment([pt.Detector(2, outcomes=3)] * 2, probes=states).fit, data_sets)
     conclude(watch, results[-1], results[-1].cost, check)
     if missed := sum(fit.status != "certified" for fit in results):
         watch.note(status=f"{missed} of {REPEATS} not certified")
 
 
-def scipy_fit(watch, probes):
+def scipy_fit(watch, probes, design):
     """Levenberg-Marquardt with no constraints, from the linear estimate of the marginals; the design is prepared."""
-    states, data_sets = detector_data(probes, REPEATS + 1)
+    states, data_sets = detector_data(probes, REPEATS + 1, design)
     moments = correlations(states)
     inverse = np.linalg.pinv((moments[:, :, 0] + moments[:, 0, :]) / 2)
     slopes = np.array([[1.0, 0], [0, 1], [-1, -1]])  # The third effect is I minus the other two.

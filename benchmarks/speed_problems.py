@@ -73,9 +73,12 @@ def classics():
     }
 
 
-def detector_data(probes, data_sets=1):
-    """Random pure two-qubit probes, and simulated counts[set][probe][l][k] of two identical 3-outcome detectors."""
-    random = np.random.default_rng(0)
+def detector_data(probes, data_sets=1, design=0):
+    """Random pure two-qubit probes, and simulated counts[set][probe][l][k] of two identical 3-outcome detectors.
+
+    Each `design` has its own probes and its own detector.
+    """
+    random = np.random.default_rng(design)
     roots = random.normal(size=(3, 2, 2, 2)) @ [1, 1j]
     positive = roots @ roots.conj().mT
     whitening = np.linalg.inv(np.linalg.cholesky(positive.sum(axis=0)))
@@ -93,9 +96,9 @@ def correlations(states):
     return np.einsum("mikjl,aji,blk->mab", states.reshape(-1, 2, 2, 2, 2), PAULI, PAULI).real
 
 
-def detector(probes):
+def detector(probes, design=0):
     """The least-squares cost of the first data set, already expanded, in the 8 coordinates of two effects."""
-    states, (counts,) = detector_data(probes)
+    states, (counts,) = detector_data(probes, design=design)
     x = sp.symbols("x1:9")
     affine = np.zeros((3, 4, 9))  # c[l, a] as a combination of (1, x)
     affine[:2, :, 1:] = np.eye(8).reshape(2, 4, 8)

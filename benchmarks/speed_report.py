@@ -1,7 +1,7 @@
 """Timings as the cells of a table, and their ratios set against the targets."""
 
 from dataclasses import dataclass
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from speed_runner import PEERS
 
@@ -49,18 +49,28 @@ class Ratio:
     value: float | None
     at_least: bool = False
     reason: str = ""
+    spread: tuple[float, float] | None = None
 
     def __str__(self):
-        return self.reason if self.value is None else f"{'at least ' * self.at_least}{figure(self.value)}×"
+        if self.value is None:
+            return self.reason
+        spread = " ({} to {})".format(*map(figure, self.spread)) if self.spread else ""
+        return f"{'at least ' * self.at_least}{figure(self.value)}×{spread}"
 
 
 UNANSWERED = Ratio(None, reason="no accepted answer from polytomo")
 
 
 def ratio(ours, peers, part=lambda timing: timing.seconds):
-    """Against the fastest peer that is right. One that was stopped counts with its limit, which gives "at least"."""
+    """Against the fastest peer that is right. One that was stopped counts with its limit, which gives "at least".
+
+    A peer that was not run gives no ratio.
+    """
     if not ours.right:
         return UNANSWERED
+    peers = [peer for peer in peers if not peer.skipped]
+    if not peers:
+        return Ratio(None, reason="no peer was run")
     times = [(part(peer), False) for peer in peers if peer.right] + [(peer.over, True) for peer in peers if peer.over]
     if not times:
         return Ratio(None, reason="no peer is right")
@@ -73,6 +83,14 @@ def mean(ratios):
         return UNANSWERED
     known = [each for each in ratios if each.value is not None]
     return Ratio(geometric_mean(each.value for each in known), any(each.at_least for each in known))
+
+
+def middle(ratios):
+    """The median, with its range in `spread`. A design without a ratio leaves the whole without one."""
+    if missing := [each for each in ratios if each.value is None]:
+        return missing[0]
+    values = [each.value for each in ratios]
+    return Ratio(median(values), any(each.at_least for each in ratios), spread=(min(values), max(values)))
 
 
 def compared(name, ours, peers):

@@ -14,6 +14,7 @@ THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_
 ENVIRONMENT = os.environ | dict.fromkeys(THREADS, "1") | {"PYTHONHASHSEED": "0", "IRENE_TELEMETRY": "0"}
 ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 PEERS = {"irene": "Irene", "ncpol2sdpa": "ncpol2sdpa", "sum_of_squares": "SumOfSquares.py"}
+CVXOPT, CLARABEL, SCS = ({"solver": name} for name in ("CVXOPT", "CLARABEL", "SCS"))
 SAMPLES = 5
 CHECK_LIMIT = 3
 

@@ -2,27 +2,26 @@
 
 from dataclasses import replace
 
+from speed_detectors import detectors
 from speed_problems import classics
 from speed_programs import program
 from speed_report import (
     COMPARISON,
     UNANSWERED,
-    Ratio,
     cell,
     compared,
     cost,
     duration,
     figure,
     mean,
-    ratio,
     speedup,
     target,
     within,
 )
-from speed_runner import CHECK_LIMIT, HERE, PEERS, Timing
+from speed_runner import CHECK_LIMIT, CLARABEL, CVXOPT, HERE, PEERS, SCS, Timing
 
 # A peer's seconds on one problem, chosen so that the whole run takes minutes.
-DETECTOR_LIMIT, CLASSIC_LIMIT, QUARTIC_LIMIT, SPARSE_LIMIT = 15, 5, 10, 3
+CLASSIC_LIMIT, QUARTIC_LIMIT, SPARSE_LIMIT = 5, 10, 3
 PROGRAM_LIMIT = 30
 PHOTON_PAIRS = HERE.parents[1] / "shared/data/photon_pairs/counts.csv"
 EITHER = ("certified", "bounded")
@@ -30,14 +29,12 @@ EITHER = ("certified", "bounded")
 # Each peer's settings, the best first. Those left out gained nothing: Irene with Clarabel or SCS, and SumOfSquares.py
 # with its Newton polytope, dualized, or with QICS on large problems. SumOfSquares.py refuses a problem
 # whose polynomials all have odd degree, unless it may use products of the constraints.
-CVXOPT, CLARABEL, SCS = ({"solver": name} for name in ("CVXOPT", "CLARABEL", "SCS"))
 SMALL = {
     "irene": [CVXOPT],
     "ncpol2sdpa": [CVXOPT, CLARABEL, SCS],
     "sum_of_squares": [CVXOPT, {"solver": "QICS"}, CVXOPT | {"products": True}],
 }
 DENSE = {"irene": [CVXOPT], "ncpol2sdpa": [SCS, CVXOPT], "sum_of_squares": [CVXOPT]}
-FITS = DENSE | {"ncpol2sdpa": [CVXOPT, CLARABEL]}  # SCS misses a small cost by 5%.
 SPARSE = {
     "irene": [CVXOPT],
     "ncpol2sdpa": [CLARABEL | {"chordal": True}, SCS | {"chordal": True}],
@@ -65,41 +62,6 @@ def peers(runner, settings, problem, expected, tolerance, limit, smaller=None):
         else runner.peer(name, settings[name], problem, expected, tolerance, limit)
         for name, before in zip(PEERS, smaller or [Timing()] * len(PEERS))
     ]
-
-
-def detectors(runner):
-    rows, targets = [], []
-    for probes in (20, 4):
-        first = runner.ours("first_fit", probes=probes)
-        expected = first.value
-        tolerance = 0.01 * (expected or 0)
-        new = runner.ours("repeated_fit", probes=probes)
-        hierarchy = runner.ours("first_fit", probes=probes, method="hierarchy")
-        floor = runner.ours("scipy_fit", check=0, probes=probes).judge(expected, tolerance)
-        others = peers(runner, FITS, ["detector", probes], expected, tolerance, DETECTOR_LIMIT)
-        for name, ours, wanted in [("first fit", first, 20), ("new counts", new, 1000), ("hierarchy", hierarchy, 10)]:
-            row = compared(f"{probes} probes, {name}", ours.judge(expected, tolerance), others)
-            rows.append(row if ours is first else [*row[:2], *["as above"] * len(PEERS), row[-1]])
-            targets.append(speedup(f"Certified detector fit, {row[0]}", wanted, row[-1]))
-        solves = [duration(peer.seconds - peer.build) if peer.right else "" for peer in others]
-        reused = ratio(new, [peer for peer in others if peer.right], lambda peer: peer.seconds - peer.build)
-        rows.append([f"{probes} probes, new counts, against the peers' solve alone", cost(new), *solves, reused])
-        rows.append([f"{probes} probes, new counts, SciPy with no proof", f"SciPy: {cell(floor)}", *[""] * 4])
-        factor = new.seconds / floor.seconds if new.right and floor.right else None
-        work = f"Certified fit against SciPy's uncertified one, {probes} probes"
-        targets.append(target(work, "at most 3× its time", Ratio(factor, reason="no answer"), factor and factor <= 3))
-        if probes == 20:
-            rows.append(building(runner, "sympy to SDP, 8 variables, order 2", ["detector", probes], others))
-            targets.append(speedup(rows[-1][0], 50, rows[-1][-1]))
-    return COMPARISON, rows, targets
-
-
-def building(runner, name, problem, others):
-    """The way to the SDP alone. For the peers it is the first part of the runs in `others`."""
-    ours = runner.ours("build", check=0, problem=problem).judge(45, 0)  # The rows of the moment matrix.
-    built = [Timing(seconds=peer.build, right=True) if peer.build else peer for peer in others]
-    cells = [duration(peer.seconds) if peer.right else cost(peer) for peer in built]
-    return [name, cost(ours), *cells, ratio(ours, built)]
 
 
 def small_problems(runner):
