@@ -23,16 +23,17 @@ from polytomo_solvers.worker import FULL
 
 _GAP_SHARE = 0.9  # of the allowed gap, which changes a little with the point
 _MANY_CONSTRAINTS = 8
-_UNSUITED, _LEADING = 8.0, 0.1  # factors of the price; the second, while the tree's bound beats the relaxations'
+_SUITED, _UNSUITED = 0.3, 8.0  # the price; below 1, since a small relaxation takes some times what its solver does
+_LEADING = 0.2  # its factor while the tree's bound beats the relaxations'
 _BYTES_PER_SECOND = 4e7  # of the set-up
 
 # Predicted seconds.
 _SMALL_SETUP = 0.04
 _ROOT_SECONDS = 2e-4  # times the square of the number of variables: the first box cannot be left halfway
-_FIRST_STEP, _LONGEST_STEP = 0.04, 1.0  # in between, a step is a quarter of all the work before it
+_FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # in between, a step is a quarter of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
-_CENSUS = (0.05, 0.5)  # for finding the other optima: without news, and in all
+_CENSUS = (0.05, 0.3)  # for finding the other optima: without news, and in all
 _REPORT = 1.0
 
 
@@ -80,7 +81,7 @@ class Branching:
             return None
         limits.require(setup, _BYTES_PER_SECOND * setup)
         tree = Tree(self.program, self, self.search.limits.bytes_left)
-        obstacle = yield from self._grow(tree, 1.0 if is_suited else _UNSUITED)
+        obstacle = yield from self._grow(tree, _SUITED if is_suited else _UNSUITED)
         if self.ledger.status == "certified" and tree.bound >= self.ledger.cutoff:
             self._list_optima(tree)
         return obstacle
