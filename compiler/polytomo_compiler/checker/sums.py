@@ -4,16 +4,18 @@ Each variable is x = anchor + unit·t. With two finite ends, t runs over [0, 1];
 end; with none, t is x. So a monomial in t is easy to bound, and a sum shows at a glance where it is negative.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
-from flint import fmpq
+from flint import fmpq, fmpq_poly
 
 from polytomo_compiler.checker.algebra import ONE, ZERO, Monomial, Polynomial, combine, multiply, sum_of_squares
 from polytomo_compiler.checker.proof import Constraint, Range, Unproved
 from polytomo_compiler.checker.tree import Narrowing, Product, Sum
 
 _KEPT_PRODUCTS = 20_000
+_LOW_POWER = 4  # higher powers of one variable are quicker to shift all together
 
 
 class Local:
@@ -35,7 +37,16 @@ class Local:
 
     def shifted(self, polynomial: Polynomial) -> Polynomial:
         """Return a polynomial in x as one in t."""
-        return combine((value, self._monomial(monomial)) for monomial, value in polynomial.items())
+        parts, powers = [], defaultdict[int, dict[int, fmpq]](dict)
+        for monomial, value in polynomial.items():
+            if len(monomial) > _LOW_POWER and monomial[0] == monomial[-1]:
+                powers[monomial[0]][len(monomial)] = value
+            else:
+                parts.append((value, self._monomial(monomial)))
+        for i, given in powers.items():
+            composed = fmpq_poly([given.get(k, ZERO) for k in range(max(given) + 1)])(fmpq_poly(list(self.axis(i))))
+            parts.append((ONE, {(i,) * k: value for k, value in enumerate(composed.coeffs())}))
+        return combine(parts)
 
     def expand(self, reason: Sum) -> Polynomial:
         """Return the sum as a polynomial in t, after checking that each of its parts is nonnegative."""
