@@ -6,12 +6,15 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
 from polytomo.files.numerals import is_number
 from polytomo.files.text import FilePath, clean, fold, read_bytes
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.settings import SharedSetting
 
 # A spreadsheet saves the label +i as #NAME?, which must be reported and not skipped as a comment.
 _COMMENT = re.compile(r'\s*"?(#(?!NAME\?|N/A|VALUE!|REF!|DIV/0!|NUM!|NULL!|ERROR!|#+(?:[,;\t]|$))|//|%|```)')
@@ -107,13 +110,23 @@ def _holds_data(row: Row) -> bool:
     return sum(map(bool, row.cells)) > 1 and any(map(is_number, row.cells))
 
 
+@contextmanager
+def _ignoring_openpyxl() -> Iterator[None]:
+    """It warns of styles and extensions, which are not read."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        yield
+
+
+_quiet_workbooks = SharedSetting(_ignoring_openpyxl)
+
+
 def _sheets(path: FilePath) -> dict[str, list[Row]]:
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+        with _quiet_workbooks:
             book = openpyxl.load_workbook(data, data_only=True, read_only=True)
             values = {}
             for sheet in book.worksheets:

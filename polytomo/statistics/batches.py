@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.settings import single_threaded
 from polytomo_compiler.support.workers import completed
 
 BATCH = 10
@@ -40,13 +41,12 @@ def run_trials(
     trial: Callable[[S, K], R], setup: S, keys: Sequence[K], workers: Any, progress: bool, done: int = 0
 ) -> Generator[dict[K, R], None, None]:
     """Yield {key: trial(setup, key)} for each batch as it finishes. `done` trials count as finished in the bar."""
-    from threadpoolctl import threadpool_limits
     from tqdm.auto import tqdm
 
     size = 1 if workers in (None, 1) else max(1, min(BATCH, len(keys) // 16))
     batches = [keys[start : start + size] for start in range(0, len(keys), size)]
     with (
-        threadpool_limits(1),
+        single_threaded(),
         closing(completed(partial(_run_batch, trial, uuid.uuid4().hex, setup), batches, workers)) as results,
         tqdm(total=done + len(keys), initial=done, unit="fit", disable=not progress) as bar,
     ):

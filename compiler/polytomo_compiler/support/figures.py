@@ -2,11 +2,13 @@
 
 import io
 import os
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.settings import SharedSetting
 from polytomo_compiler.support.writing import replacing
 
 if TYPE_CHECKING:
@@ -40,10 +42,17 @@ def check_plot_path(path: str | os.PathLike[str]) -> None:
         raise InputError(f"cannot plot to {path}: the name must end in {', '.join(PLOT_SUFFIXES)}")
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+def _fixed_salt() -> AbstractContextManager[None]:
     import matplotlib
 
+    return matplotlib.rc_context({"svg.hashsalt": "polytomo"})
+
+
+_repeatable_names = SharedSetting(_fixed_salt)
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     check_plot_path(path)
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(Path(path).suffix.lower())
-    with replacing(path) as scratch, matplotlib.rc_context({"svg.hashsalt": "polytomo"}):
+    with replacing(path) as scratch, _repeatable_names:
         figure.savefig(scratch, dpi=150, metadata=undated)

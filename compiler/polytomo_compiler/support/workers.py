@@ -11,6 +11,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.settings import single_threaded
 
 Job = TypeVar("Job")
 Value = TypeVar("Value")
@@ -105,9 +106,7 @@ def _on_cluster(
 
 def _bound(function: Callable[[Job], Value], job: Job) -> Callable[[], Value]:
     def polytomo_job() -> Value:
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1):
+        with single_threaded():
             return function(job)
 
     return polytomo_job
