@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -157,6 +159,32 @@ def test_assumptions_and_complex_symbols():
 def test_an_unbounded_objective_is_said_to_be_so():
     solution = pt.SOSProgram([pt.nonnegative(x**2 + c, [x])], maximize=c).solve()
     assert solution.status == "unbounded" and solution[c] >= 0 and pt.verify(solution).valid
+
+
+@pytest.mark.parametrize("digits", [12, 20])
+def test_a_very_large_optimum_is_not_called_unbounded(digits):
+    judged(pt.SOSProgram([pt.psd(sp.Matrix([[1, c], [c, g]])), g <= 10**digits], maximize=c))
+
+
+@pytest.mark.parametrize("fact, sign", [("positive", 1), ("negative", -1)])
+def test_a_strict_assumption_holds_in_a_solution(fact, sign):
+    a = sp.Symbol("a", **{fact: True})
+    unstable = pt.SOSProgram([sign * a > 0, pt.nonnegative(-sign * a * x**2, [x])]).solve()
+    assert unstable.status == "no_solution" and f"a = 0, but a is declared {fact}" in unstable.reason
+    assert not unstable and not pt.verify(unstable).valid
+    assert sign * pt.SOSProgram([pt.nonnegative(sign * a * x**2, [x])]).solve()[a] > 0
+
+
+def test_a_solution_says_when_it_is_for_rounded_constants():
+    assert "rounded" in pt.SOSProgram([sp.Eq(c, sp.sqrt(2))]).solve().reason
+    program = pt.SOSProgram([sp.Eq(c, g)], parameters=[g])
+    assert "rounded" in program.solve(values={g: sp.pi}).reason
+    assert "rounded" not in program.solve(values={g: 0.1}).reason
+
+
+def test_an_unknown_polynomial_keeps_its_variables_when_pickled():
+    unknown = pickle.loads(pickle.dumps(pt.polynomial([x], 2)))
+    assert pt.SOSProgram([sp.Eq(unknown, x**2 + 1)]).solve()[unknown] == x**2 + 1
 
 
 @pytest.mark.parametrize(

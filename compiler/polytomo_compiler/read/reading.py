@@ -234,6 +234,8 @@ def _read_matrix(reader: ExpressionReader, matrix: sp.ImmutableMatrix) -> list[C
                 exact.add_to(dict(lower.imaginary), upper.imaginary),
             )
             if not all(_negligible(part, size) for part in skew):
+                if matrix.rows == 1:
+                    raise InputError(f"{shorten(matrix[0, 0])} is not real; take re(…) or Abs(…)**2")
                 raise InputError(
                     f"the matrix is not symmetric or Hermitian: entry ({j}, {i}) is {shorten(matrix[j, i])} "
                     f"and entry ({i}, {j}) is {shorten(matrix[i, j])}"

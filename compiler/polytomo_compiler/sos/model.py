@@ -1,11 +1,11 @@
 """A sum-of-squares program in exact numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from flint import fmpq
 
-from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
 from polytomo_compiler.algebra.program import Constraint
 
 CONSTANT = -1  # in place of a decision variable: the part that none multiplies
@@ -52,3 +52,10 @@ class Model:
     requirements: tuple[Requirement, ...]
     objective: dict[int, fmpq]
     sense: str | None
+
+    def rays(self) -> "Model":
+        """Return the program of the directions that keep a solution feasible, and lower the objective by 1 or more."""
+        kept = [replace(r, parts={k: part for k, part in r.parts.items() if k != CONSTANT}) for r in self.requirements]
+        slopes: dict[int, tuple[Polynomial, ...]] = {k: ({(): -value},) for k, value in self.objective.items()}
+        slopes[CONSTANT] = ({(): -ONE},)
+        return Model(self.decisions, (*kept, Requirement(None, False, (), 1, slopes, (), None)), {}, None)

@@ -31,6 +31,8 @@ from polytomo_solvers.formats.export import export
 
 Values = Mapping[sp.Symbol, object]
 
+_NO_PROOF = "That is no proof that none exists."
+
 
 class SOSProgram:
     """Constraints that are affine in the decision variables, with a linear objective or none.
@@ -75,12 +77,13 @@ class SOSProgram:
         solving = self._solving(values, options)
         with _limits(solving.options, started).in_force():
             found = solving.run()
+            is_unbounded = solving.seems_unbounded and _has_ray(solving)
         rung = found.rung if found else solving.last
         numbers = list(map(number, self._statement.numbers(values)))
         slots = zip(self.parameters, Variables.of(self.parameters).slots)
-        return SOSSolution(
-            "no_solution" if found is None else "unbounded" if solving.is_unbounded else "certified",
-            _success(solving, found) if found else _failure(solving),
+        solution = SOSSolution(
+            "no_solution" if found is None else "unbounded" if is_unbounded else "certified",
+            _success(solving, found, is_unbounded, self._statement.is_rounded(values)) if found else _failure(solving),
             rung.order if rung else None,
             found.solver if found else None,
             time.monotonic() - started,
@@ -89,6 +92,9 @@ class SOSProgram:
             {symbol: numbers[slot[0]] + (sp.I * numbers[slot[1]] if slot[1:] else 0) for symbol, slot in slots},
             tuple(item.own for item in self._statement.readings),
         )
+        if solution and (broken := _broken_assumption(solution.values)):
+            return replace(solution, status="no_solution", reason=broken, solver=None, certificate=None)
+        return solution
 
     def export(
         self, path: str | os.PathLike[str], *, values: Values | None = None, compact: bool = False, **options: Any
@@ -117,10 +123,36 @@ def _limits(options: Options, started: float) -> Limits:
     return Limits(options.time_limit, 1e9 * options.memory_limit, started)
 
 
-def _success(solving: Solving, found: Found) -> str:
-    sentences = ["The solution meets every constraint exactly."]
-    if solving.is_unbounded:
-        sentences.append("Numerically, the objective can be improved without end.")
+def _has_ray(solving: Solving) -> bool:
+    """A solver takes a very large optimum for none, so its word counts only with an exact direction of descent."""
+    rays = solving.model.rays()
+    restated = scaled(rays)
+    return Solving(rays, restated, Rungs(restated.model, solving.options, {}), solving.options).run() is not None
+
+
+def _broken_assumption(values: Mapping[sp.Symbol, sp.Expr]) -> str | None:
+    """Only closed conditions can be imposed. But sympy has relied on the open ones too: it makes `a > 0` True."""
+    for symbol, value in values.items():
+        facts = [fact for fact, holds in symbol.assumptions0.items() if holds and getattr(value, f"is_{fact}") is False]
+        if facts:
+            plainest = min(facts, key=lambda fact: ("_" in fact, "non" in fact, fact))
+            return (
+                f"The solution that was found has {symbol} = {value}, but {symbol} is declared {plainest}, which "
+                f"cannot be imposed. Keep it from {value} by a margin, or weaken its assumption. {_NO_PROOF}"
+            )
+    return None
+
+
+def _success(solving: Solving, found: Found, is_unbounded: bool, is_rounded: bool) -> str:
+    proviso = ", once irrational constants and computed floats are rounded to fractions" * is_rounded
+    sentences = [f"The solution meets every constraint exactly{proviso}."]
+    if is_unbounded:
+        sentences.append("The objective can be improved without end.")
+    elif solving.seems_unbounded:
+        sentences.append(
+            "Its value is not optimized: the solver saw no end to the objective, which could not be confirmed. "
+            "If the optimum is very large, rescale the program."
+        )
     elif solving.model.sense is not None:
         degree = f"these degrees (order {found.rung.order}{', sparse' * (found.rung.sparsity != 'none')})"
         if found.shortfall:
@@ -131,20 +163,18 @@ def _success(solving: Solving, found: Found) -> str:
 
 
 def _failure(solving: Solving) -> str:
-    caveat = "That is no proof that none exists."
     if solving.last is None:
         return f"No solution was sought, since {solving.obstacle or solving.rungs.refusal}."
     where = f"at these degrees (up to order {solving.last.order})"
     if solving.obstacle:
-        return f"No solution was found {where}: {solving.obstacle}. {caveat}"
+        return f"No solution was found {where}: {solving.obstacle}. {_NO_PROOF}"
     if solving.seems_feasible:
         return (
             f"Floating point finds a solution {where}, but it could not be made exact: the constraints seem to hold "
-            f"only just, as at an irrational zero. Add a small margin. {caveat}"
+            f"only just, as at an irrational zero. Add a small margin. {_NO_PROOF}"
         )
-    return (
-        f"No solution was found {where}. {caveat} Try a higher degree for the unknown polynomials, or a higher order."
-    )
+    advice = "Try a higher degree for the unknown polynomials, or a higher order."
+    return f"No solution was found {where}. {_NO_PROOF} {advice}"
 
 
 def _exported(solving: Solving, rung: Rung) -> formats.Statement:

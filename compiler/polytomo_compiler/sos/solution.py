@@ -20,7 +20,7 @@ from polytomo_compiler.sos.decomposition import weighted_squares
 class SOSSolution:
     """The outcome of `SOSProgram.solve`. True in a condition only when there is an exact solution.
 
-    `status` is "certified" (an exact solution), "unbounded" (an exact solution, but numerically there are ever better
+    `status` is "certified" (an exact solution), "unbounded" (an exact solution, but there are ever better
     ones) or "no_solution" (none was found, which proves nothing). `order` is the highest that was used.
     """
 

@@ -40,14 +40,14 @@ class Solving:
         self.model, self.scaled, self.rungs, self.options = model, scaled, rungs, options
         self.last: Rung | None = None  # the last that was tried
         self.obstacle: str | None = None  # a limit, or a solver's failure
-        self.seems_feasible = self.is_unbounded = False
+        self.seems_feasible = self.seems_unbounded = False
 
     def run(self) -> Found | None:
         if self.model.objective.keys() <= {CONSTANT}:
             return next(filter(None, (self._exact(rung, None) for rung in self._climb([]))), None)
         for rung, optimum in self.optima():
             if found := self._exact(rung, optimum):
-                self.is_unbounded = optimum is None
+                self.seems_unbounded = optimum is None
                 return found
         return None
 

@@ -109,6 +109,15 @@ class Statement:
 
     def numbers(self, values: Mapping[sp.Symbol, object] | None) -> list[fmpq]:
         """Return the parameters' values, with two parts for a complex one."""
+        return [part.entries[0].get((), ZERO) for part in self._given(values)]
+
+    def is_rounded(self, values: Mapping[sp.Symbol, object] | None) -> bool:
+        """Whether a constraint or a parameter has a number that the fraction read for it only approximates."""
+        stated = (constraint for item in self.readings for constraint in (item.subject, *item.on))
+        return any(constraint.rounding for constraint in (*stated, *self._given(values)))
+
+    def _given(self, values: Mapping[sp.Symbol, object] | None) -> tuple[Constraint, ...]:
+        """Return each part of each parameter's value as a constant constraint."""
         if not isinstance(values := {} if values is None else values, Mapping):
             raise InputError(f"values must map each parameter to a number, not {values!r}")
         if set(values) != set(self.parameters):
@@ -118,7 +127,7 @@ class Statement:
         given = reading.with_values(
             Program(names, {}, (), each), 0, {symbol: values[symbol] for symbol in self.parameters}
         )
-        return [constraint.entries[0].get((), ZERO) for constraint in given.constraints]
+        return given.constraints
 
     def model(self, numbers: Sequence[fmpq]) -> Model:
         sign = -1 if self.sense == "maximize" else 1

@@ -23,6 +23,9 @@ class Coefficient(sp.Dummy):
 
     indeterminates: tuple[sp.Symbol, ...] = ()
 
+    def __getstate__(self) -> dict[str, object]:
+        return {"indeterminates": self.indeterminates}
+
 
 @dataclass(frozen=True)
 class Nonnegative:
