@@ -103,23 +103,28 @@ class Plan:
 
     def fingerprints(self) -> dict[str, str]:
         """Return digests of all that the trials depend on. A function is known by its errors on two sets of counts."""
-        experiment, ends = self.experiment, (self.sizes[0], self.sizes[-1])
-        factors = [(experiment.factors.index(factor), _described(factor)) for factor in experiment.factors]
+        ends = (self.sizes[0], self.sizes[-1])
         estimators = {
             name: [f"{self.trial((name, n, 0)).error:.5e}" for n in ends] if callable(given[ends[0]]) else given
             for name, given in self.estimators.items()
         }
         return {
-            "experiment": _digest([factors, experiment.probes, experiment.measurements, experiment.unknown_rate]),
+            "experiment": self.experiment_digest(),
             "truth": _digest(list(self.truth.values())),
             "estimator options": _digest(estimators),
         }
 
+    def experiment_digest(self, *, as_stated: bool = False) -> str:
+        """A family is described in its natural units. Files of release 5e048de describe it `as_stated`."""
+        experiment = self.experiment
+        factors = [(experiment.factors.index(factor), _described(factor, as_stated)) for factor in experiment.factors]
+        return _digest([factors, experiment.probes, experiment.measurements, experiment.unknown_rate])
 
-def _described(factor: Unknown) -> list[Any]:
+
+def _described(factor: Unknown, as_stated: bool) -> list[Any]:
     described = [factor.kind, factor.shape, factor.rank_one, factor.lossy, factor.purity, factor.transmission]
     if factor.subset:
-        chart = factor.subset.chart
+        chart = (factor.subset.as_stated(factor) if as_stated else factor.subset).chart
         described += [str([chart.variables, chart.monomials, chart.constraints]), chart.numerators / chart.denominator]
     return [*described, factor.value]
 

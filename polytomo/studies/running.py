@@ -47,7 +47,7 @@ def study(
     names = [bounds] if isinstance(bounds, str) else inputs.items(bounds, "bounds") if bounds else []
     limits = dict(zip(names, [tuple(plan.bound(name)) for name in names]))
     empty = Study(plan.sizes, unit, repeats, plan.seed, tuple(plan.estimators), limits, plan.fingerprints())
-    trials = {} if checkpoint is None else _finished(empty, checkpoint)
+    trials = {} if checkpoint is None else _finished(plan, empty, checkpoint)
 
     def save() -> float:
         """Return when to save next."""
@@ -70,7 +70,7 @@ def study(
     return replace(empty, trials=trials)
 
 
-def _finished(wanted: Study, path: FilePath) -> dict[Key, Trial]:
+def _finished(plan: Plan, wanted: Study, path: FilePath) -> dict[Key, Trial]:
     """Return the trials of the checkpoint, if there is one and it belongs to this study."""
     if Path(path).suffix.lower() != ".json":
         raise InputError(f"the checkpoint's name must end in .json, not be {path}")
@@ -81,6 +81,8 @@ def _finished(wanted: Study, path: FilePath) -> dict[Key, Trial]:
         return {}
     changed = [name for name in ("n", "unit", "repeats", "seed") if getattr(saved, name) != getattr(wanted, name)]
     changed += [name for name, digest in wanted.fingerprints.items() if saved.fingerprints.get(name) != digest]
+    if "experiment" in changed and saved.fingerprints.get("experiment") == plan.experiment_digest(as_stated=True):
+        changed.remove("experiment")
     if changed:
         raise InputError(
             f"{path} holds a different study (it differs in: {', '.join(changed)}). Name another file, or delete it"

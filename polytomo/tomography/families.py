@@ -97,6 +97,13 @@ class Family:
         family._express(unknown, units)
         return family
 
+    def as_stated(self, unknown: Unknown) -> "Family":
+        """Return the family in the user's own units, or itself if rounding makes it unphysical in those."""
+        try:
+            return self.sharing(unknown, {x: Unit(x, sp.S.Zero, sp.S.One) for x in self.units})
+        except InputError:
+            return self
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: self.__dict__[key] for key in ("symbols", "_reader", "_statement", "units", "chart")}
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import polytomo as pt
 from polytomo.cli.main import main
@@ -81,6 +82,20 @@ def test_a_study_reads_back_whole(tmp_path):
     assert [point.mse for point in study["uniform"].points] == pytest.approx(VALUES["study.json"], rel=1e-12)
     study.save(tmp_path / "study.json")
     assert lost(stored("study.json"), json.loads((tmp_path / "study.json").read_text(encoding="utf-8"))) == []
+
+
+def test_a_checkpoint_of_a_family_in_its_own_units_resumes(tmp_path):
+    def resumed(most):
+        g = sp.Symbol("g")
+        percent = pt.State.family(sp.diag(g / 100, 1 - g / 100), [g >= 0, g <= most])
+        experiment = pt.Experiment([percent], measurements=pt.pauli_bases())
+        options = {"estimators": ["uniform", "closed_form"], "repeats": 2, "bounds": [], "workers": 1}
+        return pt.study(experiment, {g: 30}, n=[3000], checkpoint=tmp_path / "study.json", **options)
+
+    (tmp_path / "study.json").write_text(json.dumps(stored("study_family.json")), encoding="utf-8")
+    with pytest.raises(pt.InputError, match="differs in: experiment"):
+        resumed(90)
+    assert resumed(100).trials == resumed(100).trials == pt.load_study(RELEASE / "study_family.json").trials
 
 
 def test_an_experiment_file_gives_its_counts():
