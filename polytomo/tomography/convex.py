@@ -132,7 +132,7 @@ class _Bounding:
         share = 32 * ROUNDOFF * unknown.entries
         stack = hermitian_part((1 - share) * point.stack + share * _inside(unknown))
         fitted = point.rate * model.born(stack)
-        value = max(cost.value(fitted), 0.0)
+        value = max(cost.reported(fitted), 0.0)
         duals, multiplier, most = self._proof(point)
         if most == inf:  # All that is left is that no cost is negative.
             duals, multiplier, most = np.zeros_like(duals), np.zeros_like(multiplier), 0.0

@@ -61,6 +61,8 @@ class Squares:
     def value(self, fitted: Array) -> float:
         return float((self.weights * (self.data.frequencies - fitted) ** 2).sum())
 
+    reported = value
+
     def slopes(self, fitted: Array) -> Array:
         return 2 * self.weights * (fitted - self.data.frequencies)
 
@@ -128,6 +130,10 @@ class Deviance:
         counts, floored = self.counts[seen], np.maximum(means, self._least)[seen]
         terms = counts * (np.log(counts / floored) + (1 - means[seen] / floored)) + (means[seen] - counts)
         return float(terms.sum() + means[~seen].sum())
+
+    def reported(self, fitted: Array) -> float:
+        """An effect that is positive only to rounding can give a negative mean. It counts as 0, but not in a search."""
+        return self.value(fitted) - float(np.minimum(self.means(fitted)[~self.curved], 0).sum())
 
     def slopes(self, fitted: Array) -> Array:
         work = self.means(fitted)

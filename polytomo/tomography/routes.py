@@ -106,7 +106,7 @@ def _judged(setup: E, data: Data, solutions: Sequence[ConvexSolution], joint: Sp
         reason += f" The search ended before that gap fell to {cost.tolerance(record.value):.2g}."
     estimates = {u: solution.stack.reshape(u.shape) for u, solution in zip(setup.unknowns, solutions)}
     squares = [solution.cost.weights for solution in solutions if isinstance(solution.cost, Squares)]
-    return Fit(
+    fit = Fit(
         experiment=setup,
         data=data,
         weights=data.used.astype(float) if likelihood else np.concatenate(squares),
@@ -125,6 +125,13 @@ def _judged(setup: E, data: Data, solutions: Sequence[ConvexSolution], joint: Sp
         certificate=ConvexCertificate(record),
         likelihood_gap=gap if likelihood else np.inf,
     )
+    if np.isfinite(gap):
+        return fit
+    reason = (
+        "The likelihood cannot be bounded: an outcome occurred whose probability in the model is zero, to rounding. "
+        "Check the known factors, probes and measurements, or use weights='optimal'."
+    )
+    return replace(fit, status="no_bound", lower_bound=-np.inf, rigorous=False, certificate=None, reason=reason)
 
 
 def fit_at(
@@ -147,7 +154,7 @@ def fit_at(
         scale = cost.best_rate(fitted)
         fitted, rate = scale * fitted, scale * float(data.totals[0])
     weights = cost.weights if isinstance(cost, Squares) else data.used.astype(float)
-    return Fit(setup, data, weights, estimates, parameters, rate, cost.value(fitted), source, reason, (estimates,))
+    return Fit(setup, data, weights, estimates, parameters, rate, cost.reported(fitted), source, reason, (estimates,))
 
 
 def is_large_with_prior(setup: Setup) -> bool:

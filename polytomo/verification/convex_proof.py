@@ -3,7 +3,9 @@
 With a the shots of an outcome (its setting's net total times its exposure), b its background and u any numbers,
 
     weight · (f - p)²            ≥  u f - u² / (4 weight) - u p
-    n log(n / μ) - n + μ         ≥  n log(1 + u / a) - u b / a - u p,     where μ = a p + b ≥ 0 and u ≥ -a.
+    n log(n / μ) - n + μ         ≥  n log(1 + u / a) - u b / a - u p,     where μ = a p + b and u ≥ -a.
+
+Stored operators need not be exactly positive. A negative μ counts as 0, and for that u ≤ 0 is needed where n = 0.
 
 Σ u p is Σ_l Tr[U_l A_l] for U = Σ u E. If I ⊗ Λ ⪰ U_l for each l, that is at most Tr Λ for every physical A; for a
 lossy process Λ ⪰ 0 is needed too. Under an unknown rate A is any multiple of a physical value, and Tr Λ ≤ 0 is needed.
@@ -74,9 +76,11 @@ def _prove_piece(piece: Piece) -> tuple[fmpq, fmpq]:
 
 def _deviance(counts: Objects, shots: Objects, dark: Objects, duals: Objects, fitted: Objects) -> tuple[fmpq, fmpq]:
     """Return a lower bound on the conjugate at the duals, and an upper bound on the cost at the point."""
-    seen, ratios, means = counts > 0, duals / shots, shots * fitted + dark
+    seen, ratios, means = counts > 0, duals / shots, np.maximum(shots * fitted + dark, ZERO)
     if np.any(ratios < -1) or np.any(ratios[seen] == -1):
         raise Unproved("a dual number is below minus its shots")
+    if np.any(ratios[~seen] > 0):
+        raise Unproved("an outcome that never occurred has a positive dual number")
     if np.any(means[seen] <= 0):
         raise Unproved("the stored point gives no probability to an outcome that occurred")
     logarithms = _at_least(n * _logarithm_from_below(r) for n, r in zip(counts[seen], ratios[seen]))

@@ -111,3 +111,20 @@ def test_damage_is_an_input_error_or_a_verdict(name):
             except pt.InputError:
                 errors += 1
     assert errors > 100
+
+
+@pytest.mark.parametrize("shots", [1e3, 1e9])
+def test_an_effect_that_is_negative_by_rounding_gives_no_negative_cost(shots):
+    bases = pt.pauli_bases(1) + 0
+    bases[2] += [np.diag([0, -5e-7]), np.diag([0, 5e-7])]
+    counts = shots * np.array([[0.5, 0.5], [0.5, 0.5], [0, 1]])
+    fit = pt.Experiment([pt.State(2)], measurements=bases).fit(counts, method="mle")
+    low, high = pt.verify(fit).enclosure
+    assert 0 <= low <= high <= 1e-3 and low <= fit.cost + 1e-12
+
+
+def test_an_impossible_outcome_gets_no_certificate():
+    experiment = pt.Experiment([pt.State(2), pt.State.known([1, 0])], measurements=pt.pauli_bases(2))
+    fit = experiment.fit(np.full((9, 4), 10), method="mle")
+    assert (fit.status, fit.certificate, fit.likelihood_gap) == ("no_bound", None, np.inf)
+    assert "probability in the model is zero" in fit.reason and not pt.verify(fit).valid
