@@ -26,6 +26,7 @@ _SWEEPS = 20
 _MAX_ROOTS = 40
 _SLACK = 1e-14
 _NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
+_LEAST = 1e-250  # a smaller product may have lost its digits
 _FAR = 1e60  # a bound past this is of no use, and its powers would overflow
 
 
@@ -34,18 +35,20 @@ def _up(*terms: float) -> float:
     return math.fsum(terms) + _SLACK * math.fsum(map(abs, terms)) if all(map(math.isfinite, terms)) else math.inf
 
 
-def _nonzero(product: float) -> float:
-    """Keep the sign of a product that underflows; beside any bound that `_met` keeps, its size is then immaterial."""
-    return math.copysign(max(abs(product), 1e-250), product)
+def _around(product: float) -> tuple[float, ...]:
+    """Return the ends of what a product of nonzero floats can be, where it may have underflowed or overflowed."""
+    if abs(product) < _LEAST:
+        return 0.0, math.copysign(_LEAST, product)
+    return (product,) if math.isfinite(product) else (math.copysign(1 / _LEAST, product), product)
 
 
 def _times(left: Interval, right: Interval) -> Interval:
-    products = [_nonzero(a * b) if a and b else 0.0 for a in left for b in right]
+    products = [end for a in left for b in right for end in (_around(a * b) if a and b else (0.0,))]
     return min(products), max(products)
 
 
 def _power(interval: Interval, exponent: int) -> Interval:
-    ends = [_nonzero(math.prod([end] * exponent)) if end else 0.0 for end in interval]
+    ends = [end for base in interval for end in (_around(math.prod([base] * exponent)) if base else (0.0,))]
     return 0.0 if exponent % 2 == 0 and interval[0] < 0 < interval[1] else min(ends), max(ends)
 
 
