@@ -9,6 +9,9 @@ import sympy as sp
 
 import polytomo as pt
 from compiler.catalogue import CASES, x, y, z
+from polytomo_compiler.read.reading import read
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.reduce.ranges import find_ranges
 
 R = sp.Rational
 QUICK = {"time_limit": 2}
@@ -196,3 +199,49 @@ def test_a_descent_keeps_a_feasible_start(shared):
     problem = pt.read_problem(shared / "problems" / "minlplib" / "ex5_2_2_case1.json")
     (optimum,) = problem.solve(time_limit=20).minimizers[:1]
     assert problem.solve(method="local", starts=[optimum]).value == pytest.approx(-400)
+
+
+@pytest.mark.parametrize("computed", [sp.Eq(z, 0.1 + 0.2), sp.Eq(z + x, 0.1 + 0.2)])
+def test_exact_constraints_inherit_no_rounding_from_a_computed_float_beside_them(computed):
+    apart = pt.minimize(y, [computed, sp.Eq(x - y, 10**13), x - y >= 10**13 + 1, y >= 0], **QUICK)
+    assert apart.status == "infeasible"
+    assert_honest(pt.minimize(y, [computed, sp.Eq(x, y), (10**13 + 1) * x >= 10**13 * y, y >= -1], **QUICK), 0)
+
+
+def test_an_exact_constraint_can_repeat_a_computed_equality():
+    result = pt.minimize(x, [sp.Eq(x, 0.1 + 0.2), x <= R(3, 10)])
+    assert result.status == "certified" and "repeats the linear equalities" in result.reason
+
+
+def test_ranges_hold_where_products_underflow():
+    small = R(1, 10**27)
+    box = [x >= small, x <= 2 * small, y >= small, y <= 2 * small]
+    constraints = [sp.Eq(z * y**10, x**11), z <= R(1, 2), *box]
+    ranges = find_ranges(read(z, constraints, Variables.of([x, y, z])).constraints, 3)
+    assert ranges is not None and ranges[2, 0] <= small / 1024 and ranges[2, 1] >= 2048 * small
+
+
+@pytest.mark.parametrize(("far", "apart"), [(10**6, R(1, 100)), (10**9, 10)])
+def test_two_optima_far_from_the_origin_are_not_one(far, apart):
+    ends = pt.maximize((x - far - R(apart, 2)) ** 2, [x >= far, x <= far + apart], **QUICK)
+    wells = pt.minimize(sp.expand(((x - far) * (x - far - apart)) ** 2), [(x - far) ** 2 <= 400], **QUICK)
+    assert ends.status == "certified" and ends.unique is not True and wells.unique is not True
+
+
+def test_neighbouring_integers_are_two_optima_however_large():
+    n, far = sp.Symbol("n", integer=True), 10**8
+    result = pt.minimize((n - far) * (n - far - 1), [n >= far - 5, n <= far + 5])
+    assert result.minimizers == [{n: far}, {n: far + 1}] and result.unique is False
+
+
+def test_a_phase_that_turns_only_zero_gives_no_further_optima():
+    size = sp.Abs(pt.complex_symbols("w")) ** 2
+    assert "further optima" not in pt.minimize(size**2 + size).reason
+    assert "further optima" in pt.minimize(size**2 - size).reason
+
+
+def test_the_advice_on_integers_that_a_relaxation_takes_for_reals_works():
+    n = sp.Symbol("n", integer=True)
+    problem = pt.Problem((n - R(2, 5)) ** 2, [n >= -20, n <= 20])
+    assert "method='branch'" in problem.solve(order=2).reason
+    assert problem.solve(method="branch").status == "certified"

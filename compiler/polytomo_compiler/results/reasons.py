@@ -57,7 +57,7 @@ def _notes(search: Search, ending: Ending) -> Iterator[str]:
             yield f"The denominator {text} is not proved to keep its sign; the points where it is zero do not count."
     if ledger.status == "certified" and len(ledger.optima) >= limit:
         yield f"The list of optima stops at max_minimizers = {limit}."
-    if ledger.status == "certified" and reduction.gauges:
+    if ledger.status == "certified" and ledger.has_circle:
         yield "A free phase was fixed: turning it gives further optima."
 
 
@@ -91,6 +91,8 @@ def _of_last(search: Search, log: Log) -> str:
         return "nothing was left to try"
     last = log.attempts[-1]
     order, solution = last.plan.recipe.order, last.solution
+    if search.task.compiled.reduction.original.integers:
+        return "a relaxation takes an integer of more than two values for a real; try method='branch'"
     if solution.status == "infeasible" and not search.ledger.best:
         return "the constraints look infeasible, but that could not be proved; try method='branch'"
     if not last.assembly.system.constraints:

@@ -64,6 +64,17 @@ class Compiled:
         units[eliminated] = units.min(initial=1.0)
         return units
 
+    def extent(self, x: FloatArray) -> FloatArray:
+        """Return how large each of the user's variables is at `x`, as seen from the frame or from within its range."""
+        center, scale, widths = self._placement
+        return np.minimum(np.abs(x - center) + scale, widths)
+
+    @cached_property
+    def _placement(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        reduction, center = self.reduction, self.frame.center
+        low, high = reduction.original_ranges.T
+        return reduction.restore(center), reduction.spread(center, self.frame.scale), high - low
+
     @cached_property
     def checked_constraints(self) -> list[CheckedConstraint]:
         """The user's constraints, as the exact checker takes them."""

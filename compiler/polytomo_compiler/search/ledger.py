@@ -137,19 +137,26 @@ class Ledger:
         if self.status != "certified":
             return None
         best, reduction = self.optima[0], self.task.compiled.reduction
-        near = resolution(self.task, best.x)
-        # A free phase makes a circle of optima, unless all that it turns is zero.
-        turning = [part for gauge in reduction.gauges for *pair, _ in gauge.rotate for part in pair]
-        circle = float(np.abs(best.x[turning] / near[turning]).max()) if turning else 0.0
-        if sum(map(self.closes, self.optima)) > 1 or circle > _SURELY:
+        if sum(map(self.closes, self.optima)) > 1 or self.has_circle:
             return False
         if not reduction.free:
             return True
-        if self._home is None or circle > 1 / _SURELY:
+        if self._home is None or self._circle(best) > 1 / _SURELY:
             return None
         center, radius = self._home
         reach = reduction.spread(best.free, radius + np.abs(center - best.free))
-        return True if (2 * reach <= near).all() else None
+        return True if (2 * reach <= resolution(self.task, best.x)).all() else None
+
+    @property
+    def has_circle(self) -> bool:
+        """A free phase makes a circle of optima, unless all that it turns is zero."""
+        return any(self._circle(point) > _SURELY for point in self.optima if self.closes(point))
+
+    def _circle(self, point: Point) -> float:
+        """Return the radius on which free phases turn the point, in resolutions."""
+        gauges = self.task.compiled.reduction.gauges
+        turning = [part for gauge in gauges for *pair, _ in gauge.rotate for part in pair]
+        return float(np.abs(point.x / resolution(self.task, point.x))[turning].max()) if turning else 0.0
 
 
 def _is_below(point: Point, bound: float) -> bool:

@@ -16,6 +16,7 @@ from polytomo_solvers.sdp import FloatArray
 RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
+_HALF_THE_DIGITS = 1e-7
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 
@@ -93,10 +94,17 @@ class Point:
     def is_apart_from(self, other: "Point") -> bool:
         if np.all(np.abs(self.x - other.x) <= resolution(self.task, self.x)):
             return False
+        if any(self.x[variable] != other.x[variable] for variable in self.task.compiled.reduction.original.integers):
+            return True
         reach = VALLEY_RESOLUTION * np.minimum(self._valley_units, other._valley_units)
         return bool(np.any(np.abs(self.free - other.free) >= reach)) or not (self.is_degenerate or other.is_degenerate)
 
 
 def resolution(task: Task, x: FloatArray) -> FloatArray:
-    """Far from the origin, a descent fixes about half of the digits."""
-    return RESOLUTION * task.compiled.units + 1e-7 * np.abs(x)
+    """A descent fixes about half of the digits of a large variable, past those that a shift of the origin explains.
+
+    Integers are exact wherever they lie.
+    """
+    inexact = _HALF_THE_DIGITS * np.minimum(np.abs(x), task.compiled.extent(x)) + tolerance.LAST_DIGITS * np.abs(x)
+    inexact[list(task.compiled.reduction.original.integers)] = 0.0
+    return RESOLUTION * task.compiled.units + inexact
