@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import highspy
 
 from polytomo_compiler.algebra.exact import Monomial
-from polytomo_compiler.branch.rows import Choice, Rows, Table
+from polytomo_compiler.branch.rows import Choice, Rows
+from polytomo_compiler.branch.table import Table
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 

@@ -11,8 +11,8 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import qr
 
 from polytomo_compiler.algebra.exact import ZERO, Monomial, Polynomial, multiply, rational
-from polytomo_compiler.branch.rows import Table
 from polytomo_compiler.branch.steps import Combination, Part, Square
+from polytomo_compiler.branch.table import Table
 from polytomo_compiler.checker.algebra import above, below, combine, nearest
 from polytomo_compiler.checker.sums import Expanded, Local
 from polytomo_compiler.checker.tree import Product

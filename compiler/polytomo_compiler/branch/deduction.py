@@ -13,9 +13,10 @@ import numpy as np
 
 from polytomo_compiler.branch.answer import Squares
 from polytomo_compiler.branch.box import EPSILON
-from polytomo_compiler.branch.rows import Chosen, Rows, Table
+from polytomo_compiler.branch.rows import Chosen, Rows
 from polytomo_compiler.branch.shift import totals
 from polytomo_compiler.branch.steps import Combination, Part, Square
+from polytomo_compiler.branch.table import Table
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 _NOISE = 1e-13  # of the largest weight of a scaled row: a smaller one only lengthens the proof

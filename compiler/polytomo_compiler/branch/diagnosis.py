@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polytomo_compiler.branch.rows import VIOLATED, Rows, Table
+from polytomo_compiler.branch.rows import VIOLATED, Rows
 from polytomo_compiler.branch.shift import totals
+from polytomo_compiler.branch.table import Table
 from polytomo_solvers.sdp import FloatArray
 
 FRACTIONAL = 1e-6  # the least distance from a whole number that is not the solver's noise

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from polytomo_compiler.branch.answer import Answer, Start
 from polytomo_compiler.branch.host import Host
-from polytomo_compiler.branch.rows import SLACK, VIOLATED, Choice, Rows, Table
+from polytomo_compiler.branch.rows import SLACK, VIOLATED, Choice, Rows
+from polytomo_compiler.branch.table import Table
 from polytomo_compiler.branch.work import Work
 from polytomo_solvers.sdp import FloatArray
 

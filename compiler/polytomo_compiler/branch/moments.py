@@ -16,8 +16,9 @@ from polytomo_compiler.branch.answer import Answer, Squares, Start
 from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.pool import Pool
 from polytomo_compiler.branch.products import times
-from polytomo_compiler.branch.rows import SLACK, Choice, Rows, Table
+from polytomo_compiler.branch.rows import SLACK, Choice, Rows
 from polytomo_compiler.branch.statement import Statement
+from polytomo_compiler.branch.table import Table
 from polytomo_compiler.branch.work import Work
 from polytomo_solvers.choice import predicted_seconds
 from polytomo_solvers.sdp import SDP, Blocks, FloatArray, Solution

@@ -15,6 +15,7 @@ from polytomo_compiler.branch.products import Menu, divisions, times
 from polytomo_compiler.branch.shift import Columns, Shift, padded
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.checker.tree import Product
+from polytomo_compiler.support import limits
 
 Slots = dict[Monomial, int]
 
@@ -79,6 +80,7 @@ class Pool:
         self._terms += [(row, place[monomial], zero, zero) for monomial in padding]
         self._terms += [(row, place[times(a, b)], i, k) for a, i in first.items() for b, k in second.items()]
         self.count += 1
+        limits.check()
 
     def _constant(self, value: int) -> int:
         return self._constants.setdefault(value, self.shift.size + len(self._constants))

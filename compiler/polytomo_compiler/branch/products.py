@@ -18,6 +18,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.checker.tree import Product
+from polytomo_compiler.support import limits
 
 T = TypeVar("T")
 
@@ -183,4 +184,5 @@ def _affordable(offers: Iterable[tuple[T, int]]) -> list[T]:
         if (entries := entries + size) > _MOST_ENTRIES:
             break
         taken.append(offer)
+        limits.check()
     return taken

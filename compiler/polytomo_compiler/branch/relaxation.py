@@ -10,7 +10,7 @@ from polytomo_compiler.branch.answer import Answer, Solver, Start
 from polytomo_compiler.branch.box import Box
 from polytomo_compiler.branch.deduction import Deduction
 from polytomo_compiler.branch.pool import Pool
-from polytomo_compiler.branch.rows import Table
+from polytomo_compiler.branch.table import Table
 from polytomo_compiler.branch.work import Work
 from polytomo_compiler.checker.sums import Local
 

@@ -13,6 +13,7 @@ from polytomo_compiler.branch.box import EPSILON, Box
 from polytomo_compiler.branch.products import divisions
 from polytomo_compiler.checker.algebra import nearest
 from polytomo_compiler.checker.sums import Local
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-80  # a smaller coefficient is counted as error, so that no product of three can underflow
@@ -57,6 +58,7 @@ class Shift:
         known: dict[Monomial, list[tuple[Monomial, Monomial, int]]] = {}
         terms, coefficients = [], []
         for polynomial in polynomials:
+            limits.check()
             slots: dict[Monomial, int] = {(): self.size}
             for monomial, value in polynomial.items():
                 if monomial not in known:
