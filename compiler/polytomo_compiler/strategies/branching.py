@@ -1,8 +1,8 @@
 """Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger.
 
 Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. It suits one
-variable, linear programs, and small problems with many constraints, and there it goes first. Elsewhere it keeps out of
-the way until a relaxation falls short.
+variable, linear programs, and small problems with integers or many constraints, and there it goes first. Elsewhere it
+keeps out of the way until a relaxation falls short.
 """
 
 import math
@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.branch.tree import Tree, setup_seconds
 from polytomo_compiler.certificates.tree_record import TreeRecord
 from polytomo_compiler.hierarchy.attempt import Log
@@ -35,6 +36,13 @@ _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
 _CENSUS = (0.05, 0.3)  # for finding the other optima: without news, and in all
 _REPORT = 1.0
+
+
+def _suits_a_tree(program: Program, setup: float) -> bool:
+    has_linear_sides = all(constraint.side == 1 and constraint.degree <= 1 for constraint in program.constraints)
+    is_linear = has_linear_sides and not program.squares and exact.degree(program.objective) <= 1
+    is_hemmed_in = bool(program.integers) or len(program.constraints) >= _MANY_CONSTRAINTS
+    return is_linear or len(program.names) - len(program.kept) == 1 or (is_hemmed_in and setup < _SMALL_SETUP)
 
 
 class Branching:
@@ -74,8 +82,7 @@ class Branching:
         if self.ledger.is_settled or not self.program.names:
             return None
         setup = setup_seconds(self.program)
-        is_tight = setup < _SMALL_SETUP and len(self.program.constraints) >= _MANY_CONSTRAINTS
-        is_suited = self.log is None or is_tight or len(self.program.names) == 1 or self._is_linear
+        is_suited = self.log is None or _suits_a_tree(self.program, setup)
         yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2)
         if self.ledger.is_settled:
             return None
@@ -85,12 +92,6 @@ class Branching:
         if self.ledger.status == "certified" and tree.bound >= self.ledger.cutoff:
             self._list_optima(tree)
         return obstacle
-
-    @property
-    def _is_linear(self) -> bool:
-        program = self.program
-        has_linear_sides = all(constraint.side == 1 and constraint.degree <= 1 for constraint in program.constraints)
-        return has_linear_sides and not program.squares and exact.degree(program.objective) <= 1
 
     def _grow(self, tree: Tree, price: float) -> Steps:
         step, paid, reported = _FIRST_STEP, _FIRST_STEP, -math.inf
