@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,16 @@ def to_dense(matrix: Matrix) -> FloatArray:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def _derivatives(monomials: IntArray) -> tuple[IntArray, IntArray, IntArray, IntArray]:
+    """List each variable of each monomial once: the row, the variable, its power, and the monomial less one factor."""
+    padded = np.hstack([np.full((len(monomials), 1), -1), monomials])
+    rows, places = np.nonzero(padded[:, 1:] != padded[:, :-1])
+    taken, width = monomials[rows, places], monomials.shape[1]
+    columns = np.arange(min(1, width - 1), width)
+    rest = padded[rows[:, None], columns + (columns > places[:, None])]
+    return rows, taken, (monomials[rows] == taken[:, None]).sum(axis=1), rest
+
+
 class Table:
     """Distinct monomials in graded order, 1 first, with the index arrays that differentiate and shift them."""
 
@@ -40,36 +50,28 @@ class Table:
     def tuples(self) -> list[Monomial]:
         return mono.to_tuples(self.monomials)
 
-    def _leave_out(self, count: int) -> tuple[IntArray, IntArray, IntArray]:
-        """List every way to take `count` factors from a monomial: its row, those factors, and the rest."""
-        padded = np.pad(self.monomials, ((0, 0), (2, 0)), constant_values=-1)
-        rows: list[IntArray] = []
-        taken, rest = [], []
-        for places in combinations(range(padded.shape[1]), count):
-            if len(row := np.flatnonzero(padded[:, places[0]] >= 0)) or not rows:
-                rows.append(row)
-                taken.append(padded[row][:, list(places)])
-                rest.append(np.delete(padded[row], places, axis=1)[:, -max(1, padded.shape[1] - 2 - count) :])
-        return np.concatenate(rows), np.concatenate(taken), np.concatenate(rest)
+    @cached_property
+    def _first(self) -> tuple[IntArray, IntArray, IntArray]:
+        rows, taken, powers, rest = _derivatives(self.monomials)
+        return rows * self.variables + taken, powers, np.asfortranarray(rest)
 
     @cached_property
-    def _first(self) -> tuple[IntArray, IntArray]:
-        rows, taken, rest = self._leave_out(1)
-        return rows * self.variables + taken[:, 0], np.asfortranarray(rest)
-
-    @cached_property
-    def _second(self) -> tuple[IntArray, IntArray, IntArray]:
-        rows, taken, rest = self._leave_out(2)
-        return rows, taken[:, 0] * self.variables + taken[:, 1], np.asfortranarray(rest)
+    def _second(self) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
+        """Each pair of variables is listed once, as half of a symmetric matrix."""
+        rows, first, powers, rest = _derivatives(self.monomials)
+        inner, second, inner_powers, rest = _derivatives(rest)
+        first = first[inner]
+        factors, kept = powers[inner] * inner_powers * np.where(first == second, 0.5, 1.0), first <= second
+        return rows[inner][kept], (first * self.variables + second)[kept], factors[kept], np.asfortranarray(rest[kept])
 
     def gradients(self, point: FloatArray) -> Matrix:
-        places, rest = self._first
-        return self._matrix(mono.values(rest, point), places, len(self))
+        places, powers, rest = self._first
+        return self._matrix(powers * mono.values(rest, point), places, len(self))
 
     def curvature(self, point: FloatArray, weights: FloatArray) -> Matrix:
         """Return the Hessian of Σ weights[k]·monomial[k]."""
-        rows, places, rest = self._second
-        half = self._matrix(mono.values(rest, point) * weights[rows], places, self.variables)
+        rows, places, factors, rest = self._second
+        half = self._matrix(factors * mono.values(rest, point) * weights[rows], places, self.variables)
         return half + half.T
 
     def _matrix(self, entries: FloatArray, places: IntArray, height: int) -> Matrix:
