@@ -69,6 +69,8 @@ class Experiment(Setup):
         request = Request.checked(method, weights, formulation, shaping, options)
         data = self.read(counts, shots, exposures, background)
         fit = (self._with_measured_purity(data) if measured_purity else self)._fitted(data, request)
+        if method == "mle":
+            fit = routes.with_squares_as_cost(fit)
         asked = {"method": method, "weights": weights, "formulation": formulation, "measured_purity": measured_purity}
         asked |= shaping | {name: value for name, value in options.items() if name != "progress"}
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)

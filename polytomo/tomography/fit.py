@@ -27,9 +27,8 @@ E = TypeVar("E", bound=Setup)  # An Experiment, which cannot be named here, sinc
 class Fit(Generic[E]):
     """Physical estimates, `fit[unknown]`, with what is proved about them.
 
-    `cost` is Σ weight·(frequency - probability)² at the estimates; for maximum likelihood it is
-    Σ count·log(frequency / probability), over each unknown's marginal counts if a product is proved. No physical values
-    do better than `lower_bound`, and none have a log-likelihood that is higher by more than `likelihood_gap`.
+    `cost` is Σ weight·(frequency - probability)² at the estimates, whatever the estimator. No physical values cost less
+    than `lower_bound`, and none have a log-likelihood that is higher by more than `likelihood_gap`.
     `optima` lists the estimates first, then any others found that are as good.
     `experiment.fit(other_counts, **fit.options)` repeats the same estimator.
     """

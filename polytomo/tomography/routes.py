@@ -157,6 +157,11 @@ def fit_at(
     return Fit(setup, data, weights, estimates, parameters, rate, cost.reported(fitted), source, reason, (estimates,))
 
 
+def with_squares_as_cost(fit: Fit[E]) -> Fit[E]:
+    """A fit's `cost` is the sum of squares for every estimator. The likelihood's own proof is `likelihood_gap`."""
+    return replace(fit, cost=float(fit.residuals @ fit.residuals), lower_bound=0.0 if fit.certificate else -np.inf)
+
+
 def is_large_with_prior(setup: Setup) -> bool:
     unknown = setup.unknowns[0]
     return setup.design.large and unknown.rank_one and unknown.entries >= FIVE_QUBITS

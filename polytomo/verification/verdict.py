@@ -63,8 +63,11 @@ def verify(source: Any) -> Verification:
             return _refusal(
                 f"the {side} bound is {claimed!r}, but its certificate proves {verification.proved_bound!r}"
             )
+        is_likelihood = source.certificate.data.get("cost") == "deviance"
+        if is_likelihood and claimed is not None and claimed > 0:
+            return _refusal(f"the lower bound is {claimed!r}, but its certificate is about the likelihood")
         stated, proved = getattr(source, "likelihood_gap", math.inf), verification.gap or 0.0
-        if stated != math.inf and not (source.certificate.data.get("cost") == "deviance" and stated >= proved):
+        if stated != math.inf and not (is_likelihood and stated >= proved):
             return _refusal(f"the likelihood gap is {stated!r}, which its certificate does not prove")
     return verification
 

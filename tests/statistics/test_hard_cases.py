@@ -118,7 +118,8 @@ def test_the_likelihood_with_exposures_and_a_background_is_poissons():
 
     run = scipy.optimize.minimize(deviance, [0, 0, 0, 1], bounds=[(-0.9, 0.9)] * 3 + [(0.5, 2)], tol=1e-13)
     assert [*oracle.bloch(fit[state]), fit.rate / 2000] == pytest.approx(run.x, abs=1e-4)
-    assert fit.status == "certified" and fit.lower_bound <= run.fun <= fit.cost + 1e-6 and pt.verify(fit)
+    assert fit.status == "certified" and pt.verify(fit)
+    assert fit.certificate.bound <= run.fun <= fit.certificate.value + 1e-6
 
 
 @pytest.mark.parametrize("options", [{}, {"weights": "optimal"}, {"method": "mle"}])

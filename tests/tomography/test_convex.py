@@ -87,10 +87,11 @@ def test_no_optimizer_beats_the_likelihood_gap(name):
     assert fit.status == "certified" and -run.fun <= ours + fit.likelihood_gap and fit.likelihood_gap < 1e-3
     assert ours < -run.fun + 0.1
     frequencies = counts / (counts.sum() if problem.pooled else counts.sum(axis=-1, keepdims=True))
-    assert fit.cost == pytest.approx(log_likelihood(counts, frequencies) - ours, abs=1e-6)
+    assert fit.certificate.value == pytest.approx(log_likelihood(counts, frequencies) - ours, abs=1e-6)
+    assert fit.lower_bound <= fit.cost == pytest.approx(np.sum(fit.residuals**2))
     verification = pt.verify(fit)
     assert verification.valid and verification.gap <= fit.likelihood_gap
-    assert verification.enclosure == pytest.approx((fit.cost, fit.cost), abs=1e-3)
+    assert verification.enclosure == pytest.approx((fit.certificate.value,) * 2, abs=1e-3)
 
 
 @pytest.mark.parametrize("lossy", [False, True])
@@ -204,7 +205,7 @@ def test_a_gap_that_the_time_limit_leaves_open_is_not_certified(large):
     _, experiment, _, _, counts = large
     fit = experiment.fit(counts, method="mle", time_limit=0)
     assert fit.status == "bounded" and fit.likelihood_gap > 0.1 and pt.verify(fit).valid
-    assert fit.lower_bound <= experiment.fit(counts, method="mle").cost <= fit.cost
+    assert fit.certificate.bound <= experiment.fit(counts, method="mle").certificate.value <= fit.certificate.value
 
 
 def test_a_unitary_of_three_qubits_gets_a_local_fit():

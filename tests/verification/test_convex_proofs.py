@@ -42,12 +42,12 @@ def test_it_is_saved_loaded_and_checked(name, tmp_path):
     fit = FITS[name]
     fit.certificate.save(tmp_path / "proof.json")
     loaded = pt.Certificate.load(tmp_path / "proof.json")
-    assert loaded.data == json.loads(json.dumps(fit.certificate.data)) and loaded.bound == fit.lower_bound
+    assert loaded.data == json.loads(json.dumps(fit.certificate.data)) and loaded.bound == fit.certificate.bound
     verification = pt.verify(tmp_path / "proof.json")
     assert verification.valid and "log-likelihood" in verification.statement
-    assert fit.lower_bound <= verification.enclosure[0] <= verification.enclosure[1] <= fit.cost + 1e-6
+    assert loaded.bound <= verification.enclosure[0] <= verification.enclosure[1] <= loaded.value + 1e-6
     assert not pt.verify(replace(fit, likelihood_gap=verification.gap / 2))
-    assert not pt.verify(replace(fit, lower_bound=fit.cost + 1e-3))
+    assert not pt.verify(replace(fit, lower_bound=loaded.value + 1e-3))
     with pytest.raises(pt.InputError, match="convexity"):
         loaded.identity()
 
@@ -66,7 +66,8 @@ def test_no_other_duals_multiplier_or_point_give_a_false_enclosure(name):
         part["point"] = (np.array(part["point"]) * rng.choice([1, 1, 1.01, 0.99])).tolist()
         if verification := check(data):
             accepted += 1
-            assert verification.enclosure[0] <= fit.cost + 1e-9 and fit.lower_bound <= verification.enclosure[1]
+            assert verification.enclosure[0] <= fit.certificate.value + 1e-9
+            assert fit.certificate.bound <= verification.enclosure[1]
     assert 0 < accepted < 60
 
 
@@ -120,7 +121,7 @@ def test_an_effect_that_is_negative_by_rounding_gives_no_negative_cost(shots):
     counts = shots * np.array([[0.5, 0.5], [0.5, 0.5], [0, 1]])
     fit = pt.Experiment([pt.State(2)], measurements=bases).fit(counts, method="mle")
     low, high = pt.verify(fit).enclosure
-    assert 0 <= low <= high <= 1e-3 and low <= fit.cost + 1e-12
+    assert 0 <= low <= high <= 1e-3 and low <= fit.certificate.value + 1e-12
 
 
 def test_an_impossible_outcome_gets_no_certificate():

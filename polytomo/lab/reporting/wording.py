@@ -58,10 +58,7 @@ def _estimator(report: Findings) -> str:
     fit = report.fit
     weighted = not np.all(fit.weights[fit.data.used] == 1)
     cost = f"the {'weighted ' * weighted}sum of (observed frequency - model probability)^2"
-    if fit.source == "mle":
-        cost = "the log-likelihood that is lost against a perfect fit"
-    marginal = fit.experiment.marginal or (fit.source == "mle" and fit.certificate and len(fit.experiment.parts))
-    several = marginal and sum(factor.value is None for factor in fit.experiment.factors) > 1
+    several = fit.experiment.marginal and sum(factor.value is None for factor in fit.experiment.factors) > 1
     where = ", over each unknown's marginal counts" if several else ""
     return f"Estimator: {report.estimator}.\nCost: {cost}{where}."
 
@@ -76,6 +73,8 @@ def findings(report: Findings, said: Sequence[str], estimator: str | None = None
         lines.append(_estimator(report))
     lines.append(_wrapped(_verdict(report)))
     bound = f"lower bound {fit.lower_bound:.6e}" if np.isfinite(fit.lower_bound) else "no lower bound"
+    if fit.source == "mle":
+        bound = "which the likelihood does not minimize"
     lines.append(f"  cost {fit.cost:.6e}, {bound} ({_SOURCES.get(fit.source, fit.source)})")
     lines += [_wrapped(sentence) for sentence in (_goodness(report), *_gaps(report), *map(_flagged, report.cautions))]
     if fit.rate is not None:
