@@ -183,7 +183,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("large", "many"))
     parser.add_argument("--qubits", type=int, default=8, help="the most qubits of one unknown")
-    parser.add_argument("--write", action="store_true", help="put the tables into docs/large.md")
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/performance.md")
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
@@ -199,7 +199,7 @@ def main() -> int:
             passed &= met
             print(text, end="\n\n", flush=True)
             if arguments.write:
-                fill("large.md", {name: text})
+                fill("performance.md", {name: text})
     return int(not passed)
 
 

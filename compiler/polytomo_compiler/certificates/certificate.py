@@ -72,7 +72,8 @@ class Certificate:
 
     def about(self, subject: Any) -> "Certificate":
         """Return this proof as a statement about the experiment `subject.to_data()`, which defines the objective."""
-        return Certificate(_About(self._source, subject))
+        source = self._source.without_data() if hasattr(self._source, "without_data") else self._source
+        return Certificate(_About(source, subject))
 
     @cached_property
     def data(self) -> dict[str, Any]:

@@ -30,6 +30,10 @@ class Record:
     def concluded(self, *, maximize: bool, value: float | None, points: Sequence[FloatArray]) -> "Record":
         return replace(self, maximize=maximize, value=value, points=points)
 
+    def without_data(self) -> "Record":
+        """For a certificate whose objective is stated otherwise, and which need not keep a large matrix alive."""
+        return replace(self, data=None)
+
     def to_data(self, objective: bool = True) -> dict[str, Any]:
         reduction, proof, program = self.reduction, self.proof, self.reduction.original
         center: list[Any] = [0] * len(program.names)

@@ -6,7 +6,7 @@ G is singular at best, and a little of the tolerance buys the room that rounding
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.program import Constraint
 from polytomo_compiler.prove.gram_search import GramSpace
 from polytomo_compiler.prove.lagrangian import Expansion, Lagrangian
 from polytomo_compiler.prove.leading import LeadingBlock
@@ -30,26 +31,30 @@ _MAX_TRIED = 3  # of the matrices that a search finds
 
 @dataclass(frozen=True, eq=False)
 class DirectIdentity:
-    system: System
+    """It keeps the layout of the system's constraints, and not the system, whose data may be large."""
+
+    constraints: Sequence[Constraint]
+    starts: IntArray
+    divisors: FloatArray
     basis: IntArray
     gram: FloatArray
     kkt: FloatArray  # one multiplier per row of the system
 
     def _parts(self) -> Iterator[tuple[int, FloatArray]]:
-        for number, constraint in enumerate(self.system.constraints):
-            values = self.kkt[self.system.starts[number] : self.system.starts[number + 1]]
+        for number, constraint in enumerate(self.constraints):
+            values = self.kkt[self.starts[number] : self.starts[number + 1]]
             if values.any():
-                yield number, values.reshape(constraint.side, -1) / self.system.divisors[number]
+                yield number, values.reshape(constraint.side, -1) / self.divisors[number]
 
     def terms(self) -> list[Term]:
-        constraints = self.system.constraints
+        constraints = self.constraints
         parts = [
             Term(constraints[j].origin, [()], gram) for j, gram in self._parts() if constraints[j].kind != "equality"
         ]
         return [Term(None, mono.to_tuples(self.basis), self.gram), *parts]
 
     def multipliers(self) -> dict[int, dict[Monomial, float]]:
-        constraints = self.system.constraints
+        constraints = self.constraints
         return {
             constraints[j].origin["constraint"]: {(): float(value[0, 0])}
             for j, value in self._parts()
@@ -174,9 +179,12 @@ class DirectAttempt:
     def _proof(self, bound: float, rows: BoolArray, gram: FloatArray) -> Proof | None:
         if not bound > self.value - self.allowed:
             return None
-        identity = DirectIdentity(self.system, self.route.basis[rows], gram, self.kkt)
+        system = self.system
+        identity = DirectIdentity(
+            system.constraints, system.starts, system.divisors, self.route.basis[rows], gram, self.kkt
+        )
         order = max(1, int(self.route.expansion.degrees[rows].max()))
-        return Proof(math.nextafter(bound, -math.inf), True, self.system.frame, identity, self.point, order)
+        return Proof(math.nextafter(bound, -math.inf), True, system.frame, identity, self.point, order)
 
 
 def _part(gram: FloatArray, rows: BoolArray) -> FloatArray:
