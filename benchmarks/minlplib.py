@@ -2,7 +2,7 @@
 
 The instances are POEMA files in a folder beside the checkout. Each tool has one thread, 10 s and a relative gap of
 1e-6, and its time includes reading the file. A whole run rewrites its table in docs/performance.md.
-Exits with 1 if a certificate is rejected, or if the two tools close the gap at different values.
+Exits with 1 if a certificate is rejected.
 """
 
 import argparse
@@ -90,6 +90,12 @@ def disagree(mine, theirs):
     return mine.solved and theirs.solved and abs(mine.value - theirs.value) > AGREEMENT * max(1, abs(mine.value))
 
 
+def differing(runs):
+    """Return each tool's value on the instances where they disagree. Only ours is proved."""
+    pairs = {name: pair for name, pair in runs.items() if disagree(*pair)}
+    return [", ".join(f"`{name}` {pair[side].value:.6g}" for name, pair in pairs.items()) or "none" for side in (0, 1)]
+
+
 def summary(runs):
     def mean(side):
         return geometric_mean(pair[side].counted + SHIFT for pair in runs.values()) - SHIFT
@@ -104,6 +110,7 @@ def summary(runs):
         ["Missed", missed(0), missed(1)],
         ["Shifted geometric mean", f"{mean(0):.2f} s", f"{mean(1):.2f} s"],
         ["Proofs that `pt.verify` accepts", sum(run.verified for run in proved), "gives none"],
+        ["Solved by both, at different values", *differing(runs)],
         ["Proofs by branching", sum(run.source == "branch" for run in proved), ""],
         ["Checking time over finding time, geometric mean", f"{checking:.2f}", ""],
     ]
@@ -131,9 +138,9 @@ def main():
                 flush=True,
             )
     print(block := summary(runs))
-    faults = [name for name, (mine, theirs) in runs.items() if not mine.verified or disagree(mine, theirs)]
+    faults = [name for name, (mine, _) in runs.items() if not mine.verified]
     if faults:
-        print("Not verified, or at odds with SCIP:", *faults)
+        print("Not verified:", *faults)
     elif not (arguments.names or arguments.cpu_time or arguments.folder != FOLDER):
         fill("performance.md", {"minlplib": block})
     return int(bool(faults))

@@ -11,8 +11,8 @@ from flint import fmpq
 from polytomo_compiler.certificates.symbolic import (
     CertificateTerm,
     consistent,
-    equation,
     expression,
+    for_reading,
     product,
     rational,
     symbols_for,
@@ -62,8 +62,11 @@ class Leaf:
 
     def identity(self, *, digits: int | None = None) -> Any:
         left = -sp.Add(*(part.value() for part in self._parts if part.is_cut))
-        right = sp.Add(*(part.value() for part in self._parts if not part.is_cut))
-        return equation(left, right + sp.expand(left - right), digits)
+        parts = [part.value() for part in self._parts if not part.is_cut]
+        parts.append(sp.expand(left - sp.Add(*parts)))
+        # Evaluating the sum would merge the linear parts into the residual.
+        right = sp.Add(*(for_reading(part, digits) for part in parts), evaluate=False)
+        return sp.Eq(for_reading(left, digits), right, evaluate=False)
 
     def __repr__(self) -> str:
         return f"Leaf({', '.join(f'{low:.6g} <= {x} <= {high:.6g}' for x, (low, high) in self.ranges.items())})"

@@ -50,14 +50,10 @@ def symbols_for(names: Sequence[str]) -> tuple[Any, ...]:
     return tuple(sp.Symbol(name) if uses[name] == 1 else sp.Dummy(name) for name in names)
 
 
-def equation(left: Any, right: Any, digits: int | None) -> Any:
-    """Return left = right: exact, or rounded to `digits` for reading."""
-    if digits is not None and (not isinstance(digits, int) or digits < 1):
+def for_reading(exact: Any, digits: int | None) -> Any:
+    """Return an expression with its fractions rounded to `digits`, if that is given."""
+    if digits is None:
+        return exact
+    if not isinstance(digits, int) or digits < 1:
         raise InputError(f"digits must be a positive integer or None, not {digits!r}")
-    sides = [left, right]
-    if digits is not None:
-        sides = [
-            side.xreplace({n: sp.Float(n, digits) for n in side.atoms(sp.Rational) if not n.is_Integer})
-            for side in sides
-        ]
-    return sp.Eq(*sides, evaluate=False)
+    return exact.xreplace({n: sp.Float(n, digits) for n in exact.atoms(sp.Rational) if not n.is_Integer})

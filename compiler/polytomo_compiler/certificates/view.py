@@ -9,8 +9,8 @@ from polytomo_compiler.certificates.leaves import Leaf
 from polytomo_compiler.certificates.symbolic import (
     CertificateTerm,
     consistent,
-    equation,
     expression,
+    for_reading,
     product,
     rational,
     symbols_for,
@@ -70,7 +70,8 @@ class View:
         parts = [self._sum_of_squares(term) for term in proof.terms]
         parts += [multiplier * equality for multiplier, equality in self.multipliers()]
         substitutions = self.substitutions()
-        return equation(left.xreplace(substitutions), sp.Add(*parts, residual).xreplace(substitutions), digits)
+        sides = (for_reading(side.xreplace(substitutions), digits) for side in (left, sp.Add(*parts, residual)))
+        return sp.Eq(*sides, evaluate=False)
 
     def _target_and_residual(self, objective: Objective) -> tuple[Any, Any]:
         proof = self._proof
