@@ -245,3 +245,15 @@ def test_the_advice_on_integers_that_a_relaxation_takes_for_reals_works():
     problem = pt.Problem((n - R(2, 5)) ** 2, [n >= -20, n <= 20])
     assert "method='branch'" in problem.solve(order=2).reason
     assert problem.solve(method="branch").status == "certified"
+
+
+@pytest.mark.parametrize("held", [sp.Eq(y, R(1, 10**20)), y**2 >= R(1, 10**40)])
+def test_a_tangency_that_a_tiny_power_spoils_has_no_point(held):
+    constraints = [(x**2 - 2) ** 2 + y**12 <= 0, held, x >= 0]
+    assert not pt.minimize(x, constraints, starts=[{x: 2**0.5, y: 1e-20}], method="local").minimizers
+
+
+def test_integers_tie_only_if_their_values_are_equal():
+    m, n = sp.symbols("m n", integer=True)
+    result = pt.minimize(10**15 * n + m**2, [n >= 0, n <= 2, m >= 0, m <= 2])
+    assert result.minimizers == [{m: 0, n: 0}] and result.unique is not False

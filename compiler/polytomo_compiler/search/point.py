@@ -78,7 +78,8 @@ class Point:
         if not self.task.has_exact_values:
             return True
         is_flat = self.is_degenerate or best.is_degenerate
-        unseen = 0.0 if is_flat else _EVALUATION * min(self._size, best._size)
+        has_descents = len(self.task.first_system.moving) > 0  # integers alone are compared exactly
+        unseen = 0.0 if is_flat or not has_descents else _EVALUATION * min(self._size, best._size)
         return excess <= unseen or excess <= unseen + self.blur + best.blur
 
     @property
