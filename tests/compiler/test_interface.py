@@ -27,6 +27,7 @@ a = sp.Symbol("a")
         (sp.oo * x, [], "oo"),
         (float("nan"), [], "nan"),
         (x + sp.I * y, [], r"not real because of I\*y"),
+        (x**2 + sp.I * x / 10**20, [], "not real"),
         (v**2, [], r"not real because of v\*\*2"),
         ("x**2", [], "sympy expression"),
         (x >= 1, [], "sympy expression"),

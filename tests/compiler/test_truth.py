@@ -46,7 +46,9 @@ def least_value(polynomial):
     [(x**3, x**2 - x**3 / 300 + x**4 / 450000 + 1), (x**2, x**2 * (x / 300 - 1) ** 2 - x / 300 + 1)],
 )
 def test_a_deeper_well_far_along_a_valley(valley, floor, form):
-    assert_certified(pt.minimize(form((y - valley) ** 2 + floor)), least_value(floor))
+    result, least = pt.minimize(form((y - valley) ** 2 + floor), **QUICK), least_value(floor)
+    assert_honest(result, least)
+    assert result.value == pytest.approx(float(least), rel=1e-9) and result.gap <= 1e-6 * max(1, abs(least))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -136,6 +138,18 @@ def test_the_sides_of_a_flat_minimum_are_not_two_optima(center, power):
     result = pt.minimize(sp.expand((x - sp.nsimplify(center)) ** power) + 1, [x**2 <= 4], **QUICK)
     assert_honest(result, 1)
     assert result.unique is not False
+
+
+@pytest.mark.parametrize("weight", [10**9, 10**15, 10**30])
+def test_a_huge_weight_does_not_widen_the_tolerance_at_zero(weight):
+    m, n, k = sp.symbols("m n k", integer=True, nonnegative=True)
+    penalized = weight * (m + n - k) ** 2 + m * (m - 3) * (m - 5) + n
+    assert_honest(pt.minimize(penalized, [n <= 1, m <= 6, k <= 9], time_limit=1), -4)
+    wells = x**2 * (x - 3) * (x - 4)
+    for objective, constraints in ((weight * y, [y >= 0, y <= 1, x >= 0, x <= 5]), (weight * (x - y) ** 2, [])):
+        result = pt.minimize(objective + wells, constraints, time_limit=1)
+        assert_honest(result, least_value(wells))
+        assert result.unique is not False
 
 
 def test_a_constraint_that_sympy_has_made_false_is_named():

@@ -37,11 +37,11 @@ class ExpressionReader:
             for monomial, value in real.items()
             if len(real) == len(monomial) == value == 1 and not imaginary
         }
-        self.has_rounded = False
+        self.has_rounded = self.has_floats = False
 
     def _number(self, node: sp.Number) -> fmpq:
         value, rounding = read_number(node)
-        self.rounding = max(self.rounding, rounding)
+        self.rounding, self.has_floats = max(self.rounding, rounding), self.has_floats or node.is_Float
         return value
 
     def read(self, expression: Any) -> Complex:

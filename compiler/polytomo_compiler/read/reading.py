@@ -150,7 +150,7 @@ def _read_objective(
             for total, part in zip(rest, reader.read(term)):
                 exact.add_to(total, part, weight)
     real = reader.cleaned(rest.real, objective)
-    if not _negligible(rest.imaginary, real):
+    if not _negligible(reader, rest.imaginary, real):
         culprits = [term for term in sp.Add.make_args(objective) if reader.read(term).imaginary]
         raise InputError(f"the objective is not real because of {shorten(sp.Add(*culprits))}; take re(…) or Abs(…)**2")
     if exact.degree(real) <= 1:
@@ -181,9 +181,9 @@ def _square_roots(reader: ExpressionReader, term: Any, weight: fmpq) -> list[tup
     return [(weight, part) for part in root if part]
 
 
-def _negligible(part: Polynomial, beside: Polynomial) -> bool:
-    if not part:
-        return True
+def _negligible(reader: ExpressionReader, part: Polynomial, beside: Polynomial) -> bool:
+    if not part or not reader.has_floats:
+        return not part
     size = exact.largest_coefficient(beside)
     return all(abs(value) <= _ASYMMETRY * size for value in part.values())
 
@@ -209,7 +209,7 @@ def _read_constraint(reader: ExpressionReader, item: Any, number: int) -> list[C
             sides = zip(item.lhs, item.rhs) if isinstance(item.lhs, sp.MatrixBase) else [item.args]
             return [Constraint("equality", (part,)) for pair in sides for part in _difference(reader, *pair) if part]
         real, imaginary = _difference(reader, item.gts, item.lts)
-        if not _negligible(imaginary, real):
+        if not _negligible(reader, imaginary, real):
             raise InputError(f"{shorten(item)} compares numbers that are not real")
         return [Constraint("inequality", (real,))] if real else []
     except InputError as error:
@@ -233,7 +233,7 @@ def _read_matrix(reader: ExpressionReader, matrix: sp.ImmutableMatrix) -> list[C
                 exact.add_to(dict(lower.real), upper.real, -ONE),
                 exact.add_to(dict(lower.imaginary), upper.imaginary),
             )
-            if not all(_negligible(part, size) for part in skew):
+            if not all(_negligible(reader, part, size) for part in skew):
                 if matrix.rows == 1:
                     raise InputError(f"{shorten(matrix[0, 0])} is not real; take re(…) or Abs(…)**2")
                 raise InputError(

@@ -15,7 +15,7 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 
 LAST_DIGITS = 1e-12  # the share of a coordinate that a converged descent leaves in doubt
 _FINEST = 64 * ROUNDOFF  # of the value: a bound is a float too
-_STRAY_RANGE = (1e-5, 1e-1)  # of the objective's size: a smallest coefficient outside is a stray term, and is clipped
+_CAP_RANGE = (1e-5, 1e-1)  # of the objective's size: a smallest coefficient outside tells more of the units than of it
 
 
 def relative_gap(task: Task, free: FloatArray, value: float) -> float:
@@ -28,20 +28,21 @@ def relative_gap(task: Task, free: FloatArray, value: float) -> float:
 
 
 def gap_at_zero(task: Task, local: System) -> float:
-    """The smallest coefficient stands in for the value. `local` is centered on the point, in its natural units.
+    """The smallest term stands in for the value. `local` is centered on the point, in its natural units.
 
-    Coefficients and size are taken both there and as written, and the lesser counts: wells that lie far apart have
-    huge natural units, and a small well far from the origin has huge coefficients.
+    Terms are taken a step away: the natural unit, but no more than 1 or the variable's own size, lest one huge
+    coefficient stretch it. The coefficients as written are a cap, since wells that lie far apart have huge terms.
     """
     first = task.first_system
     monomials, sizes = _varying_terms(first)
     if not len(sizes):
         return 0.0
     written = sizes / mono.values(monomials, first.frame.scale)
-    smallest = float((written * np.minimum(mono.values(monomials, local.frame.scale), 1.0)).min())
+    terms = written * mono.values(monomials, np.minimum(local.frame.scale, np.maximum(np.abs(local.frame.center), 1.0)))
+    noise = task.compiled.reduction.original.rounding * terms.max()
     size = min(local.size, max(float(written.max()), abs(first.value(first.frame.inward(0 * first.frame.center)))))
-    low, high = (share * size for share in _STRAY_RANGE)
-    return task.options.tolerance * min(max(smallest, low), high)
+    low, high = (share * size for share in _CAP_RANGE)
+    return task.options.tolerance * min(float(terms[terms > noise].min()), max(float(written.min()), low), high)
 
 
 def blur(task: Task, x: FloatArray) -> float:
