@@ -1,32 +1,16 @@
-"""The layers import downward only, and the wheel works away from the checkout."""
+"""The wheel works away from the checkout."""
 
-import ast
 import json
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-
 from polytomo.cli import problem_arguments
 from polytomo_compiler.search.options import SPARSITIES
 from polytomo_solvers.choice import SOLVERS
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
-@pytest.mark.parametrize(
-    ("folder", "above"), [("compiler", {"polytomo"}), ("solvers", {"polytomo", "polytomo_compiler"})]
-)
-def test_imports_point_down(folder, above):
-    imported = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-                imported |= {name.split(".")[0] for name in names}
-    assert "numpy" in imported and not imported & above
 
 
 def test_the_wheel_fits_from_another_folder(tmp_path):

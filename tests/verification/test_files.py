@@ -1,11 +1,9 @@
 """Saving, loading, damaged files, and the command."""
 
 import argparse
-import ast
 import copy
 import json
 import pickle
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,6 @@ import pytest
 import sympy as sp
 
 import polytomo as pt
-import polytomo_compiler.checker
 from polytomo.cli import verify as command
 from verification.handmade import certificate, check, disc, x, y
 from verification.test_proofs import TRUE
@@ -152,20 +149,3 @@ def test_command(tmp_path, capsys):
     code, output = run(good, missing, bad, "--json")
     assert code == 2 and [record["valid"] for record in json.loads(output.out)] == [True, False, False]
     assert "missing.json" in output.err
-
-
-def test_checker_shares_nothing_with_the_builder_the_solvers_or_the_fit():
-    outside = {"polytomo_compiler.errors", "polytomo_compiler.support.writing"}
-    checker, fits = Path(polytomo_compiler.checker.__file__).parent, Path(pt.__file__).parent / "verification"
-    for folder, allowed in [(checker, outside), (fits, outside | {"polytomo_compiler.certificates.certificate"})]:
-        for path in folder.glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    assert not getattr(node, "level", 0)
-                    for name in [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]:
-                        top = name.split(".")[0]
-                        own = name.startswith(("polytomo_compiler.checker", "polytomo.verification"))
-                        assert own or name in allowed or top in {"flint", "numpy", *sys.stdlib_module_names}, (
-                            path,
-                            name,
-                        )

@@ -20,6 +20,7 @@ from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.planning import MAX_SIZE
 from polytomo_compiler.plan.term_sparsity import CLOSURES
+from polytomo_compiler.proposals.descents import offer_mirror_images
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables, find_variables
 from polytomo_compiler.reduce.repeats import without_repeats
@@ -31,7 +32,6 @@ from polytomo_compiler.search.options import Options, require_choice, require_co
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
-from polytomo_compiler.strategies.descents import offer_mirror_images
 from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping

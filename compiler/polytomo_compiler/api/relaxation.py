@@ -12,6 +12,7 @@ from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
+from polytomo_compiler.proposals.descents import offer_mirror_images
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.results.conclusion import conclude
 from polytomo_compiler.results.result import Result
@@ -20,7 +21,6 @@ from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
-from polytomo_compiler.strategies.descents import offer_mirror_images
 from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned

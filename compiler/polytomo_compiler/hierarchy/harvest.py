@@ -10,7 +10,7 @@ from polytomo_compiler.hierarchy.attempt import Attempt
 from polytomo_compiler.points.atoms import assemble, clique_atoms
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.points.rounding import likely_atoms, samples
-from polytomo_compiler.strategies.descents import MANY_VARIABLES, Descents
+from polytomo_compiler.proposals.descents import MANY_VARIABLES, Descents
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point

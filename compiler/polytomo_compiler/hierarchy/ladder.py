@@ -11,9 +11,9 @@ from polytomo_compiler.hierarchy.recipes import first_recipe, recipes
 from polytomo_compiler.hierarchy.relaxer import Relaxer
 from polytomo_compiler.hierarchy.restatements import under_cut
 from polytomo_compiler.plan.planning import Recipe
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.strategies.descents import Descents
 
 EXTRA_ORDERS = 5
 

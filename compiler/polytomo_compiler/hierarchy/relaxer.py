@@ -11,12 +11,12 @@ from polytomo_compiler.hierarchy.attempt import Attempt, Log, attempt, solvers_f
 from polytomo_compiler.hierarchy.harvest import Harvest
 from polytomo_compiler.plan.planner import Prepared
 from polytomo_compiler.plan.planning import Recipe
+from polytomo_compiler.proposals.descents import MANY_VARIABLES, Descents
 from polytomo_compiler.prove.certifying import Certifier
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.frames import ZOOM, Frame
 from polytomo_compiler.search.ledger import Bound
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.strategies.descents import MANY_VARIABLES, Descents
 
 _MOVES = 2
 _RESTARTS = 6  # where the moments give no point

@@ -47,6 +47,8 @@ def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
                 obstacle = str(stop)
             except MemoryError:
                 obstacle = FULL
+            except (np.linalg.LinAlgError, OverflowError):  # it only proposes, so the others can go on without it
+                obstacle = "its numbers left the range of floating point; rescale the variables"
             except KeyboardInterrupt:
                 if not search.nodes:  # only a tree has a bound that is worth more than stopping at once
                     raise

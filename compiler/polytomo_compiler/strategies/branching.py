@@ -14,10 +14,10 @@ from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.branch.tree import Tree, setup_seconds
 from polytomo_compiler.certificates.tree_record import TreeRecord
 from polytomo_compiler.hierarchy.attempt import Log
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.search.ledger import Bound
 from polytomo_compiler.search.point import resolution
 from polytomo_compiler.search.schedule import Steps
-from polytomo_compiler.strategies.descents import Descents
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL

@@ -16,6 +16,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
 from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.plan.planner import Planner
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.prove.proof import Proof, Term
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.ledger import Bound
@@ -27,7 +28,6 @@ from polytomo_compiler.sos.options import Options
 from polytomo_compiler.sos.rungs import Rungs
 from polytomo_compiler.sos.scaling import scaled
 from polytomo_compiler.sos.solving import Solving
-from polytomo_compiler.strategies.descents import Descents
 
 _ATTEMPTS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (3, 0), (2, 1))  # the power k, and orders above the lowest
 _HEAD_START = 0.3  # predicted seconds that the plain hierarchy gets first

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polytomo_compiler.hierarchy.recipes import first_recipe
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.prove.direct import DirectAttempt, DirectProof
 from polytomo_compiler.prove.lagrangian import Expansion, dips_below
 from polytomo_compiler.search.ledger import Bound
 from polytomo_compiler.search.point import Point, resolution
 from polytomo_compiler.search.schedule import Steps
-from polytomo_compiler.strategies.descents import Descents
 
 _BRIEF, _PATIENT = 45, 150  # steps of a Gram search
 _MAX_RIVALS = 8

@@ -7,12 +7,12 @@ from polytomo_compiler.hierarchy.ladder import Ladder
 from polytomo_compiler.hierarchy.relaxer import Relaxer
 from polytomo_compiler.hierarchy.restatements import with_integers_stated, without_inactive
 from polytomo_compiler.plan.planning import Recipe
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.strategies import direct
 from polytomo_compiler.strategies.branching import Branching
 from polytomo_compiler.strategies.denominators import denominators
-from polytomo_compiler.strategies.descents import Descents
 from polytomo_compiler.strategies.direct import Direct
 from polytomo_solvers.sdp import FloatArray
 
