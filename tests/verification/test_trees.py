@@ -173,8 +173,14 @@ def test_a_tree_is_saved_pickled_and_shown(result, tmp_path):
     assert (loaded.bound, loaded.value, loaded.substitutions) == (result.lower_bound, result.value, {})
     assert f"leaves={len(loaded.leaves)}" in repr(loaded)
     assert len(loaded.terms) == sum(len(case.terms) for case in loaded.leaves)
-    with pytest.raises(pt.InputError, match=r"leaves\[k\]"):
-        loaded.identity()
+
+
+def test_the_identity_of_a_tree_sums_those_of_its_leaves():
+    n = sp.Symbol("n", integer=True)
+    certificate = pt.minimize((2 * n - 1) ** 2 * (n - 4) ** 2 + n, [n**2 <= 50], method="branch").certificate
+    identity = certificate.identity()
+    assert len(identity.rhs.atoms(sp.Dummy)) == len(certificate.leaves) > 1
+    assert sp.expand(identity.lhs - identity.rhs) == 0
 
 
 def test_a_leaf_shows_why_its_box_is_ruled_out(result):

@@ -127,7 +127,8 @@ class Certificate:
     def identity(self, *, digits: int | None = None) -> Any:
         """Return the identity as a sympy equation: exact, or rounded to `digits` for reading.
 
-        For a fit, the cost and the residual are shown as symbols. A tree has one identity in each of its `leaves`.
+        For a fit, the cost and the residual are shown as symbols. A tree gives the sum over its `leaves`, each times
+        a symbol of its own.
         """
         return self._view.identity(digits)
 

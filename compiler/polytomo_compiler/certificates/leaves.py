@@ -143,9 +143,10 @@ class TreeView:
         return [pair for leaf in self._leaves for pair in leaf.multipliers]
 
     def identity(self, digits: int | None) -> Any:
-        if len(self._leaves) > 1:
-            raise InputError(
-                f"this proof has {len(self._leaves):,} cases, each with its own identity: use "
-                "certificate.leaves[k].identity(), or solve with method='hierarchy' for a single one"
-            )
-        return self._leaves[0].identity(digits=digits)
+        """Each leaf's identity is weighted by a symbol, which stands for 1 on its box and for 0 elsewhere."""
+        identities = [leaf.identity(digits=digits) for leaf in self._leaves]
+        if len(identities) == 1:
+            return identities[0]
+        weights = [sp.Dummy(f"leaf{number}") for number in range(len(identities))]
+        sides = zip(*(identity.args for identity in identities))
+        return sp.Eq(*(sp.Add(*map(sp.Mul, weights, side)) for side in sides), evaluate=False)

@@ -1,7 +1,7 @@
 """Branch and bound as a strategy: it grows a tree in short steps, and hands its points and bounds to the ledger.
 
 Beside the hierarchy, its share of the time is set by the price that it asks for a second of work. It suits one
-variable, linear programs, and small problems with integers or many constraints, and there it goes first. Elsewhere it
+variable, linear programs, and small problems with integers or many constraints, and there it goes early. Elsewhere it
 keeps out of the way until a relaxation falls short.
 """
 
@@ -29,6 +29,7 @@ _LEADING = 0.2  # its factor while the tree's bound beats the relaxations'
 _BYTES_PER_SECOND = 4e7  # of the set-up
 
 # Predicted seconds.
+_HEAD_START = 0.004  # for a first tiny relaxation, whose single identity and moments tell users more than a tree
 _SMALL_SETUP = 0.04
 _ROOT_SECONDS = 2e-4  # times the square of the number of variables: the first box cannot be left halfway
 _FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # in between, a step is a quarter of all the work before it
@@ -83,7 +84,8 @@ class Branching:
             return None
         setup = setup_seconds(self.program)
         is_suited = self.log is None or _suits_a_tree(self.program, setup)
-        yield 0.0 if is_suited else _UNSUITED * (setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2)
+        root = setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2
+        yield _HEAD_START if is_suited else _UNSUITED * root
         if self.ledger.is_settled:
             return None
         limits.require(setup, _BYTES_PER_SECOND * setup)
