@@ -1,7 +1,7 @@
 """Time polytomo beside its peers, and set the ratios against the targets.
 
 Run it through `make bench`. A whole run rewrites the measured tables of the manual, each as soon as it is done.
-Exits with 1 if a certificate is rejected by the checker, or if minlplib.py or scale.py exits with 1.
+Exits with 1 if a certificate is rejected by the checker, or if one of the separate scripts exits with 1.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from speed_sections import SECTIONS
 PAGE = "performance.md"
 PAGES = {"programs": "sos.md"}  # the sections that another page shows
 # The benchmarks that are scripts of their own, with the flags that make each write its tables, and only print them.
-SCRIPTS = {"minlplib": ([], ["--cpu-time"]), "scale": (["--write"], [])}
+SCRIPTS = {"minlplib": ([], ["--cpu-time"]), "hard": (["--write"], []), "scale": (["--write"], [])}
 
 
 def machine(peers_python):
