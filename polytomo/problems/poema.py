@@ -11,6 +11,7 @@ from typing import Any
 
 import sympy as sp
 
+from polytomo.files.text import naming, read_json
 from polytomo.problems.declared import binary_bounds, problem_in
 from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import InputError
@@ -30,8 +31,6 @@ _FRACTION = re.compile(r"\s*([+-]?\d{1,300})\s*(?://?\s*(\d{1,300})\s*)?", re.AS
 
 def read_problem(path: str | os.PathLike[str]) -> Problem:
     """Read a POEMA file of the type "polynomial". Without an objective, the problem is to find a feasible point."""
-    from polytomo.files.text import naming, read_json
-
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_problem takes the path of a POEMA file, not {shorten(repr(path))}")
     data = read_json(path)
@@ -44,8 +43,6 @@ def is_poema(data: Any) -> bool:
 
 
 def _problem(data: Any) -> Problem:
-    from polytomo.files.text import naming
-
     if not is_poema(data):
         raise InputError('this is not a POEMA problem, which is an object with "type", "nvar", "objective" and so on')
     if (kind := data.get("type")) != "polynomial":

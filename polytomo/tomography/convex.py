@@ -13,11 +13,12 @@ from time import monotonic
 import numpy as np
 
 from polytomo.tomography import physical
-from polytomo.tomography.costs import ROUNDOFF, Cost
+from polytomo.tomography.costs import Cost
 from polytomo.tomography.factored import MOST_ROUNDS, FactoredSearch, Iterate
 from polytomo.tomography.linear import LinearModel
 from polytomo.tomography.operators import RANK_TOLERANCE, Array, dagger, hermitian_part, kron, rank_of
 from polytomo.tomography.unknown import Unknown
+from polytomo_compiler.algebra.monomials import ROUNDOFF
 
 # The search aims at this part of the cost's tolerance: for a small unknown, further digits cost little.
 AIM_IF_LARGE, AIM_IF_SMALL = 0.5, 0.01

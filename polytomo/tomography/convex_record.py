@@ -10,7 +10,7 @@ import numpy as np
 from polytomo.tomography.convex import ConvexSolution
 from polytomo.tomography.costs import Squares
 from polytomo.tomography.local import Measurements, Probes, as_local
-from polytomo.tomography.operators import Array, hermitian_part
+from polytomo.tomography.operators import Array, as_pairs, hermitian_part
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.verification.convex_certificate import FORMAT, VERSION
@@ -76,17 +76,17 @@ class ConvexRecord:
             "trace_preserving": not unknown.lossy,
             "probes": None if folded else _side(part.probes),
             "measurements": None if folded else _side(part.measurements),
-            "operators": [_pairs(hermitian_part(model.to_stack(row))) for row in model.stacks[0]] if folded else None,
+            "operators": [as_pairs(hermitian_part(model.to_stack(row))) for row in model.stacks[0]] if folded else None,
             "settings": np.bincount(model.layout.setting).tolist(),
             "lost": model.layout.lossy,
             "counts": _plain(data.counts) if self.joint is None else None,
             "exposures": None if data.exposures is None else data.exposures.tolist(),
             "background": data.background.tolist() if isinstance(data.background, np.ndarray) else None,
             "weights": _plain(cost.weights) if isinstance(cost, Squares) else None,
-            "point": _pairs(solution.stack),
+            "point": as_pairs(solution.stack),
             "rate": solution.rate if model.layout.pooled else None,
             "duals": solution.duals.tolist(),
-            "multiplier": _pairs(solution.multiplier),
+            "multiplier": as_pairs(solution.multiplier),
         }
 
 
@@ -94,12 +94,8 @@ def _side(members: Probes | Measurements) -> dict[str, Any] | None:
     if members is None:
         return None
     design = as_local(members)
-    parts = [[_pairs(hermitian_part(part).reshape(-1, *part.shape[-2:])) for part in site] for site in design.parts]
+    parts = [[as_pairs(hermitian_part(part).reshape(-1, *part.shape[-2:])) for part in site] for site in design.parts]
     return {"parts": parts, "choices": design.choices.tolist()}
-
-
-def _pairs(matrices: Array) -> list[Any]:
-    return np.stack([matrices.real, matrices.imag], axis=-1).tolist()
 
 
 def _plain(numbers: Array) -> list[float]:

@@ -15,11 +15,11 @@ import numpy as np
 
 from polytomo.tomography.data import Data
 from polytomo.tomography.operators import Array
+from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.errors import InputError
 
 # Below this part of its count, a mean's logarithm goes on as its tangent, so that a search sees only finite costs.
 LEAST_MEAN = 1e-12
-ROUNDOFF = 2.0**-53
 # What "certified" means: the gap of the weighted cost, relative and absolute, and that of the log-likelihood.
 RELATIVE_GAP, ABSOLUTE_GAP, LIKELIHOOD_GAP = 1e-4, 1e-12, 0.1
 RATE_STEPS = 50  # Newton's method needs about five.

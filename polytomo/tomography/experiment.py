@@ -20,7 +20,7 @@ from polytomo.tomography.powers import measured_purity as purity_from_singlet
 from polytomo.tomography.request import UNPROVED, Request
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.unknowns import State
-from polytomo.tomography.weights import first_weights, pearson_weights
+from polytomo.tomography.weights import asks_optimal, first_weights, pearson_weights
 from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -119,7 +119,7 @@ class Experiment(Setup):
         """Return the cost and a start. Optimal weights are Pearson's at a first fit, which is then the start."""
         cost = Squares(data, first_weights(request.weights, data, self.layout))
         start = None if request.is_plain and data.used.all() and self.models.inverts else self._start(data, request)
-        if not (isinstance(request.weights, str) and request.weights == "optimal"):
+        if not asks_optimal(request.weights):
             return cost, start
         first = self._solved(cost, start, replace(request, method=UNPROVED))
         return Squares(data, pearson_weights(data, first.predicted)), first.estimates

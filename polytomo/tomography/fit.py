@@ -17,6 +17,7 @@ from polytomo.tomography.operators import Array, bloch_vector
 from polytomo.tomography.rivals import find_rivals
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.unknown import Parameters, Unknown
+from polytomo.tomography.weights import asks_optimal
 from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
@@ -92,10 +93,7 @@ class Fit(Generic[E]):
     @property
     def _efficient(self) -> bool:
         """Whether the estimator makes full use of the counts."""
-        weights = self.options.get("weights")
-        return self.source == "mle" or (
-            isinstance(weights, str) and weights == "optimal" and self.source != "closed_form"
-        )
+        return self.source == "mle" or (asks_optimal(self.options.get("weights")) and self.source != "closed_form")
 
     @cached_property
     def goodness(self) -> Goodness:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from polytomo.tomography import foreign, rounding
 from polytomo.tomography.operators import Array, dagger, hermitian_part, projectors
@@ -204,10 +205,8 @@ def is_one_matrix(value: Any) -> bool:
     return hasattr(value, "is_Matrix") or _depth(value) == 2
 
 
-def symbolic(value: Any, what: str) -> list[Any]:
+def symbolic(value: object, what: str) -> list[sp.Matrix]:
     """Return a list of sympy matrices of one shape, square or columns."""
-    import sympy as sp
-
     members = items(value, what)
     members = foreign.unwrapped(members, what)
     try:

@@ -11,6 +11,7 @@ from math import prod
 
 import numpy as np
 import scipy.linalg
+from scipy.sparse.linalg import lsqr
 
 from polytomo.tomography import inputs
 from polytomo.tomography.design import MAX_DESIGN_ENTRIES, Design
@@ -81,8 +82,6 @@ class Inversion:
         if isinstance(regularization, np.ndarray):
             joint = self._normal_equations(table, self._penalty(regularization))
         elif large and rough:
-            from scipy.sparse.linalg import lsqr
-
             joint = lsqr(self._left, table[:, 0], damp=regularization**0.5, atol=1e-9, btol=1e-9, iter_lim=12)[0]
         elif large and len(self._left) >= self._left.shape[1]:
             joint = self._normal_equations(table, regularization * np.eye(self._left.shape[1]))

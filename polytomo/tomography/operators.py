@@ -119,6 +119,11 @@ def null_space(matrix: Array) -> Array:
     return vectors[rank_of(values) :]
 
 
+def as_pairs(matrices: Array) -> list:
+    """Return nested lists with [re, im] for each entry, as certificates store them."""
+    return np.stack([matrices.real, matrices.imag], axis=-1).tolist()
+
+
 def real_rows(stack: Array) -> Array:
     """Return each complex array of a stack as one real row, keeping inner products."""
     return np.ascontiguousarray(stack, complex).reshape(len(stack), prod(stack.shape[1:])).view(float)

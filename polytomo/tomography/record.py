@@ -11,7 +11,7 @@ import sympy as sp
 from polytomo.tomography.chart import Chart
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import Array, as_pairs
 from polytomo.tomography.unknown import Unknown
 
 
@@ -51,8 +51,8 @@ class Record:
             "factors": [distinct.index(factor) for factor in factors],
             "unknowns": [self._unknown(factor) for factor in distinct],
             "formulation": self.model.formulation,
-            "probes": None if probes is None else _pairs(np.asarray(probes)),
-            "measurements": None if povms is None else [_pairs(povm) for povm in povms],
+            "probes": None if probes is None else as_pairs(np.asarray(probes)),
+            "measurements": None if povms is None else [as_pairs(povm) for povm in povms],
             "lost": layout.lossy,
             "rate_limit": self.model.rate_limit,
             "products": self.model.products,
@@ -91,10 +91,6 @@ class Record:
         if chart.form == "family":
             data["conditions"] = [_condition(item, chart.variables, indices) for item in chart.constraints]
         return data
-
-
-def _pairs(matrices: Array) -> list[Any]:
-    return np.stack([matrices.real, matrices.imag], axis=-1).tolist()
 
 
 def _number(value: Any) -> int | str:

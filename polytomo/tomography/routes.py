@@ -20,7 +20,7 @@ from polytomo.tomography.request import OF_RELAXATIONS
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.tomography.unknown import Parameters, Unknown
-from polytomo.tomography.weights import first_weights, pearson_weights
+from polytomo.tomography.weights import asks_optimal, first_weights, pearson_weights
 from polytomo.verification.convex_certificate import ConvexCertificate
 
 # With fewer counts for an outcome on average, weights that are estimated from the counts bias the fit.
@@ -68,7 +68,7 @@ def _solved(setup: Setup, data: Data, weights: object, deadline: float, parts: i
     if weights is None:
         return solve_convex(model, Deviance(data), deadline, parts)
     solution = solve_convex(model, Squares(data, first_weights(weights, data, setup.layout)), deadline, parts)
-    if isinstance(weights, str) and weights == "optimal":
+    if asks_optimal(weights):
         fitted = solution.rate * model.born(solution.stack)
         solution = solve_convex(model, Squares(data, pearson_weights(data, fitted)), deadline, parts)
     return solution
@@ -178,7 +178,7 @@ def local_fit(setup: E, data: Data, weights: object, start: Values, deadline: fl
     if weights is None:
         return searched(Deviance(data), start)
     fit = searched(Squares(data, first_weights(weights, data, setup.layout)), start)
-    if isinstance(weights, str) and weights == "optimal":
+    if asks_optimal(weights):
         return searched(Squares(data, pearson_weights(data, fit.predicted)), fit.estimates)
     return fit
 

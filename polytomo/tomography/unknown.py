@@ -25,6 +25,7 @@ MAX_ENTRIES = 2**16  # A state of eight qubits.
 LARGE = 256  # Past a state of four qubits, matrices over all pairs of entries cost more than the fit.
 
 Parameters = dict[sp.Symbol, complex]
+RANK_ONE_PRIORS = {"state": "pure", "detector": "projective", "process": "unitary"}
 
 
 class Subset(Protocol):
@@ -81,7 +82,7 @@ class Unknown:
         options = {
             "output_dimension": self.output_dimension if self.output_dimension != self.dimension else None,
             "outcomes": self.outcomes if self.kind == "detector" else None,
-            {"state": "pure", "detector": "projective", "process": "unitary"}[self.kind]: self.rank_one or None,
+            RANK_ONE_PRIORS[self.kind]: self.rank_one or None,
             "trace_preserving": False if self.lossy else None,
             "purity": self.purity,
             "transmission": self.transmission,

@@ -21,6 +21,10 @@ def pearson_weights(data: Data, probabilities: Array) -> Array:
     return weights
 
 
+def asks_optimal(given: object) -> bool:
+    return isinstance(given, str) and given == "optimal"
+
+
 def first_weights(given: object, data: Data, layout: Layout) -> Array:
     """Return the weights that the user stated; for "optimal", those of the first fit."""
     if isinstance(given, str):

@@ -18,6 +18,7 @@ from flint import fmpq
 
 from polytomo.verification import born
 from polytomo.verification import operators as op
+from polytomo.verification.array_fields import some
 from polytomo.verification.products import Products
 from polytomo.verification.unknowns import Condition, Unknown, read_unknown, semidefinite
 from polytomo.verification.wording import decimal, listing
@@ -56,7 +57,7 @@ class Record:
         self.measurements = []
         if self.kind != "detector":
             size = math.prod(factor.output_dimension for factor in self.factors)
-            self.measurements = [_operators(item, size) for item in _some(record["measurements"])]
+            self.measurements = [_operators(item, size) for item in some(record["measurements"])]
         model = self.model(self.factors, self.products.scaled if self.products else lambda probability: probability)
         self.counts = _table(record["counts"], model, signed=True)
         self.weights = _table(record["weights"], model)
@@ -161,12 +162,8 @@ class Record:
         return [Condition("the joint loss", semidefinite(op.mix([(1, op.scalar(unit, len(passed))), (-1, passed)])))]
 
 
-def _some(field: Field) -> list[Field]:
-    return field.items() or field.refuse("a list that is not empty")
-
-
 def _operators(field: Field, size: int) -> list[op.Operator]:
-    return [op.read_operator(item, size) for item in _some(field)]
+    return [op.read_operator(item, size) for item in some(field)]
 
 
 def _table(field: Field, model: list[list[Polynomial]], *, signed: bool = False) -> list[list[fmpq]]:

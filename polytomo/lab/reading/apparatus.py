@@ -7,7 +7,7 @@ from polytomo import tomography
 from polytomo.files.arrays import ComplexArray, RealArray
 from polytomo.files.text import fold, listed
 from polytomo.tomography import inputs
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 Key = tuple[str, ...]  # a name, or a cell, for each subsystem

@@ -13,7 +13,7 @@ from polytomo.lab.reading.options import PRIORS, Options
 from polytomo.lab.reading.readout import as_read, product_povm
 from polytomo.notes import note
 from polytomo.tomography import Detector, Experiment, LocalDesign, Process, State
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 Name = TypeVar("Name", bound=Hashable)

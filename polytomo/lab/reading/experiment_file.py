@@ -8,13 +8,11 @@ from polytomo.files.arrays import ARRAY_SUFFIXES
 from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, fold, listed, naming, read_toml
 from polytomo.files.toml_tables import checked_table, relative_path, typed
-from polytomo.lab.reading.apparatus import (
-    Apparatus,
-)
+from polytomo.lab.reading.apparatus import Apparatus
 from polytomo.lab.reading.listed_matrices import read_measurements, read_probes
 from polytomo.lab.reading.options import MODEL, OPTION_NAMES
 from polytomo.tomography import Detector, Process, State
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 FORMAT, VERSION = "polytomo-experiment", 2  # Version 2 only added keys, so version 1 is read as it stands.

@@ -19,7 +19,7 @@ from polytomo.lab.reading.apparatus import (
 )
 from polytomo.tomography import inputs
 from polytomo.tomography.operators import projectors
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 

@@ -14,6 +14,7 @@ from polytomo.files.arrays import ComplexArray, RealArray
 from polytomo.lab.reading.apparatus import Apparatus
 from polytomo.notes import note
 from polytomo.tomography import Detector, Fit, inputs
+from polytomo.tomography.local import tensor_product
 from polytomo.tomography.operators import kron
 from polytomo_compiler.errors import InputError
 
@@ -64,11 +65,8 @@ def _say(matrices: Sequence[RealArray], error: str) -> None:
 
 
 def product_povm(povms: Sequence[ComplexArray]) -> ComplexArray:
-    def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
-        pairs = kron(left[:, None], right[None])
-        return pairs.reshape(-1, *pairs.shape[2:])
 
-    return reduce(product, povms)
+    return reduce(tensor_product, povms)
 
 
 def as_read(povms: Sequence[ComplexArray], readout: Sequence[RealArray]) -> list[ComplexArray]:

@@ -16,7 +16,7 @@ from polytomo.files.arrays import ComplexArray, IntArray
 from polytomo.tomography import Fit, foreign
 from polytomo.tomography.inputs import as_array, is_unitary, one_of
 from polytomo.tomography.operators import labelled_basis
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 # Per convention: the order of (a, i, b, j), whether it is in the Pauli basis, and the power of d it is divided by.

@@ -20,7 +20,7 @@ from polytomo.statistics.estimate import Estimate, with_error
 from polytomo.tomography import Fit
 from polytomo.tomography.inputs import TOLERANCE
 from polytomo.tomography.operators import PAULIS
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from polytomo.files.arrays import ComplexArray, RealArray
 from polytomo.tomography.operators import PAULIS, dagger
 from polytomo.tomography.physical import amplitudes
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 
 MOST_EIGENVALUES = 8  # Of a larger state, only this many are given.
 # An error bar takes two evaluations for each of a state's d² entries, which past this size is too many eigenproblems.

@@ -10,7 +10,7 @@ from polytomo.lab.reporting.findings import Findings
 from polytomo.lab.reporting.summary import summary
 from polytomo.lab.reporting.value_table import value_rows
 from polytomo.tomography import Experiment, LocalDesign
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo.version import __version__
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.spreadsheets import check_output_path, write_table

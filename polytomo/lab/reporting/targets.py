@@ -14,7 +14,7 @@ from polytomo.notes import note
 from polytomo.tomography import Experiment
 from polytomo.tomography.foreign import library
 from polytomo.tomography.operators import PAULIS
-from polytomo.tomography.unknowns import Unknown
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 _BELL = {"phi+": (1, 0, 0, 1), "phi-": (1, 0, 0, -1), "psi+": (0, 1, 1, 0), "psi-": (0, 1, -1, 0)}

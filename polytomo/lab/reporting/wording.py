@@ -11,7 +11,7 @@ from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.lab.reporting.findings import Findings, group_name, model_name
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import bloch_vector
-from polytomo.tomography.unknown import MAX_ENTRIES
+from polytomo.tomography.unknown import MAX_ENTRIES, RANK_ONE_PRIORS
 
 _SOURCES = {
     "direct": "direct route",
@@ -33,11 +33,7 @@ def _wrapped(text: str, first: str = "") -> str:
 def preamble(report: Findings, notes: Sequence[str]) -> str:
     """What holds for every group: the model, and what was assumed in reading."""
     experiment = report.fit.experiment
-    priors = {
-        {"state": "pure", "detector": "projective", "process": "unitary"}[unknown.kind]
-        for unknown in experiment.unknowns
-        if unknown.rank_one
-    }
+    priors = {RANK_ONE_PRIORS[unknown.kind] for unknown in experiment.unknowns if unknown.rank_one}
     priors |= {"lossy" for unknown in experiment.unknowns if unknown.lossy}
     priors |= {"known purity" for unknown in experiment.unknowns if unknown.purity is not None}
     lines = [f"Model: {model_name(experiment)}{'; priors: ' + ', '.join(sorted(priors)) if priors else ''}."]

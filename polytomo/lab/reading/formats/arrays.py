@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from polytomo.files.text import fold
 from polytomo.lab.dataset import Dataset
 from polytomo.lab.reading.apparatus import Apparatus, listed_measurements, listed_probes
-from polytomo.lab.reading.assembly import make_experiment, row_names, subsystems
+from polytomo.lab.reading.assembly import Design, make_experiment, row_names, subsystems
 from polytomo.lab.reading.options import MODEL, OPTION_NAMES, Options, flag
-from polytomo.lab.reading.tables.adding_up import Design
 from polytomo.notes import note
 from polytomo.tomography.data import Background
 from polytomo_compiler.errors import InputError
