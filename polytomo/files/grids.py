@@ -20,6 +20,7 @@ from polytomo_compiler.support.settings import SharedSetting
 _COMMENT = re.compile(r'\s*"?(#(?!NAME\?|N/A|VALUE!|REF!|DIV/0!|NUM!|NULL!|ERROR!|#+(?:[,;\t]|$))|//|%|```)')
 _RULE = re.compile(r"[\s|:+]*(?:[-=]{3,}[\s|:+]*)+")
 _DELIMITERS = "\t;,|"
+_SAMPLE = 200  # Lines that are enough to tell the delimiter.
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +74,7 @@ def _split(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
 
 def _delimiter(lines: list[str]) -> str:
     """The delimiter that gives the most rows of one width. Blanks also occur in cells, so they must win clearly."""
-    sample = [line for line in lines if line.strip()][:200]
+    sample = [line for line in lines if line.strip()][:_SAMPLE]
 
     def agreement(delimiter: str) -> int:
         try:

@@ -31,6 +31,7 @@ from polytomo_compiler.errors import InputError
 
 PROBE = 0.01  # The length of the step along unseen directions that tells whether a figure depends on them.
 ALONG_PULL = 1e-3  # The part of the pull over which a function's slope is taken.
+UNCHANGED = 1e-6  # A figure whose relative slope along unseen directions is less does not depend on them.
 
 
 def _has_prior(key: Key) -> bool:
@@ -121,7 +122,7 @@ class ErrorBars:
         for steps in zip(*self._noise.unseen(keys)) if self._noise.has_unseen else ():
             for size in (PROBE, -PROBE):
                 shifts = [parts(self._moved(keys, steps, size, curved=curved)) - middle for curved in (True, False)]
-                free |= ~np.any(np.abs(shifts) <= 1e-6 * PROBE * np.maximum(np.abs(middle), 1), axis=0)
+                free |= ~np.any(np.abs(shifts) <= UNCHANGED * PROBE * np.maximum(np.abs(middle), 1), axis=0)
         return free
 
     def bloch(self, state: Unknown) -> Estimate:

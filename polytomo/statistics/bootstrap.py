@@ -8,6 +8,7 @@ import numpy as np
 
 from polytomo.statistics.batches import check_trials, run_trials
 from polytomo.statistics.linearization import Key, cautious
+from polytomo.tomography.data import SUM_ROUNDING
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
 from polytomo.tomography.operators import Array
@@ -18,12 +19,12 @@ def _redrawn(fit: Fit, generator: np.random.Generator) -> Any:
     experiment, data, layout = fit.experiment, fit.data, fit.experiment.layout
     if data.joint is not None:
         separation = experiment.separation
-        shots = np.ceil(np.bincount(data.joint.settings, data.joint.counts, experiment.settings) - 1e-6)
+        shots = np.ceil(np.bincount(data.joint.settings, data.joint.counts, experiment.settings) - SUM_ROUNDING)
         return separation.by_site(separation.sample(fit.estimates, shots.astype(int), generator), experiment.site_sizes)
     chances = cautious(experiment.design.predict(fit.estimates), data, layout)
     if data.corrected:
         return layout.nest(generator.poisson(data.means(chances)) - (data.dark if data.subtracted else 0))
-    shots = np.ceil(data.totals - 1e-6).astype(np.int64)
+    shots = np.ceil(data.totals - SUM_ROUNDING).astype(np.int64)
     return layout.nest(np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:])))))
 
 

@@ -8,6 +8,9 @@ from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import Array
 from polytomo.tomography.unknown import Unknown
 
+ON_BOUNDARY = 1e-9  # An eigenvalue below this is zero, whatever its error.
+HELD_BACK = 0.1  # A step has left a family if the way back is longer than this part of it.
+
 
 def _near_boundary(unknown: Unknown, value: Array, steps: Array) -> bool:
     """Say whether a step of two standard errors along a principal axis, or a tiny one, breaks an inequality."""
@@ -15,7 +18,7 @@ def _near_boundary(unknown: Unknown, value: Array, steps: Array) -> bool:
         return False
     if unknown.subset:
         points = [value + sign * step for step in steps for sign in (2, -2)]
-        return any(np.linalg.norm(unknown.correct(x) - x) > 0.1 * np.linalg.norm(x - value) for x in points)
+        return any(np.linalg.norm(unknown.correct(x) - x) > HELD_BACK * np.linalg.norm(x - value) for x in points)
     pairs = [(value.reshape(unknown.stack_shape), steps.reshape(-1, *unknown.stack_shape))]
     if unknown.lossy:
         slopes = np.reshape([unknown.marginal(step) for step in steps], (-1, 1, *[unknown.dimension] * 2))
@@ -23,7 +26,7 @@ def _near_boundary(unknown: Unknown, value: Array, steps: Array) -> bool:
     for stack, slopes in pairs:
         levels, vectors = np.linalg.eigh(stack)
         shifts = np.einsum("li,klij,lj->kl", vectors[..., 0].conj(), slopes, vectors[..., 0]).real
-        if np.any(levels[:, 0] < 1e-9 + 2 * np.linalg.norm(shifts, axis=0)):
+        if np.any(levels[:, 0] < ON_BOUNDARY + 2 * np.linalg.norm(shifts, axis=0)):
             return True
     return False
 

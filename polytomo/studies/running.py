@@ -15,7 +15,8 @@ from polytomo.tomography import Experiment, inputs
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.workers import check_workers
 
-SAVE_EVERY = 1.0  # Seconds; longer where saving would take more than a twentieth of the time.
+SAVE_EVERY = 1.0  # Seconds, at least.
+WORK_PER_SAVE = 20  # The time until the next save, as a multiple of what the last one took.
 
 
 def study(
@@ -54,7 +55,7 @@ def study(
         began = time.monotonic()
         if checkpoint is not None:
             replace(empty, trials=trials).save(checkpoint)
-        return time.monotonic() + max(SAVE_EVERY, 20 * (time.monotonic() - began))
+        return time.monotonic() + max(SAVE_EVERY, WORK_PER_SAVE * (time.monotonic() - began))
 
     due = save()  # A path that cannot be written is refused before any work.
     # Estimators take turns, so that a mistake in the options of the last one shows at once.

@@ -18,6 +18,8 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 SPLITTINGS = ("auto", "kronecker", "marginals", "roots")
+KEPT_INVERSIONS = 4
+TRACELESS = 1e-9  # A factor whose trace is this part of its largest entry cannot be scaled, and becomes the centre.
 
 
 def nearest_kronecker(tensor: Array) -> list[Array]:
@@ -43,7 +45,7 @@ class ClosedForm:
     def inversion(self, used: Array, *, fixed_trace: bool = False, whole: bool = False) -> Inversion:
         key = (used.tobytes(), fixed_trace, whole)
         if key not in self._inversions:
-            if len(self._inversions) >= 4:
+            if len(self._inversions) >= KEPT_INVERSIONS:
                 self._inversions.clear()
             self._inversions[key] = Inversion(self.design, used, fixed_trace=fixed_trace, whole=whole)
         return self._inversions[key]
@@ -111,7 +113,7 @@ class ClosedForm:
         values = []
         for factor, vector, trace in zip(self.factors, vectors, self._traces):
             level = vector @ trace
-            empty = abs(level) <= 1e-9 * np.abs(vector).max()
+            empty = abs(level) <= TRACELESS * np.abs(vector).max()
             values.append(factor.centre() if empty else factor.from_transfer(vector / level))
         levels = [known_transmission(factor) for factor in self.factors]
         free = [place for place, level in enumerate(levels) if level is None]

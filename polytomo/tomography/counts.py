@@ -16,6 +16,8 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_OUTCOMES = 2**24
+ROUNDED_ZERO = 1e-12  # A computed probability may be this far below zero, or off the real axis.
+ROUNDED_SUM = 1e-9  # The relative error of a setting's total.
 
 
 def _numbers(value: object, what: str) -> Array | None:
@@ -26,7 +28,7 @@ def _numbers(value: object, what: str) -> Array | None:
         return None
     if array.dtype == object and array.size and np.ndim(array.flat[0]):
         return None
-    if array.dtype.kind == "c" and np.abs(array.imag).max(initial=0) < 1e-12:
+    if array.dtype.kind == "c" and np.abs(array.imag).max(initial=0) < ROUNDED_ZERO:
         return array.real
     try:
         if array.dtype.kind in "biufO" and value is not None:
@@ -142,10 +144,10 @@ class Layout:
         counts = np.zeros(self.size)
         counts[self.seen] = seen
         detected = np.add.reduceat(self.nonnegative(counts, "the count"), self.starts)
-        if shots is None and (detected.max() > 1 + 1e-9 or np.all(counts == counts.round())):
+        if shots is None and (detected.max() > 1 + ROUNDED_SUM or np.all(counts == counts.round())):
             raise InputError("a lossy process needs the number of shots sent: pass shots=, or a last outcome 'lost'")
         lost = self.per_setting(1 if shots is None else shots) - detected
-        if np.any(lost < -1e-9 * detected):
+        if np.any(lost < -ROUNDED_SUM * detected):
             raise InputError(f"{self.name(int(lost.argmin()))} has more counts than shots")
         counts[~self.seen] = np.maximum(lost, 0)
         return counts
@@ -181,13 +183,13 @@ class Layout:
             raise InputError("a lossy process has a known number of shots, so it takes no exposures or background")
         times, dark = self._exposures(exposures), self._background(background)
         flat = self.flatten(counts, "counts")
-        flat = np.where((flat < 0) & (flat > -1e-12), 0.0, flat)
+        flat = np.where((flat < 0) & (flat > -ROUNDED_ZERO), 0.0, flat)
         if len(flat) < self.size:
             flat = self._completed(flat, shots)
         else:
             self.nonnegative(np.abs(flat) if isinstance(background, str) else flat, "the count")
         data = plain_data(flat, self.starts, self.setting)
-        if shots is not None and not np.allclose(data.totals, self.per_setting(shots), rtol=1e-9):
+        if shots is not None and not np.allclose(data.totals, self.per_setting(shots), rtol=ROUNDED_SUM):
             row = int(np.argmax(np.abs(data.totals - self.per_setting(shots))))
             raise InputError(
                 f"the counts of {self.name(row) or 'the experiment'} sum to {data.totals[row]:g}, not to shots. "

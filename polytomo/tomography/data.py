@@ -15,6 +15,7 @@ from polytomo.tomography.operators import Array
 from polytomo.tomography.sparse import SparseCounts
 
 Background = Array | Literal["subtracted"] | None
+SUM_ROUNDING = 1e-6  # How far above a whole number the sum of printed counts or frequencies may lie.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Data:
     @cached_property
     def are_counts(self) -> bool:
         """False for frequencies or probabilities, which say nothing of the shot noise."""
-        return bool(self.shots.max() > 1 + 1e-6 or np.all(self.counts == self.counts.round()))
+        return bool(self.shots.max() > 1 + SUM_ROUNDING or np.all(self.counts == self.counts.round()))
 
     @property
     def subtracted(self) -> bool:

@@ -18,6 +18,7 @@ from polytomo_compiler.errors import InputError
 
 MAX_STEPS = 20_000
 ROUNDING = 1e-15
+SHORTEST_STEP = 1e-20  # Backtracking gives up here.
 
 
 class _Loss:
@@ -50,7 +51,7 @@ def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Ar
         trial = {u: u.project(base[u] - length * gradient[u]) for u in base}
         value = loss.at(trial)[0]
         rise = sum(np.vdot(gradient[u] + (trial[u] - base[u]) / (2 * length), trial[u] - base[u]).real for u in base)
-        if value <= level + rise + ROUNDING or length < 1e-20:
+        if value <= level + rise + ROUNDING or length < SHORTEST_STEP:
             return trial, value, length
         length /= 2
 

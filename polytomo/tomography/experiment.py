@@ -28,6 +28,7 @@ from polytomo_compiler.sweeps.sweeping import listed, sweep
 
 POSING_OPTIONS = ("weights", "shots", "measured_purity", "exposures", "background")
 _PROOF_FIELDS = ("status", "lower_bound", "rigorous", "formulation", "certificate")
+EXACT_FIT = 1e-10  # Exact data that cost more than this cannot come from the model.
 
 
 class Experiment(Setup):
@@ -211,7 +212,7 @@ class Experiment(Setup):
         """The SOS test: say, before any data are taken, whether exact data from this truth have a single optimum."""
         values = self.read_truth(truth)
         fit = self.fit(self.probabilities(values), **options)
-        if fit.status == "certified" and fit.cost > 1e-10:
+        if fit.status == "certified" and fit.cost > EXACT_FIT:
             raise InputError("the truth does not obey the unknowns' priors, or is not in their family")
         for optimum in fit.optima if fit.status == "certified" else ():
             if (apart := identifiability.distance(optimum, values)) > DISTINCT:

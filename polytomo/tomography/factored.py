@@ -29,6 +29,7 @@ LONGEST_STEP = 0.5  # As a part of the root's norm; beyond it the marginal could
 MOST_ROUNDS = 2000
 STATIONARY = 1e-10  # The size of the gradient, in the cost's unit, at which a local search ends.
 SHORTENINGS = 40  # Of one step, before the search gives up.
+OVERSHOOT = 0.8  # A step may end on an upward slope of this part of the downward one at its start.
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +130,7 @@ class FactoredSearch:
         for _ in range(SHORTENINGS):
             trial = self.at(point.root + length * direction)
             rising = _inner(trial.gradient, direction)
-            if rising <= 0.8 * falling:
+            if rising <= OVERSHOOT * falling:
                 return trial
             length *= max(falling / (falling + rising), 0.1)
         return None

@@ -28,6 +28,11 @@ from polytomo_compiler.results.result import Result
 # A tenth of the gap is kept for the final correction.
 TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOLUTE_GAP}
 SEMIALGEBRAIC_SIZE, AMPLITUDE_ROWS = 20_000, 210  # Past these, the paper's polynomials yield to the matrix form.
+# As parts of the tolerance: costs that differ by less are tied, and a second estimate within the other is an optimum.
+TIED, AS_GOOD = 1e-3, 1e-2
+FAINT = 1e-2  # A product that lets less through does not fix its factors.
+# The parts of the time limit that an attempt may take if another can follow it.
+SEMIALGEBRAIC_SHARE, LIFTED_SHARE = 0.7, 0.5
 
 
 def _is_qubit_detector(unknown: Unknown) -> bool:
@@ -81,7 +86,7 @@ class Fitting(Generic[E]):
         amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in unknowns if u.rank_one)
         rows = comb(amplitudes + 2 * len(self.design.factors), amplitudes)
         if {"order", "time_limit", "max_size"} & set(options):
-            fit = self._attempt(start, method, formulation, options | {"share": 0.7})
+            fit = self._attempt(start, method, formulation, options | {"share": SEMIALGEBRAIC_SHARE})
         elif rows > AMPLITUDE_ROWS and not self.design.layout.pooled:
             reason = f"Its moment matrix of {rows:,} rows is past the limit of {AMPLITUDE_ROWS}; pass max_size to try."
             fit = self._at_start(start, reason)
@@ -135,17 +140,16 @@ class Fitting(Generic[E]):
         lifted = self.experiment.models.lifted(model)
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.cost.data.totals[0])
         result = self._run(
-            lifted.model.problem(self.cost), 0.5, method="direct", starts=[start], **TOLERANCES, **options
+            lifted.model.problem(self.cost), LIFTED_SHARE, method="direct", starts=[start], **TOLERANCES, **options
         )
         fit = self._judge([replace(fit, source="direct")], result, lifted.description)
-        # A product that lets next to nothing through does not fix its factors.
-        return replace(fit, unique=None) if fit.unique and start[0] < 1e-2 else fit
+        return replace(fit, unique=None) if fit.unique and start[0] < FAINT else fit
 
     def _judge(self, fits: list[Fit[E]], result: Result, model: Description) -> Fit[E]:
         """Hold the physical estimates against the compiler's bound."""
         least = min(fit.cost for fit in fits)
         allowed = self.cost.tolerance(least)
-        best = next(fit for fit in fits if fit.cost <= least + 1e-3 * allowed)  # Rounding must not break a tie.
+        best = next(fit for fit in fits if fit.cost <= least + TIED * allowed)  # Rounding must not break a tie.
         bound, reason = result.lower_bound, result.reason
         if bound > best.cost + allowed:
             return replace(best, reason="The bound exceeds the cost of a physical estimate, so it was dropped.")
@@ -155,7 +159,7 @@ class Fitting(Generic[E]):
         optima, unique = [best.estimates], None
         if certified:
             for fit in fits:
-                as_good = fit.cost - bound <= allowed and fit.cost <= least + 1e-2 * allowed
+                as_good = fit.cost - bound <= allowed and fit.cost <= least + AS_GOOD * allowed
                 if as_good and fit is not best and all(distance(fit.estimates, other) > DISTINCT for other in optima):
                     optima.append(fit.estimates)
             optima += self._traded(best.estimates)

@@ -21,6 +21,7 @@ from polytomo.tomography.operators import Array, labelled_basis, null_space, to_
 from polytomo.tomography.unknown import Unknown
 
 DISTINCT = 1e-3  # Values closer than this, in the Frobenius norm, are one.
+NAMED_COMPONENT = 0.005  # A smaller component is left out of a direction's name.
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
@@ -70,7 +71,7 @@ def name_directions(rows: Array, labels: Sequence[str]) -> tuple[str, ...]:
     pivots = np.sort(order[: len(rows)])
     names = []
     for pivot, row in zip(pivots, np.linalg.lstsq(rows[:, pivots], rows)[0]):
-        others = [i for i in np.argsort(-np.abs(row), kind="stable") if i != pivot and abs(row[i]) >= 0.005]
+        others = [i for i in np.argsort(-np.abs(row), kind="stable") if i != pivot and abs(row[i]) >= NAMED_COMPONENT]
         sizes = {i: f"{abs(row[i]):.2g} " for i in others[:3]}
         terms = [f" {'+-'[int(row[i] < 0)]} {'' if size == '1 ' else size}{labels[i]}" for i, size in sizes.items()]
         names.append(labels[pivot] + "".join(terms) + " + ..." * (len(others) > 3))

@@ -20,6 +20,8 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError, TooLargeError
 
 LARGE = 1000  # Past this side, an SVD costs more than the certified fit.
+ROUGH_STEPS = 12  # Iterations that make a good enough start.
+LEAST_PIVOT = 1e-4  # Of a Cholesky factor, against its largest; below it the normal matrix may be singular.
 
 
 def trace_vector(factor: Unknown) -> Array:
@@ -82,7 +84,9 @@ class Inversion:
         if isinstance(regularization, np.ndarray):
             joint = self._normal_equations(table, self._penalty(regularization))
         elif large and rough:
-            joint = lsqr(self._left, table[:, 0], damp=regularization**0.5, atol=1e-9, btol=1e-9, iter_lim=12)[0]
+            joint = lsqr(self._left, table[:, 0], damp=regularization**0.5, atol=1e-9, btol=1e-9, iter_lim=ROUGH_STEPS)[
+                0
+            ]
         elif large and len(self._left) >= self._left.shape[1]:
             joint = self._normal_equations(table, regularization * np.eye(self._left.shape[1]))
         else:
@@ -98,7 +102,7 @@ class Inversion:
         normal += penalty
         try:
             triangle, lower = scipy.linalg.cho_factor(normal)
-            if np.diag(triangle).min() > 1e-4 * np.diag(triangle).max():
+            if np.diag(triangle).min() > LEAST_PIVOT * np.diag(triangle).max():
                 return scipy.linalg.cho_solve((triangle, lower), target)
         except np.linalg.LinAlgError:
             pass

@@ -13,6 +13,8 @@ from polytomo.tomography.operators import Array, hermitian_part, kron, projector
 
 # The eigenvalues that the marginal should have, given those that it has.
 Spectrum = Callable[[Array], Array]
+EMPTY = 1e-5  # A marginal below this part of its target is not scaled up, since its rounding would be too.
+PROJECTION_STEPS, SETTLED = 5000, 1e-11  # Dykstra's alternation ends after so many steps, or at so short a one.
 
 
 def marginal(stack: Array, inputs: int) -> Array:
@@ -62,7 +64,7 @@ def renormalized(stack: Array, inputs: int, wanted: Spectrum) -> Array:
     target = wanted(values)
     if np.abs(target - values).max() < 1e-14:
         return hermitian_part(stack)
-    empty = values <= 1e-5 * np.maximum(target, 1e-100) * max(values[-1], 1)
+    empty = values <= EMPTY * np.maximum(target, 1e-100) * max(values[-1], 1)
     gains = np.where(empty, 0, np.sqrt(target / np.where(empty, 1, values)))
     transform = kron(np.eye(stack.shape[-1] // inputs), with_spectrum(vectors, gains))
     return hermitian_part(transform @ stack @ transform + spread(with_spectrum(vectors, target * empty), stack))
@@ -71,7 +73,7 @@ def renormalized(stack: Array, inputs: int, wanted: Spectrum) -> Array:
 def nearest_stack(stack: Array, inputs: int, wanted: Spectrum) -> Array:
     """Return the Euclidean projection, by Dykstra's alternation between the marginal's set and the positive cone."""
     owed_marginal = owed_cone = np.zeros_like(stack)
-    for _ in range(5000):
+    for _ in range(PROJECTION_STEPS):
         shifted = stack + owed_marginal
         values, vectors = np.linalg.eigh(marginal(shifted, inputs))
         balanced = shifted + spread(with_spectrum(vectors, wanted(values) - values), stack)
@@ -79,7 +81,7 @@ def nearest_stack(stack: Array, inputs: int, wanted: Spectrum) -> Array:
         owed_marginal, owed_cone = shifted - balanced, balanced + owed_cone - positive
         moved = np.abs(positive - balanced).max() + np.abs(balanced - stack).max()
         stack = positive
-        if moved < 1e-11:
+        if moved < SETTLED:
             break
     return renormalized(stack, inputs, wanted)
 

@@ -10,9 +10,12 @@ import numpy as np
 
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
+from polytomo.tomography.inputs import TOLERANCE
 from polytomo.tomography.inversion import trace_vector
 from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, projectors
 from polytomo_compiler.errors import InputError
+
+IS_POWER = 1e-12  # The relative squared distance of an effect from the power of its root, if only by rounding.
 
 
 class Powers:
@@ -35,7 +38,7 @@ class Powers:
             overlap = np.einsum("kab,kb->ka", overlap.reshape(len(effects), -1, len(trace)), roots)
         norms = np.einsum("ka,ka->k", effects, effects)
         distance = norms - 2 * overlap[:, 0] + np.sum(roots**2, axis=1) ** self.copies
-        return np.abs(distance) < 1e-12 * norms, roots
+        return np.abs(distance) < IS_POWER * norms, roots
 
     def determine(self, used: Array) -> bool:
         """Whether the powers among the outcomes `used` determine the state."""
@@ -68,7 +71,7 @@ def measured_purity(design: Design, data: Data) -> float:
     plain = state.kind == "state" and state.dimension == 2 and not (state.subset or state.rank_one or state.purity)
     if plain and design.factors == (state, state) and not design.layout.pooled:
         singlet = coordinates(projectors(np.array([0, 1, -1, 0])) / 2, [2, 2])
-        rows = (np.abs(design.effects - singlet).max(axis=1) < 1e-6) & data.used
+        rows = (np.abs(design.effects - singlet).max(axis=1) < TOLERANCE) & data.used
         if rows.any():
             return float(np.clip(1 - 2 * np.average(data.frequencies[rows], weights=data.shots[rows]), 0.5, 1))
     raise InputError("measured_purity needs two copies of one State(2), and a measured outcome that is the singlet")

@@ -20,6 +20,7 @@ MOST_EIGENVALUES = 8  # Of a larger state, only this many are given.
 # An error bar takes two evaluations for each of a state's d² entries, which past this size is too many eigenproblems.
 LARGEST_SPECTRUM = 32
 _SPIN_FLIP = np.kron(PAULIS[2], PAULIS[2])
+OUTWEIGHS = 1.001  # Above 1, so that rounding does not decide for an even mixture of two unitaries.
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def has_unitary(unknown: Unknown, value: ComplexArray) -> bool:
     if unknown.kind != "process" or len(value) != unknown.dimension**2:
         return False
     weights = np.linalg.eigvalsh(value)
-    return bool(weights[-1] > 1.001 * weights[:-1].sum())
+    return bool(weights[-1] > OUTWEIGHS * weights[:-1].sum())
 
 
 def _polar_factor(process: ComplexArray) -> ComplexArray:

@@ -13,6 +13,8 @@ from polytomo.lab.reading.programs.kwiat import Count, translated
 from polytomo.lab.reading.translation import Translation
 from polytomo_compiler.errors import InputError
 
+ROUNDED_PROJECTOR = 1e-2  # The most that printing its entries adds to a projector's other eigenvalues.
+
 
 def from_value(value: object, options: Options) -> Translation | None:
     data = {str(key).lower(): item for key, item in value.items()} if isinstance(value, Mapping) else {}
@@ -40,7 +42,7 @@ def _ket(state: ComplexArray, name: str) -> ComplexArray:
     if state.ndim == 1:
         return state
     values, vectors = np.linalg.eigh(state)
-    if np.abs(values[:-1]).max() > 1e-2 * values[-1]:  # More than the rounding of a projector's printed entries.
+    if np.abs(values[:-1]).max() > ROUNDED_PROJECTOR * values[-1]:
         raise InputError(f"the measurement {name} is not a projector; describe such effects in an experiment file")
     return vectors[:, -1]
 

@@ -20,6 +20,8 @@ from polytomo.lab.reading.translation import Translation
 from polytomo.notes import note
 from polytomo_compiler.errors import InputError
 
+ROUNDED_NORM = 0.01  # Bare rows are of this format only if their kets are as near to length 1.
+
 
 def from_text(text: str, path: Path, options: Options) -> Translation | None:
     if re.search(r"^\W*tomo_input\s*=", text, re.IGNORECASE | re.MULTILINE):
@@ -81,7 +83,9 @@ def _photons(rows: ComplexArray, stated: ComplexArray | str | None, unit_kets: b
         if rows.ndim == 2 and rows.shape[1] == 1 + (detectors + 2) * photons + detectors**photons:
             norms = np.linalg.norm(rows[:, -2 * photons :].reshape(-1, 2), axis=1)
             agrees = stated is None or np.all(stated == photons)
-            return (photons, detectors) if agrees and (not unit_kets or np.allclose(norms, 1, atol=0.01)) else None
+            return (
+                (photons, detectors) if agrees and (not unit_kets or np.allclose(norms, 1, atol=ROUNDED_NORM)) else None
+            )
     return None
 
 

@@ -17,6 +17,7 @@ from polytomo.notes import note
 from polytomo_compiler.errors import InputError
 
 UNIX_TIMES = 1e8  # No exposure is as many seconds, or milliseconds, as this.
+LONGEST_WINDOW = 1e-3  # In seconds. A coincidence window that seems longer lacks its unit.
 
 
 @dataclass(frozen=True)
@@ -187,13 +188,13 @@ class CorrectionReader:
     def _window(self) -> RealArray | float | None:
         if self.options.window:
             window = amounts.stated_amount(self.options.window, "--window", amounts.SECONDS, 1)
-            if window >= 1e-3:
+            if window >= LONGEST_WINDOW:
                 raise InputError(f"--window {self.options.window} is {window:g} seconds; add its unit, as in 5ns")
             return window
         column = next((column for column in self.free if names.WINDOW.search(self.table.titles[column])), None)
         if column is None:
             return None
         windows = self._values(column) * (amounts.seconds_per_unit(self.table, column) or 1)
-        if windows.max() >= 1e-3:  # No coincidence window is a millisecond long.
+        if windows.max() >= LONGEST_WINDOW:
             raise InputError(f"the column {self.table.header[column]!r} has no unit; give --window, such as 5ns")
         return windows

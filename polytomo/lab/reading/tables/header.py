@@ -16,6 +16,7 @@ from polytomo_compiler.errors import InputError
 
 _MISSING = re.compile(r"#.+|n/a|nan|null|none|inf|\?+", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub ?)?totals?|sum|summe|gesamt")
+LONGEST_PREAMBLE = 200  # Rows in which the header is sought.
 
 
 def find_table(grid: Grid, named: Collection[str]) -> Table:
@@ -23,7 +24,11 @@ def find_table(grid: Grid, named: Collection[str]) -> Table:
     rows = [row for row in grid.rows if not row.comment]
     wanted = {fold(name) for name in named}
     start = next((index for index, row in enumerate(rows) if _is_data(row) and not _is_header(row)), len(rows))
-    candidates = [index for index in range(min(start, 200)) if _is_header(rows[index]) and not _like_next(rows, index)]
+    candidates = [
+        index
+        for index in range(min(start, LONGEST_PREAMBLE))
+        if _is_header(rows[index]) and not _like_next(rows, index)
+    ]
     # Of the rows that could be it: one with a known name, then the widest, then a row of words, then the last.
     position = max(candidates, key=lambda index: _merit(rows[index], wanted, index), default=None)
     if position is not None and position + 1 < len(rows) and _filled(rows[position]) * 2 > _usual_width(rows):
