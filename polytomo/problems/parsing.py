@@ -11,10 +11,11 @@ A decimal number is read exactly, as a fraction. Every name is a variable, excep
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn, TypeVar
 
 import sympy as sp
 
+from polytomo.problems.declared import Condition
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.expressions import MAX_DEGREE, shorten
 from polytomo_compiler.read.symbols import psd
@@ -29,6 +30,9 @@ _CONSTANTS = {"I": sp.I, "pi": sp.pi}
 _FUNCTIONS = {"re": sp.re, "im": sp.im, "conjugate": sp.conjugate, "conj": sp.conjugate, "Abs": sp.Abs, "abs": sp.Abs}
 _MAX_BITS = 10_000  # of a number that a power makes
 _MAX_DEPTH = 100
+_MAX_DIGITS = 300  # of a number, and of its power of ten
+
+T = TypeVar("T")
 
 
 class Parser:
@@ -43,10 +47,10 @@ class Parser:
     def expression(self, text: str) -> sp.Expr:
         return self._whole(text, self._sum)
 
-    def constraints(self, text: str) -> list[Any]:
+    def constraints(self, text: str) -> list[Condition]:
         return [part for parts in self._whole(text, lambda: self._several(self._constraint)) for part in parts]
 
-    def _whole(self, text: str, rule: Callable[[], Any]) -> Any:
+    def _whole(self, text: str, rule: Callable[[], T]) -> T:
         self._text, self._place, self._depth, self._tokens = text, 0, 0, []
         for match in _TOKEN.finditer(text):
             if match.lastgroup == "power":
@@ -77,13 +81,13 @@ class Parser:
             self._fail(f"an operator is missing before {word!r}; write products as 2*x, and the imaginary unit as I")
         self._fail(f"expected {repr(wanted) if wanted else 'the end'}, not {repr(word) if word else 'the end'}")
 
-    def _several(self, rule: Callable[[], Any]) -> list[Any]:
+    def _several(self, rule: Callable[[], T]) -> list[T]:
         items = [rule()]
         while self._take(","):
             items.append(rule())
         return items
 
-    def _between(self, opening: str, rule: Callable[[], Any], closing: str) -> list[Any]:
+    def _between(self, opening: str, rule: Callable[[], T], closing: str) -> list[T]:
         self._expect(opening)
         items = self._several(rule)
         self._expect(closing)
@@ -93,7 +97,7 @@ class Parser:
         ahead = [token[1] for token in self._tokens[self._place : self._place + 2]]
         return ahead == [name, "("] and bool(self._take(name))
 
-    def _constraint(self) -> list[Any]:
+    def _constraint(self) -> list[Condition]:
         start = self._place
         if self._call("psd"):
             return [psd(matrix) for matrix in self._between("(", self._matrix, ")")]
@@ -172,7 +176,7 @@ class Parser:
             self._fail(f"expected a number, a name or '(', not {repr(word) if word else 'the end'}")
         self._place += 1
         if kind == "number":
-            if len(word) > 300 or abs(int(word.lower().partition("e")[2] or 0)) > 300:
+            if len(word) > _MAX_DIGITS or abs(int(word.lower().partition("e")[2] or 0)) > _MAX_DIGITS:
                 self._fail("this number is outside the range of floating point", start)
             return sp.Rational(*Fraction(word).as_integer_ratio())
         if self._tokens[self._place][1] == "(":

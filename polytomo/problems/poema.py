@@ -38,7 +38,7 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
         return _problem(data)
 
 
-def is_poema(data: Any) -> bool:
+def is_poema(data: object) -> bool:
     return isinstance(data, dict) and any(key in data for key in ("type", "nvar", "objective", "constraints"))
 
 
@@ -71,19 +71,19 @@ def _problem(data: Any) -> Problem:
     return problem_in(symbols, objective, constraints, maximize=maximize)
 
 
-def _field(item: Any, key: str) -> Any:
+def _field(item: object, key: str) -> Any:
     if not isinstance(item, dict) or key not in item:
         raise InputError(f'it must be an object with the key "{key}"')
     return item[key]
 
 
-def _list(value: Any, what: str) -> list[Any]:
+def _list(value: object, what: str) -> list[Any]:
     if not isinstance(value, list):
         raise InputError(f"{what} must be a list, not {shorten(repr(value))}")
     return value
 
 
-def _whole(value: Any, what: str, low: int, high: int) -> int:
+def _whole(value: object, what: str, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high or value % 1:
         raise InputError(f"{what} must be a whole number from {low} to {high}, not {shorten(repr(value))}")
     return int(value)
@@ -114,7 +114,7 @@ def _kinds(data: dict[str, Any], names: list[str]) -> list[str]:
     return [_TYPES[item.strip().lower()] for item in types]
 
 
-def _number(value: Any) -> sp.Expr:
+def _number(value: object) -> sp.Expr:
     """Julia writes a fraction as "1//3" or as {"num": 1, "den": 3}."""
     text = f"{value['num']}/{value['den']}" if isinstance(value, dict) and set(value) == {"num", "den"} else value
     if isinstance(text, str) and (match := _FRACTION.fullmatch(text)) and int(match[2] or 1):
@@ -126,7 +126,7 @@ def _number(value: Any) -> sp.Expr:
     raise InputError(f"{shorten(repr(value))} is not a finite real number")
 
 
-def _polynomial(item: Any, symbols: list[sp.Symbol]) -> sp.Expr:
+def _polynomial(item: object, symbols: list[sp.Symbol]) -> sp.Expr:
     polynomial = _field(item, "polynomial")
     terms = _list(_field(polynomial, "terms"), '"terms"')
     kind = polynomial.get("coeftype")
@@ -141,7 +141,7 @@ def _polynomial(item: Any, symbols: list[sp.Symbol]) -> sp.Expr:
     return sp.Add(*parts)
 
 
-def _term(term: Any, symbols: list[sp.Symbol]) -> sp.Expr:
+def _term(term: object, symbols: list[sp.Symbol]) -> sp.Expr:
     if not isinstance(term, list) or not 1 <= len(term) <= 3:
         raise InputError("a term is [c], [c, exponents] or [c, exponents, variables]")
     exponents = [_whole(e, "an exponent", 0, MAX_DEGREE) for e in _list(term[1], "its exponents")] if term[1:] else []
@@ -152,7 +152,7 @@ def _term(term: Any, symbols: list[sp.Symbol]) -> sp.Expr:
     return sp.Mul(_number(term[0]), *(symbol**exponent for symbol, exponent in zip(symbols, exponents) if exponent))
 
 
-def _relations(polynomial: sp.Expr, allowed: Any) -> list[Any]:
+def _relations(polynomial: sp.Expr, allowed: object) -> list[sp.Rel]:
     if isinstance(allowed, str) and (relation := _RELATIONS.get("".join(allowed.split()))):
         return [relation(polynomial, 0, evaluate=False)]
     if not isinstance(allowed, list) or len(allowed) != 2:

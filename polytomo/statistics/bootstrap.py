@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polytomo.statistics.batches import check_trials, run_trials
 from polytomo.statistics.linearization import Key, cautious
@@ -12,9 +13,10 @@ from polytomo.tomography.data import SUM_ROUNDING
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.identifiability import distance
 from polytomo.tomography.operators import Array
+from polytomo.tomography.sparse import SparseCounts
 
 
-def _redrawn(fit: Fit, generator: np.random.Generator) -> Any:
+def _redrawn(fit: Fit, generator: np.random.Generator) -> ArrayLike | SparseCounts:
     """Return counts from the fitted model, with the shots of the real ones."""
     experiment, data, layout = fit.experiment, fit.data, fit.experiment.layout
     if data.joint is not None:

@@ -80,7 +80,7 @@ class Plan:
         sought = result.options.get("method") not in ("closed_form", "mle") or result.certificate is not None
         return Trial(errors[0], min(errors), sought, result.status == "certified", result.unique is False, seconds)
 
-    def _error(self, estimates: Any) -> float:
+    def _error(self, estimates: object) -> float:
         """Unknowns of another experiment, such as one with other priors, are matched by their order."""
         shapes = [unknown.shape for unknown in self.truth]
         if isinstance(estimates, Mapping):
@@ -144,7 +144,7 @@ def _digest(value: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def _sizes(given: Any, per_shot: int, settings: int) -> tuple[int, ...]:
+def _sizes(given: object, per_shot: int, settings: int) -> tuple[int, ...]:
     sizes = set()
     for n in [given] if isinstance(given, Real) else inputs.items(given, "n"):
         if isinstance(n, bool) or not isinstance(n, Real) or not settings * per_shot <= float(n) <= 1e15:
@@ -155,7 +155,7 @@ def _sizes(given: Any, per_shot: int, settings: int) -> tuple[int, ...]:
     return tuple(sorted(sizes))
 
 
-def _estimators(given: Any, sizes: tuple[int, ...]) -> dict[str, dict[int, Any]]:
+def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Any]]:
     if not isinstance(given, Mapping):
         names = [given] if isinstance(given, str) else inputs.items(given, "estimators")
         for name in names:
@@ -178,7 +178,7 @@ def _estimators(given: Any, sizes: tuple[int, ...]) -> dict[str, dict[int, Any]]
     return estimators
 
 
-def make_plan(experiment: object, truth: object, n: object, unit: str, estimators: Any, seed: Any) -> Plan:
+def make_plan(experiment: object, truth: object, n: object, unit: str, estimators: object, seed: object) -> Plan:
     if not isinstance(experiment, Experiment):
         raise InputError(f"a study needs an Experiment, not {type(experiment).__name__}")
     inputs.one_of(unit, "unit", tuple(UNITS))

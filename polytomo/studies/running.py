@@ -21,13 +21,13 @@ WORK_PER_SAVE = 20  # The time until the next save, as a multiple of what the la
 
 def study(
     experiment: Experiment,
-    truth: Any,
+    truth: object,
     *,
-    n: Any,
-    estimators: Any = ("uniform",),
+    n: object,
+    estimators: object = ("uniform",),
     repeats: int = 100,
     unit: str = "shots",
-    bounds: Any = ("cramer_rao",),
+    bounds: object = ("cramer_rao",),
     seed: int = 0,
     workers: Any = -1,
     checkpoint: FilePath | None = None,

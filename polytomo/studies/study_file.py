@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from polytomo.files.arrays import ARRAY_SUFFIXES
+from polytomo.files.arrays import ARRAY_SUFFIXES, ComplexArray
 from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, naming
 from polytomo.files.toml_tables import checked_table, typed
@@ -11,6 +11,7 @@ from polytomo.lab.reading.experiment_file import ExperimentFile, read_experiment
 from polytomo.lab.reporting.targets import read_target
 from polytomo.studies.plan import FIT_OPTIONS
 from polytomo.tomography import Experiment, inputs
+from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 _KEYS = ("n", "unit", "repeats", "seed", "estimators", "bounds", "truth")
@@ -29,7 +30,7 @@ def read_study_file(path: FilePath) -> dict[str, Any]:
     return arguments | {"experiment": experiment, "truth": truth}
 
 
-def _lowered(value: Any) -> Any:
+def _lowered(value: object) -> object:
     if isinstance(value, list):
         return list(map(_lowered, value))
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
@@ -39,7 +40,7 @@ def _experiment(described: ExperimentFile) -> Experiment:
     apparatus = described.apparatus
     if not apparatus.factors:
         raise InputError("a study needs its unknowns, each as a table [unknowns.NAME]")
-    povms: list[Any] = [measurement.elements for measurement in apparatus.measurements.values()]
+    povms = [measurement.elements for measurement in apparatus.measurements.values()]
     return Experiment(
         apparatus.factors,
         probes=list(apparatus.probes.values()) or None,
@@ -48,7 +49,7 @@ def _experiment(described: ExperimentFile) -> Experiment:
     )
 
 
-def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentFile) -> dict[Any, Any]:
+def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentFile) -> dict[Unknown, ComplexArray]:
     unknowns = {experiment.names[unknown]: unknown for unknown in experiment.unknowns}
     for name in given:
         inputs.one_of(name, "a name under [study.truth]", tuple(unknowns))
@@ -70,7 +71,7 @@ def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentF
     return truth
 
 
-def _options(name: str, table: Any) -> dict[str, Any]:
+def _options(name: str, table: object) -> dict[str, Any]:
     what = f"[study.estimators.{name}]"
     options = checked_table(table, FIT_OPTIONS, what)
     for flag in options.keys() & {"measured_purity", "fixed_trace"}:

@@ -4,7 +4,6 @@ Splitting is by nearest Kronecker product, one factor at a time, or by marginals
 """
 
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +49,7 @@ class ClosedForm:
             self._inversions[key] = Inversion(self.design, used, fixed_trace=fixed_trace, whole=whole)
         return self._inversions[key]
 
-    def _joint(self, data: Data, regularization: Any, fixed_trace: bool, rough: bool = False) -> Array:
+    def _joint(self, data: Data, regularization: object, fixed_trace: bool, rough: bool = False) -> Array:
         penalty, design = read_regularization(regularization), self.design
         if design.large and design.linear and regularization is None and not fixed_trace:
             unknown, model = design.unknowns[0], design.linear
@@ -60,7 +59,7 @@ class ClosedForm:
         inversion = self.inversion(data.used, fixed_trace=fixed_trace, whole=isinstance(penalty, np.ndarray))
         return inversion.solve(data.frequencies, penalty, rough=rough)
 
-    def joint_matrix(self, data: Data, regularization: Any, fixed_trace: bool) -> Array:
+    def joint_matrix(self, data: Data, regularization: object, fixed_trace: bool) -> Array:
         """Return the linear inversion as A_1 ⊗ A_2 ⊗ ...; for detectors, one such matrix per joint outcome."""
         joint, count = self._joint(data, regularization, fixed_trace), len(self.factors)
         if self.design.layout.pooled:
@@ -76,7 +75,7 @@ class ClosedForm:
         self,
         data: Data,
         *,
-        regularization: Any = None,
+        regularization: object = None,
         fixed_trace: bool = False,
         splitting: str = "auto",
         rough: bool = False,

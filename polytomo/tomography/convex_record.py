@@ -1,4 +1,4 @@
-"""What goes into the certificate of a convex fit. docs/certificates.md describes the format."""
+"""What goes into the certificate of a convex fit. docs/large.md describes the format."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

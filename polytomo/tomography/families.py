@@ -3,7 +3,7 @@
 Whatever physicality the formulas do not guarantee is added as a constraint.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
 from math import lcm
@@ -16,43 +16,24 @@ import sympy as sp
 from polytomo.tomography import constraints, physical
 from polytomo.tomography.chart import Chart
 from polytomo.tomography.constraints import Condition
+from polytomo.tomography.family_constraints import expression_of, flat_constraints, real_conditions
 from polytomo.tomography.operators import Array, dagger, hermitian_part, null_space, rank_of, real_rows
 from polytomo.tomography.radicals import RealVariables, Terms
 from polytomo.tomography.units import Unit, in_units, natural_units, restated, telling_sides
 from polytomo.tomography.unknown import Parameters, Unknown
 from polytomo_compiler.api.regression import Regression
 from polytomo_compiler.errors import InputError
-from polytomo_compiler.read.symbols import MatrixInequality, psd
+from polytomo_compiler.read.symbols import psd
 
 _ROUNDED = 1e-12  # of the unit trace, for a term in natural units: what rounding in the user's floats can leave
-
-
-def _flat_constraints(given: object) -> list[Condition]:
-    if isinstance(given, sp.And):
-        given = given.args
-    if isinstance(given, Iterable) and not isinstance(given, str):
-        return [item for member in given for item in _flat_constraints(member)]
-    if given is sp.true or given is None:
-        return []
-    if not isinstance(given, MatrixInequality | sp.Eq | sp.GreaterThan | sp.LessThan):
-        raise InputError(f"the family's constraint {given!r} must be a >= b, a <= b, Eq(a, b) or psd(matrix)")
-    return [given]
-
-
-def _expression(condition: Condition) -> sp.Basic:
-    return condition.matrix if isinstance(condition, MatrixInequality) else condition
-
-
-def _real_and_imaginary(polynomial: sp.Expr) -> list[sp.Expr]:
-    return list(polynomial.as_independent(sp.I, as_Add=True)[:1]) + [polynomial.coeff(sp.I)]
 
 
 class Family:
     """The members of one unknown's family, by their variables x, which are in natural units."""
 
     def __init__(self, unknown: Unknown, matrices: list[sp.Matrix], given: object, *, kraus: bool) -> None:
-        given = _flat_constraints(given)
-        pieces = [*matrices, *map(_expression, given)]
+        given = flat_constraints(given)
+        pieces = [*matrices, *map(expression_of, given)]
         self.symbols = tuple(sorted(set().union(*(piece.free_symbols for piece in pieces)), key=str))
         if not any(matrix.free_symbols for matrix in matrices):
             raise InputError(f"the family has no free symbols; for a fixed factor use {type(unknown).__name__}.known")
@@ -65,10 +46,10 @@ class Family:
         blocks = [column * column.H if product else column for column, product in zip(columns, products)]
         blocks = [sum(blocks[1:], blocks[0])] if kraus else blocks
         entries = [reader.terms(entry) for block in blocks for entry in block]
-        conditions = self._conditions(given)
+        conditions = real_conditions(reader, self.symbols, given)
 
         used = {x for terms in entries for monomial in terms for x in monomial}
-        used.update(*(_expression(condition).free_symbols for condition in conditions))
+        used.update(*(expression_of(condition).free_symbols for condition in conditions))
         for radicand, root in reversed(reader.roots.items()):
             radicand = reader.polynomial(radicand)
             used |= radicand.free_symbols
@@ -106,26 +87,6 @@ class Family:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: self.__dict__[key] for key in ("symbols", "_reader", "_statement", "units", "chart")}
-
-    def _conditions(self, given: list[Condition]) -> list[Condition]:
-        reader, conditions = self._reader, []
-        for symbol in self.symbols:
-            if symbol.is_nonnegative or symbol.is_nonpositive:
-                conditions.append(constraints.nonnegative(reader.real[symbol] * (1 if symbol.is_nonnegative else -1)))
-        for item in given:
-            if isinstance(item, MatrixInequality):
-                conditions.append(psd(item.matrix.applyfunc(lambda entry: reader.polynomial(reader.convert(entry)))))
-                continue
-            difference = item.lhs - item.rhs if isinstance(item, sp.Eq) else item.gts - item.lts
-            for entry in difference if difference.is_Matrix else [difference]:
-                real, imaginary = _real_and_imaginary(reader.polynomial(reader.convert(entry)))
-                if isinstance(item, sp.Eq):
-                    conditions += constraints.vanishing([real, imaginary])
-                elif imaginary != 0:
-                    raise InputError(f"the family's constraint {item} compares numbers that are not real")
-                else:
-                    conditions.append(constraints.nonnegative(real))
-        return conditions
 
     def _physicality(self, unknown: Unknown, stated: list[Condition], products: list[bool]) -> list[Condition]:
         chart, added = self.chart, []

@@ -150,13 +150,12 @@ def completeness(design: Design, inversion: Inversion, names: Mapping[Unknown, s
     outcomes = prod(factor.outcomes for factor in inversion.factors)  # Each joint outcome poses the same problem.
     generic = {unknown: unknown.random(seed) for seed, unknown in enumerate(design.unknowns, 1)}
     complete = inversion.complete
+    outputs = [factor.output_dimension for factor in design.factors]
     return Completeness(
         complete,
         inversion.rank // outcomes,
         prod(inversion.shape) // outcomes,
-        ()
-        if complete or kind == "detector"
-        else _missing(design.effects, [f.output_dimension for f in design.factors]),
+        () if complete or kind == "detector" else _missing(design.effects, outputs),
         () if complete or kind == "state" else _missing(design.probes, dimensions, transposed=kind == "process"),
         undetermined(design, generic, np.ones(design.layout.size, bool), names),
     )

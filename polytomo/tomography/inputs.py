@@ -22,18 +22,18 @@ def is_unitary(matrix: Array) -> bool:
     return matrix.shape == (len(matrix),) * 2 and is_close(matrix @ dagger(matrix), np.eye(len(matrix)))
 
 
-def whole_number(value: Any, what: str, least: int) -> int:
+def whole_number(value: object, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
 
 
-def one_of(value: Any, what: str, choices: tuple[str, ...]) -> None:
+def one_of(value: object, what: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def as_array(value: Any, what: str, *, gates: bool = False) -> Array:
+def as_array(value: object, what: str, *, gates: bool = False) -> Array:
     """Return a finite complex array, in which column vectors have become kets of one axis."""
     plain = foreign.unwrapped(value, what, gates=gates)
     try:
@@ -45,7 +45,7 @@ def as_array(value: Any, what: str, *, gates: bool = False) -> Array:
     return array[..., 0] if array.ndim > 1 and array.shape[-1] == 1 else array
 
 
-def as_process_array(value: Any, what: str) -> Array:
+def as_process_array(value: object, what: str) -> Array:
     """Return a unitary, Kraus operators or a process matrix; for a QuTiP or Qiskit object, the last."""
     if foreign.library(value):
         return foreign.process_matrix_of(value, what)
@@ -75,7 +75,7 @@ def items(value: Any, what: str) -> list[Any]:
     return members
 
 
-def operator(value: Any, side: int, what: str) -> Array:
+def operator(value: object, side: int, what: str) -> Array:
     """Return a matrix of the given side; a ket stands for its projector."""
     array = as_array(value, what)
     if array.shape not in ((side,), (side, side)):
@@ -105,14 +105,14 @@ def _elements(members: list[Any], side: int, what: str) -> tuple[Array, list[str
     return np.array([operator(member, side, name) for member, name in zip(members, names)]), names
 
 
-def effects(value: Any, side: int, what: str) -> Array:
+def effects(value: object, side: int, what: str) -> Array:
     """Return a list of positive operators as one array."""
     members = items(value, what)
     stack, names = _elements(members, side, what)
     return rounding.checked_or_moved(partial(positive, names=names), stack, partial(as_printed, members), what, None)
 
 
-def povm(value: Any, side: int, what: str) -> Array:
+def povm(value: object, side: int, what: str) -> Array:
     members = items(value, what)
     stack, names = _elements(members, side, what)
     return rounding.checked_or_moved(
@@ -142,7 +142,7 @@ def _depth(value: Any) -> int:
     return len(shape) - (len(shape) > 1 and shape[-1] == 1)
 
 
-def _is_basis(value: Any, side: int) -> bool:
+def _is_basis(value: object, side: int) -> bool:
     """Tell a list of kets from a POVM element. The kets of a POVM form a unitary or a tall matrix."""
     rows = as_array(value, "measurement 0")
     if rows.shape != (side, side) or is_unitary(rows):
@@ -150,7 +150,7 @@ def _is_basis(value: Any, side: int) -> bool:
     return not is_close(rows, dagger(rows)) and np.linalg.norm(rows) ** 2 > side / 2
 
 
-def read_measurements(value: Any, side: int) -> tuple[Array, ...]:
+def read_measurements(value: object, side: int) -> tuple[Array, ...]:
     """Read a list of POVMs, or a single one; the elements are matrices or kets."""
     members = items(value, "measurements")
     depth = _depth(members[0])
@@ -159,7 +159,7 @@ def read_measurements(value: Any, side: int) -> tuple[Array, ...]:
     return tuple(povm(member, side, f"measurement {index}") for index, member in enumerate(members))
 
 
-def read_projectors(value: Any, side: int) -> tuple[Array, ...]:
+def read_projectors(value: object, side: int) -> tuple[Array, ...]:
     """Read the effects of an experiment of unknown rate, as one setting; any grouping is ignored."""
     members = items(value, "measurements")
     if _depth(members[0]) > 2:
@@ -167,7 +167,7 @@ def read_projectors(value: Any, side: int) -> tuple[Array, ...]:
     return (effects(members, side, "measurements"),)
 
 
-def read_probes(value: Any, side: int) -> Array:
+def read_probes(value: object, side: int) -> Array:
     """Read a list of states, or a single one; each is a density matrix or a ket."""
     if isinstance(value, str | bytes | Mapping):
         raise InputError(f"probes must be a list, not {type(value).__name__}")
@@ -184,7 +184,7 @@ def read_probes(value: Any, side: int) -> Array:
     return stack
 
 
-def density_matrix(value: Any, side: int, what: str) -> Array:
+def density_matrix(value: object, side: int, what: str) -> Array:
     def check(stack: Array) -> Array:
         stack = positive(stack, [what])
         if abs((trace := np.trace(stack[0]).real) - 1) > TOLERANCE:
@@ -194,14 +194,14 @@ def density_matrix(value: Any, side: int, what: str) -> Array:
     return rounding.checked_or_moved(check, operator(value, side, what)[None], partial(as_printed, value), what, 1)[0]
 
 
-def side_of(value: Any, what: str) -> int:
+def side_of(value: object, what: str) -> int:
     array = as_array(value, what)
     if not array.ndim:
         raise InputError(f"{what} must be a matrix, not a number")
     return array.shape[-1]
 
 
-def is_one_matrix(value: Any) -> bool:
+def is_one_matrix(value: object) -> bool:
     return hasattr(value, "is_Matrix") or _depth(value) == 2
 
 

@@ -16,6 +16,7 @@ from polytomo.tomography.operators import RANK_TOLERANCE, Array
 MOST_STEPS, ACCURACY = 500, 1e-9
 PROBES = 8  # Random directions that stand for all the unseen ones.
 UNSEEN = 1e-4  # A random direction is seen if less than this part of it is left when its probabilities are inverted.
+ROUNDING = 1e-13  # A gradient below this part of the residuals is noise, and is not iterated on.
 
 
 class Inverse:
@@ -56,9 +57,8 @@ class Inverse:
         shape = (self.model.unknown.entries,) * 2
         normal = LinearOperator(shape, lambda tensor: pulled_back(self.model.apply(tensor)), dtype=float)
         preconditioner = LinearOperator(shape, self._preconditioned, dtype=float)
-        noise = (
-            1e-13 * self.model.largest_norm * float(np.linalg.norm(residuals if weigh is None else weigh(residuals)))
-        )
+        weighed = residuals if weigh is None else weigh(residuals)
+        noise = ROUNDING * self.model.largest_norm * float(np.linalg.norm(weighed))
         return cg(normal, pulled_back(residuals), rtol=accuracy, atol=noise, maxiter=MOST_STEPS, M=preconditioner)[0]
 
     @cached_property

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from itertools import product
 from math import ceil, comb, log2, prod, sqrt
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -17,7 +16,7 @@ import sympy as sp
 from polytomo.tomography import charts, constraints
 from polytomo.tomography.chart import Chart
 from polytomo.tomography.closed_form import share_transmission
-from polytomo.tomography.constraints import Parts
+from polytomo.tomography.constraints import Condition, Parts
 from polytomo.tomography.costs import Squares
 from polytomo.tomography.design import MAX_DESIGN_ENTRIES, MAX_JOINT_ENTRIES, Design, Values
 from polytomo.tomography.operators import Array, rank_of
@@ -94,7 +93,7 @@ class Model:
         limit = max(16, sqrt(design.layout.size)) / (len(design.probes) * design.least_detection())
         return 2.0 ** max(0, ceil(log2(limit) / design.factors.count(design.unknowns[0])))
 
-    def constraints(self) -> list[Any]:
+    def constraints(self) -> list[Condition]:
         found = [constraint for chart in self.charts.values() for constraint in chart.constraints]
         if self._trading:
             passed = reduce(Parts.kron, (self.charts[factor].marginal(factor.dimension) for factor in self._trading))
@@ -138,9 +137,8 @@ class Model:
         rank = rank_of(sizes)
         if rank < len(monomials) - 1 and design.factors[0].kind == "state":
             return None
-        rows = (right[:rank, : len(self.variables)].T / sizes[:rank]) @ left[
-            :, :rank
-        ].T  # Those of degree 1 come first.
+        linear = right[:rank, : len(self.variables)]  # The monomials of degree 1 come first.
+        rows = (linear.T / sizes[:rank]) @ left[:, :rank].T
         return rows, -rows @ matrix[:, 0]
 
     def problem(self, cost: Squares) -> Problem:

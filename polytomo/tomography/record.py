@@ -1,6 +1,6 @@
 """The description of a fit that goes into its certificate, from which a checker rebuilds the cost exactly."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -9,10 +9,12 @@ import numpy as np
 import sympy as sp
 
 from polytomo.tomography.chart import Chart
+from polytomo.tomography.constraints import Condition
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
 from polytomo.tomography.operators import Array, as_pairs
 from polytomo.tomography.unknown import Unknown
+from polytomo_compiler.read.symbols import MatrixInequality
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +95,14 @@ class Record:
         return data
 
 
-def _number(value: Any) -> int | str:
+def _number(value: Fraction | sp.Rational) -> int | str:
     return int(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
 
 
-def _condition(constraint: Any, variables: list[Any], indices: list[int]) -> dict[str, Any]:
+def _condition(constraint: Condition, variables: list[sp.Symbol], indices: list[int]) -> dict[str, Any]:
     index = dict(zip(variables, indices))
 
-    def polynomial(expression: Any, part: Any = sp.re) -> list[Any]:
+    def polynomial(expression: sp.Expr, part: Callable[[sp.Expr], sp.Expr] = sp.re) -> list[Any]:
         present = sorted(expression.free_symbols, key=index.__getitem__) or variables[:1]
         own = [index[x] for x in present]
         return [
@@ -109,7 +111,7 @@ def _condition(constraint: Any, variables: list[Any], indices: list[int]) -> dic
             if part(coefficient)
         ]
 
-    if hasattr(constraint, "matrix"):
+    if isinstance(constraint, MatrixInequality):
         rows = [[[polynomial(entry), polynomial(entry, sp.im)] for entry in row] for row in constraint.matrix.tolist()]
         return {"kind": "psd", "matrix": rows}
     kind = "equality" if isinstance(constraint, sp.Eq) else "inequality"

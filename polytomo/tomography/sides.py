@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import Any
 
 from polytomo.tomography import inputs
 from polytomo.tomography.local import LocalDesign, Measurements, Probes
@@ -11,7 +10,7 @@ from polytomo.tomography.unknown import Unknown
 from polytomo.tomography.unknowns import Detector, Process, State
 from polytomo_compiler.errors import InputError
 
-_KNOWN: dict[str, Callable[[Any], Unknown]] = {
+_KNOWN: dict[str, Callable[[object], Unknown]] = {
     "state": State.known,
     "detector": Detector.known,
     "process": Process.known,

@@ -1,4 +1,7 @@
-"""`verify`: from a certificate to the statement that it proves, or the reason why it proves nothing."""
+"""`verify`: from a certificate to the statement that it proves, or the reason why it proves nothing.
+
+The checkers are imported on first use: every fit loads this package for its certificate's class.
+"""
 
 import math
 import os

@@ -20,7 +20,7 @@ MODEL = ("identical", "joint", "dimensions", *PRIORS)
 
 @dataclass(frozen=True)
 class Options:
-    """See docs/lab.md for each. None means that the user did not say."""
+    """See docs/counts.md and docs/lab.md for each. None means that the user did not say."""
 
     by: tuple[str, ...] = ()
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

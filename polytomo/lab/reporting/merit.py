@@ -39,11 +39,9 @@ def merits_of(unknown: Unknown, value: ComplexArray, step: float) -> list[Merit]
         return _of_state(value, step)
     if unknown.kind == "detector":
         return _of_detector(unknown)
-    return (
-        [Merit(("angle", "axis X", "axis Y", "axis Z"), _rotation(value))]
-        if has_unitary(unknown, value) and len(value) == 4
-        else []
-    )
+    if has_unitary(unknown, value) and len(value) == 4:
+        return [Merit(("angle", "axis X", "axis Y", "axis Z"), _rotation(value))]
+    return []
 
 
 def concurrence(state: ComplexArray) -> float:

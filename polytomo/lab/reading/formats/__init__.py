@@ -1,1 +1,1 @@
-"""One file for each form in which counts come."""
+"""Counts that come as arrays or as dictionaries, and not as tables."""

@@ -1,9 +1,8 @@
 """Count dictionaries, as quantum computers return them, laid out as a table.
 
-Accepted: {Pauli string: expectation value}; {outcome: n};
- {basis: {outcome: n}}; {probe: {outcome: n}}; {probe: {basis: {outcome: n}}}; projector labels
-in place of outcomes; a list of {outcome: n}, one for each listed measurement; a list of records with named fields;
-and any of these under the key "counts", beside other keys.
+Accepted: {Pauli string: expectation value}; {outcome: n}; {basis: {outcome: n}}; {probe: {outcome: n}};
+{probe: {basis: {outcome: n}}}; projector labels in place of outcomes; a list of {outcome: n}, one for each listed
+measurement; a list of records with named fields; and any of these under the key "counts", beside other keys.
 """
 
 import re
@@ -75,11 +74,10 @@ def _inner_fields(item: Mapping[object, object], prefix: str, skip: object = Non
             yield name, value
         elif _KET.search(name):
             yield name, f"[{', '.join(map(str, value))}]"
+        elif all(isinstance(part, str) for part in value):
+            yield name, " ".join(map(str, value))
         else:  # A list of 0 and 1 must not look like labels.
-            yield (
-                name,
-                " ".join(map(str, value)) if all(isinstance(part, str) for part in value) else f"list of {value}",
-            )
+            yield name, f"list of {value}"
 
 
 def _counts_key(record: Mapping[object, object]) -> object:

@@ -70,9 +70,8 @@ def _leading(quantities: dict[str, Quantity]) -> dict[str, Quantity]:
         "purity",
         "transmission",
     )
-    return {
-        name: quantities[name] for name in ([name for name in preferred if name in quantities] or list(quantities))[:4]
-    }
+    names = [name for name in preferred if name in quantities] or list(quantities)
+    return {name: quantities[name] for name in names[:4]}
 
 
 def _qubits(report: Findings) -> bool:
