@@ -49,7 +49,7 @@ def study_figure(
     curves: Mapping[str, Curve], bounds: Mapping[str, Sequence[float]], sizes: Sequence[int], unit: str, title: str
 ) -> "Figure":
     figure = new_figure(5.4, 3.7 + 0.17 * (len(curves) + len(bounds)))
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     handles = []
     for curve, colour, marker in zip(curves.values(), cycle(COLOURS), cycle("os^vDPX")):
         handles += _draw(axes, curve, colour, marker)

@@ -30,7 +30,7 @@ def read_study_file(path: FilePath) -> dict[str, Any]:
     return arguments | {"experiment": experiment, "truth": truth}
 
 
-def _lowered(value: object) -> object:
+def _lowered(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_lowered, value))
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value

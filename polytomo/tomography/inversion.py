@@ -84,9 +84,8 @@ class Inversion:
         if isinstance(regularization, np.ndarray):
             joint = self._normal_equations(table, self._penalty(regularization))
         elif large and rough:
-            joint = lsqr(self._left, table[:, 0], damp=regularization**0.5, atol=1e-9, btol=1e-9, iter_lim=ROUGH_STEPS)[
-                0
-            ]
+            damping = regularization**0.5
+            joint = lsqr(self._left, table[:, 0], damp=damping, atol=1e-9, btol=1e-9, iter_lim=ROUGH_STEPS)[0]
         elif large and len(self._left) >= self._left.shape[1]:
             joint = self._normal_equations(table, regularization * np.eye(self._left.shape[1]))
         else:

@@ -57,22 +57,25 @@ def verify(source: Any) -> Verification:
     if source.certificate is None:
         return _refusal("this result has no certificate, because it claims no bound")
     verification = _check(source.certificate.data)
-    if verification.proved_bound is not None:
-        side, sign = (
-            ("upper", -1) if source.certificate.data.get("problem", {}).get("sense") == "maximize" else ("lower", 1)
-        )
-        claimed = getattr(source, f"{side}_bound", None)
-        if claimed is not None and not sign * claimed <= sign * verification.proved_bound:
-            return _refusal(
-                f"the {side} bound is {claimed!r}, but its certificate proves {verification.proved_bound!r}"
-            )
-        is_likelihood = source.certificate.data.get("cost") == "deviance"
-        if is_likelihood and claimed is not None and claimed > 0:
-            return _refusal(f"the lower bound is {claimed!r}, but its certificate is about the likelihood")
-        stated, proved = getattr(source, "likelihood_gap", math.inf), verification.gap or 0.0
-        if stated != math.inf and not (is_likelihood and stated >= proved):
-            return _refusal(f"the likelihood gap is {stated!r}, which its certificate does not prove")
-    return verification
+    excess = _overstatement(source, source.certificate.data, verification)
+    return verification if excess is None else _refusal(excess)
+
+
+def _overstatement(source: object, data: dict[str, Any], verification: Verification) -> str | None:
+    """Say where a result or a fit claims more than its certificate proves."""
+    if verification.proved_bound is None:
+        return None
+    side, sign = ("upper", -1) if data.get("problem", {}).get("sense") == "maximize" else ("lower", 1)
+    claimed = getattr(source, f"{side}_bound", None)
+    if claimed is not None and not sign * claimed <= sign * verification.proved_bound:
+        return f"the {side} bound is {claimed!r}, but its certificate proves {verification.proved_bound!r}"
+    is_likelihood = data.get("cost") == "deviance"
+    if is_likelihood and claimed is not None and claimed > 0:
+        return f"the lower bound is {claimed!r}, but its certificate is about the likelihood"
+    stated, proved = getattr(source, "likelihood_gap", math.inf), verification.gap or 0.0
+    if stated != math.inf and not (is_likelihood and stated >= proved):
+        return f"the likelihood gap is {stated!r}, which its certificate does not prove"
+    return None
 
 
 def _check_convex(data: dict[str, Any]) -> Verification:

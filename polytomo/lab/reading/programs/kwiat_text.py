@@ -83,9 +83,8 @@ def _photons(rows: ComplexArray, stated: ComplexArray | str | None, unit_kets: b
         if rows.ndim == 2 and rows.shape[1] == 1 + (detectors + 2) * photons + detectors**photons:
             norms = np.linalg.norm(rows[:, -2 * photons :].reshape(-1, 2), axis=1)
             agrees = stated is None or np.all(stated == photons)
-            return (
-                (photons, detectors) if agrees and (not unit_kets or np.allclose(norms, 1, atol=ROUNDED_NORM)) else None
-            )
+            normalized = not unit_kets or np.allclose(norms, 1, atol=ROUNDED_NORM)
+            return (photons, detectors) if agrees and normalized else None
     return None
 
 
