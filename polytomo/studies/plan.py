@@ -19,7 +19,7 @@ from polytomo.tomography import Experiment, Fit, inputs
 from polytomo.tomography.local import MAX_DENSE_ENTRIES, LocalDesign
 from polytomo.tomography.operators import Array
 from polytomo.tomography.request import SOLVE_OPTIONS
-from polytomo.tomography.unknown import Unknown
+from polytomo.tomography.unknown import Unknown, unknown_copies
 from polytomo_compiler.errors import InputError
 
 Key = tuple[str, int, int]  # The estimator, N and the repeat.
@@ -182,7 +182,7 @@ def make_plan(experiment: object, truth: object, n: object, unit: str, estimator
     if not isinstance(experiment, Experiment):
         raise InputError(f"a study needs an Experiment, not {type(experiment).__name__}")
     inputs.one_of(unit, "unit", tuple(UNITS))
-    per_shot = sum(factor.value is None for factor in experiment.factors) if unit == "copies" else 1
+    per_shot = unknown_copies(experiment.factors) if unit == "copies" else 1
     sizes = _sizes(n, per_shot, experiment.settings)
     values, seed = experiment.read_truth(truth), inputs.whole_number(seed, "seed", 0)
     return Plan(experiment, values, sizes, per_shot, _estimators(estimators, sizes), seed)

@@ -19,7 +19,7 @@ from polytomo.tomography.inverse import Inverse
 from polytomo.tomography.linear import LinearModel
 from polytomo.tomography.local import LocalDesign, Measurements, Probes, as_local
 from polytomo.tomography.operators import CHUNK, Array, coordinates, from_coordinates, kron
-from polytomo.tomography.unknown import LARGE, Unknown
+from polytomo.tomography.unknown import LARGE, Unknown, unknown_copies
 from polytomo_compiler.errors import TooLargeError
 
 Values = Mapping[Unknown, Array]
@@ -49,7 +49,7 @@ class Design:
     def __init__(self, factors: Sequence[Unknown], probes: Probes, measurements: Measurements, layout: Layout) -> None:
         self.factors, self.layout, self.sent, self.measured = tuple(factors), layout, probes, measurements
         self.unknowns = tuple(dict.fromkeys(factor for factor in factors if factor.value is None))
-        self._one_unknown = sum(factor.value is None for factor in factors) == 1
+        self._one_unknown = unknown_copies(factors) == 1
         # One large unknown goes through its `linear` model, and needs neither `effects` nor `probes`.
         self.large = self._one_unknown and self.unknowns[0].large
         self._inverse: Inverse | None = None

@@ -19,7 +19,7 @@ from polytomo.tomography.fit import E, Fit
 from polytomo.tomography.request import OF_RELAXATIONS
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
-from polytomo.tomography.unknown import Parameters, Unknown
+from polytomo.tomography.unknown import Parameters, Unknown, unknown_copies
 from polytomo.tomography.weights import asks_optimal, first_weights, pearson_weights
 from polytomo.verification.convex_certificate import ConvexCertificate
 
@@ -54,7 +54,7 @@ def efficient_options(setup: Setup, data: Data, given: Mapping[str, Any]) -> dic
         return {}
     if not data.are_counts:
         return {"weights": "uniform"}
-    one = sum(factor.value is None for factor in setup.factors) == 1
+    one = unknown_copies(setup.factors) == 1
     big = setup.marginal or setup.design.large_jointly or (one and setup.unknowns[0].entries >= THREE_QUBITS)
     free = all(given.get(name) in (None, False, "auto") for name in (*OF_RELAXATIONS, "formulation", "measured_purity"))
     wanted = free and not data.subtracted and (big or data.counts[data.used].mean() < SPARSE)

@@ -18,7 +18,7 @@ from polytomo.tomography.operators import Array, Seed
 from polytomo.tomography.separation import Separation, separate
 from polytomo.tomography.sides import read_factors, read_sides
 from polytomo.tomography.sparse import SparseCounts, are_dictionaries
-from polytomo.tomography.unknown import Unknown
+from polytomo.tomography.unknown import Unknown, unknown_copies
 from polytomo_compiler.errors import InputError
 
 MAX_LISTED_OUTCOMES = 2**20  # Past this many, a product's counts are simulated as dictionaries.
@@ -102,7 +102,7 @@ class Setup:
         """False where the likelihood is concave, or the experiment is too large for repeated searches."""
         if self.marginal or self.design.large:
             return False
-        convex = sum(factor.value is None for factor in self.factors) == 1 or self.separation is not None
+        convex = unknown_copies(self.factors) == 1 or self.separation is not None
         return not convex or any(unknown.restricted for unknown in self.unknowns)
 
     @cached_property

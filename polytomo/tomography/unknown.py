@@ -7,7 +7,7 @@
 In real coordinates the stack is a transfer matrix from the input leg to (outcome, output leg).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import ClassVar, Protocol, Self
 
@@ -207,3 +207,8 @@ class Unknown:
     def _known(self, value: object) -> Self:
         self.value = self.read(value, f"the known {self.kind}")
         return self
+
+
+def unknown_copies(factors: Iterable[Unknown]) -> int:
+    """Count the factors that are fitted; identical copies count one by one."""
+    return sum(factor.value is None for factor in factors)

@@ -1,17 +1,15 @@
 """A report in words."""
 
-import textwrap
 from collections.abc import Sequence
 from math import prod
 
 import numpy as np
 
-from polytomo.files.arrays import ComplexArray
-from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.lab.reporting.findings import Findings, group_name, model_name
+from polytomo.lab.reporting.printing import MATRICES, estimate_lines, fixed, matrix_lines, wrapped
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.operators import bloch_vector
-from polytomo.tomography.unknown import MAX_ENTRIES, RANK_ONE_PRIORS
+from polytomo.tomography.unknown import MAX_ENTRIES, RANK_ONE_PRIORS, unknown_copies
 
 _SOURCES = {
     "direct": "direct route",
@@ -21,13 +19,7 @@ _SOURCES = {
     "mle": "maximum likelihood",
     "convex": "convexity",
 }
-_MATRICES = {"state": "density matrix", "detector": "effects", "process": "Choi matrix (output x input, trace d)"}
 _ERRORS = {"fisher": "the Fisher information", "bootstrap": "a bootstrap"}
-_LARGEST_SHOWN = 8
-
-
-def _wrapped(text: str, first: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=first, subsequent_indent=" " * len(first), break_on_hyphens=False)
 
 
 def preamble(report: Findings, notes: Sequence[str]) -> str:
@@ -46,7 +38,7 @@ def preamble(report: Findings, notes: Sequence[str]) -> str:
         of = {"process": ", of the Choi matrices over their traces", "detector": ", of the effects over d"}
         lines.append(f"Fidelity: the squared form, (Tr √(√σ ρ √σ))²{of.get(experiment.kind, '')}.")
     if notes:
-        lines += ["How the counts were read:", *(_wrapped(note, "  - ") for note in notes)]
+        lines += ["How the counts were read:", *(wrapped(note, "  - ") for note in notes)]
     return "\n".join(lines)
 
 
@@ -54,7 +46,7 @@ def _estimator(report: Findings) -> str:
     fit = report.fit
     weighted = not np.all(fit.weights[fit.data.used] == 1)
     cost = f"the {'weighted ' * weighted}sum of (observed frequency - model probability)^2"
-    several = fit.experiment.marginal and sum(factor.value is None for factor in fit.experiment.factors) > 1
+    several = fit.experiment.marginal and unknown_copies(fit.experiment.factors) > 1
     where = ", over each unknown's marginal counts" if several else ""
     return f"Estimator: {report.estimator}.\nCost: {cost}{where}."
 
@@ -63,34 +55,34 @@ def findings(report: Findings, said: Sequence[str], estimator: str | None = None
     """One group's result. The notes in `said` have been printed already, and so has the `estimator`, if given."""
     fit = report.fit
     lines = [f"== {group_name(report.group)} =="] if report.group else []
-    lines += [_wrapped(note, "  - ") for note in report.notes if note not in said]
-    lines += [_wrapped(warning, "WARNING: ") for warning in report.warnings]
+    lines += [wrapped(note, "  - ") for note in report.notes if note not in said]
+    lines += [wrapped(warning, "WARNING: ") for warning in report.warnings]
     if estimator not in (None, report.estimator):
         lines.append(_estimator(report))
-    lines.append(_wrapped(_verdict(report)))
+    lines.append(wrapped(_verdict(report)))
     bound = f"lower bound {fit.lower_bound:.6e}" if np.isfinite(fit.lower_bound) else "no lower bound"
     if fit.source == "mle":
         bound = "which the likelihood does not minimize"
     lines.append(f"  cost {fit.cost:.6e}, {bound} ({_SOURCES.get(fit.source, fit.source)})")
-    lines += [_wrapped(sentence) for sentence in (_goodness(report), *_gaps(report), *map(_flagged, report.cautions))]
+    lines += [wrapped(sentence) for sentence in (_goodness(report), *_gaps(report), *map(_flagged, report.cautions))]
     if fit.rate is not None:
         lines.append(f"Fitted rate: {fit.rate:.6g} counts for a projector that passes everything.")
     for estimate in report.estimates:
-        lines += _estimate(estimate)
+        lines += estimate_lines(estimate)
     for number, optimum in enumerate(fit.rivals, 2):
         for estimate, matrix in zip(report.estimates, optimum.values()):
             label = f"Optimum {number}" if number <= len(fit.optima) else f"Rival {number - len(fit.optima)}"
             title = f"{label}, {estimate.name}"
             if matrix.shape == (2, 2):
-                lines.append(f"{title}: Bloch vector ({', '.join(_fixed(x, 5) for x in bloch_vector(matrix))})")
+                lines.append(f"{title}: Bloch vector ({', '.join(fixed(x, 5) for x in bloch_vector(matrix))})")
             else:
-                lines += [f"{title}:", *_matrix(matrix, _MATRICES[estimate.kind])]
+                lines += [f"{title}:", *matrix_lines(matrix, MATRICES[estimate.kind])]
     if report.linear_inversion is not None:
         lines.append("Linear inversion of the whole system, which need not be physical:")
-        lines += _matrix(report.linear_inversion, "matrix")
+        lines += matrix_lines(report.linear_inversion, "matrix")
         if report.linear_inversion.ndim == 2:
             eigenvalues = np.linalg.eigvalsh(report.linear_inversion)[::-1]
-            lines.append(_wrapped("eigenvalues " + ", ".join(_fixed(value, 4) for value in eigenvalues), "  "))
+            lines.append(wrapped("eigenvalues " + ", ".join(fixed(value, 4) for value in eigenvalues), "  "))
     return "\n".join(lines)
 
 
@@ -106,7 +98,7 @@ def closing(reports: Sequence[Findings]) -> str:
         if names := [" ".join(map(str, report.group.values())) for report in reports if test(report)]:
             which = "all" if len(names) == len(reports) else f"{', '.join(reports[0].group)} = {listing(names, 12)}"
             text += f" {what}: {which}."
-    return _wrapped(text)
+    return wrapped(text)
 
 
 def _verdict(report: Findings) -> str:
@@ -153,61 +145,3 @@ def _gaps(report: Findings) -> list[str]:
     if report.left_out:
         sentences.append(f"Left out, with no shots: {listing([f'({name})' for name in report.left_out], 12)}.")
     return sentences
-
-
-def _estimate(estimate: Reconstruction) -> list[str]:
-    lines, texts = [f"{estimate.name}:"], {name: str(quantity) for name, quantity in estimate.quantities.items()}
-    if "X" in texts:
-        lines.append("  Bloch vector  " + ",  ".join(f"{axis} = {texts.pop(axis)}" for axis in "XYZ"))
-    elif "outcome 0 I" in texts:
-        outcomes = [f"outcome {outcome}" for outcome in range(len(estimate.matrix))]
-        lines += _grid(
-            "effects, as coefficients of", {o: [texts.pop(f"{o} {axis}") for axis in "IXYZ"] for o in outcomes}
-        )
-    elif "I from I" in texts:
-        rows = {f"to {out}": [texts.pop(f"{out} from {into}") for into in "IXYZ"] for out in "IXYZ"}
-        lines += _grid("Pauli transfer matrix, from", rows)
-    spectrum = [texts.pop(name) for name in list(texts) if name.startswith("eigenvalue")]
-    turn = [texts.pop(name) for name in ("angle", "axis X", "axis Y", "axis Z") if name in texts]
-    titles = {"entropy": "entropy in bits", "fidelity": "process " * (estimate.kind == "process") + "fidelity"}
-    for name, text in texts.items():
-        quantity, name = estimate.quantities[name], titles.get(name, name)
-        interval = quantity.error and np.isfinite(quantity.error) and quantity.low is not None
-        lines.append(f"  {name} {text}" + (f"  (95%: {quantity.low:.4f} to {quantity.high:.4f})" if interval else ""))
-    if spectrum:
-        title = "  largest eigenvalues " if len(spectrum) < len(estimate.matrix) else "  eigenvalues "
-        lines.append(_wrapped(",  ".join(text.replace(" ", "\xa0") for text in spectrum), title).replace("\xa0", " "))
-    if "outcome 0 I" not in estimate.quantities:
-        lines += _matrix(estimate.matrix, _MATRICES[estimate.kind] + _spread(estimate.error))
-    if estimate.unitary is not None:
-        lines += _matrix(estimate.unitary, "nearest unitary, up to a phase" + _spread(estimate.unitary_error))
-    if turn:
-        lines.append(f"  It turns by {turn[0]} rad about ({', '.join(turn[1:])}).")
-    return lines
-
-
-def _spread(error: ComplexArray | None) -> str:
-    errors = np.empty(0) if error is None else np.array([error.real, error.imag])
-    if not errors.any():
-        return ""
-    return f", each entry to ± {errors.max():.2g} or better" if np.isfinite(errors).all() else ", in part undetermined"
-
-
-def _grid(title: str, rows: dict[str, list[str]]) -> list[str]:
-    table = {"": list("IXYZ")} | rows
-    widths = [3 + max(map(len, column)) for column in zip(*table.values())]
-    return [f"  {title}", *(f"    {name:9}" + "".join(map(str.rjust, row, widths)) for name, row in table.items())]
-
-
-def _fixed(value: float, digits: int) -> str:
-    return f"{round(value, digits) + 0:.{digits}f}"
-
-
-def _matrix(matrix: ComplexArray, title: str) -> list[str]:
-    if matrix.shape[-1] > _LARGEST_SHOWN or matrix.size > 16 * _LARGEST_SHOWN**2:
-        return [f"  {title}: {' x '.join(map(str, matrix.shape))}; see --json, --output or --plot"]
-    if matrix.ndim > 2:
-        parts = matrix.reshape(-1, *matrix.shape[-2:])
-        return [f"  {title}", *(line for k, part in enumerate(parts) for line in _matrix(part, f"outcome {k}"))]
-    rounded = matrix.round(4) + 0j
-    return [f"  {title}", *("   " + " ".join(f"{z.real + 0: .4f}{z.imag + 0:+.4f}i" for z in row) for row in rounded)]
