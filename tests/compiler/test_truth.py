@@ -1,5 +1,6 @@
 """Problems on which floating point misleads: each gets its right answer or an honest one, alone and in families."""
 
+import json
 import math
 from fractions import Fraction
 
@@ -271,3 +272,39 @@ def test_integers_tie_only_if_their_values_are_equal():
     m, n = sp.symbols("m n", integer=True)
     result = pt.minimize(10**15 * n + m**2, [n >= 0, n <= 2, m >= 0, m <= 2])
     assert result.minimizers == [{m: 0, n: 0}] and result.unique is not False
+
+
+def test_a_tiny_product_is_not_lost_to_the_maximum():
+    assert_certified(pt.minimize(x**2 + y**2, [sp.Eq(x * y, 1e-8), x**2 + y**2 <= 1]), R(2, 10**8))
+
+
+def test_badly_scaled_problems_are_certified():
+    assert_certified(pt.minimize(x, [x >= 0, pt.psd([[10**8, 1], [1, x / 10**8]])]), 1)
+    steep = x**10 / 1000 + 9 * x**9 - 6 * x**8 - 2 * x**7 - 9 * x**6 - 2 * x**4 + 3 * x**3 - 4 * x**2 - 6 * x + 8
+    assert_certified(pt.minimize(steep), least_value(steep))
+
+
+@pytest.mark.parametrize("name", ["cheapest_box", "pear_curve", "two_hyperbolas"])
+def test_good_points_of_unbounded_sets_are_found(shared, name):
+    entries = json.loads((shared / "problems" / "noncompact.json").read_text())
+    (entry,) = (entry for entry in entries if entry["name"] == name)
+    constraints = [sp.sympify(g) >= 0 for g in entry["inequalities"]]
+    constraints += [sp.Eq(sp.sympify(h), 0) for h in entry["equalities"]]
+    result = pt.minimize(sp.sympify(entry["objective"]), constraints, time_limit=3)
+    assert result.value == pytest.approx(entry["optimum"], rel=1e-9)
+
+
+class Reached(Exception):
+    """Ends a solve once its progress shows the value that is wanted."""
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("D4 Degree 2 Hierarchy Opti 3", "-0.086419"), ("pglib_opf_case57_ieee", "37589.3")]
+)
+def test_good_points_of_large_problems_are_found(shared, name, value):
+    def watch(message):
+        if f"best value {value}" in message:
+            raise Reached
+
+    with pytest.raises(Reached):
+        pt.read_problem(shared / "problems" / "poema" / f"{name}.json").solve(progress=watch, time_limit=120)

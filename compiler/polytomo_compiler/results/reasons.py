@@ -17,7 +17,7 @@ _ROUTES = {
     "squares": "The objective, a constant plus squares,",
     "direct": "A positive definite Gram matrix at the best point",
     "hierarchy": "The relaxation of order {order}",
-    "branch": "Branch and bound, with {nodes:,} nodes,",
+    "branch": "Branch and bound, with a tree of size {nodes:,},",
 }
 
 
@@ -77,7 +77,7 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
     if unbounded and search.ledger.bound is None and (log.attempts or search.nodes):
         late = ", and the time limit was reached" if is_late else ""
         return f"no finite range is known for {unbounded}{late}; if the problem is not unbounded, give them bounds"
-    lacking = f", or give bounds for {unbounded}" if unbounded else ""
+    lacking = f"; bounds for {unbounded}, which have no finite range, would help" if unbounded else ""
     if is_late:
         verb = "was reached" if ending.limit or not search.limits.seconds_left > 1 else "is too short for the next step"
         return f"the time limit of {search.limits.seconds:g} s {verb}; give a larger time_limit{lacking}"
