@@ -62,9 +62,8 @@ def noncompact_row():
         found += result.value is not None and abs(result.value - entry["optimum"]) <= 1e-6 * max(1, abs(result.value))
         still_open += [f"`{entry['name']}`"] * (result.status != "certified")
         total += seconds
-    verdict = (
-        f"{len(entries) - len(still_open)} certified, {found} values found; open: {', '.join(still_open) or 'none'}"
-    )
+    verdict = f"{len(entries) - len(still_open)} certified, {found} values found"
+    verdict += f"; open: {', '.join(still_open)}" if still_open else ""
     return [f"The {len(entries)} of `noncompact.json`", verdict, f"{total:.1f} s in all"]
 
 

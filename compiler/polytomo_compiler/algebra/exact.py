@@ -70,6 +70,7 @@ def substitute(polynomial: Polynomial, images: Mapping[int, Polynomial]) -> Poly
         else:
             total[()] = coefficient
     for variable, tail in tails.items():
+        limits.check()
         add_to(total, multiply(images[variable], tail if len(tail) == 1 and () in tail else substitute(tail, images)))
     return total
 

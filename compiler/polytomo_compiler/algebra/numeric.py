@@ -13,10 +13,12 @@ from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 Matrix = Any  # a NumPy array where that is small enough, else a SciPy sparse array
 
+_TERM_SECONDS = 3e-6  # to round and sort one
 _DENSE_VARIABLES = 150
 _DENSE_ENTRIES = 100_000
 
@@ -141,6 +143,7 @@ class Polynomials:
     @classmethod
     def from_exact(cls, polynomials: Sequence[Polynomial], variables: int) -> "Polynomials":
         terms = [monomial for polynomial in polynomials for monomial in polynomial]
+        limits.require(_TERM_SECONDS * len(terms), 0)
         monomials, (columns,) = mono.unique(mono.to_array([(), *terms]))
         entries = np.array([rounded(value) for polynomial in polynomials for value in polynomial.values()], dtype=float)
         rows = np.repeat(np.arange(len(polynomials)), [len(polynomial) for polynomial in polynomials])

@@ -55,7 +55,7 @@ class Relaxer:
             solvers = solvers or sorted(solvers_for(self.search, assembly), key=self._failing.__contains__)
             outcome = attempt(self.search, self.task.compiled.reduction, prepared.plan, assembly, solvers[0])
             self._absorb(outcome)
-            if self._is_conclusive(outcome):
+            if self._is_conclusive(outcome) or self.search.limits.seconds_left <= 0:
                 return
             if self._has_failed(outcome) and solvers[1:]:
                 self._failing.add(solvers[0])

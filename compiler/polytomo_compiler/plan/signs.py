@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import IntArray
 
 
@@ -19,6 +20,7 @@ def find_flips(monomials: Iterable[Monomial], variables: int) -> list[list[int]]
     pivots: dict[int, frozenset[int]] = {}
     parities = {frozenset(v for v in monomial if monomial.count(v) % 2) for monomial in monomials}
     for odd in sorted(parities, key=len):
+        limits.check()
         while odd and max(odd) in pivots:
             odd ^= pivots[max(odd)]
         if odd:
