@@ -1,17 +1,15 @@
 """Vectors of polynomials in floating point: values, derivatives and Taylor shifts."""
 
-import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
+from polytomo_compiler.algebra.divisors import divisions, divisor_count
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
@@ -85,24 +83,17 @@ class Table:
 
     @cached_property
     def divisor_count(self) -> int:
-        return sum(math.prod(power + 1 for power in Counter(monomial).values()) for monomial in self.tuples)
+        return sum(map(divisor_count, self.tuples))
 
     @cached_property
     def _taylor(self) -> tuple["Table", IntArray, IntArray, FloatArray, IntArray]:
         sources, divisors, binomials, rest = [], [], [], []
         for row, monomial in enumerate(self.tuples):
-            choices = [
-                [
-                    ((variable,) * kept, (variable,) * (power - kept), math.comb(power, kept))
-                    for kept in range(power + 1)
-                ]
-                for variable, power in Counter(monomial).items()
-            ]
-            for choice in product(*choices):
+            for divisor, cofactor, binomial in divisions(monomial):
                 sources.append(row)
-                divisors.append(sum((part[0] for part in choice), ()))
-                rest.append(sum((part[1] for part in choice), ()))
-                binomials.append(float(math.prod(part[2] for part in choice)))
+                divisors.append(divisor)
+                rest.append(cofactor)
+                binomials.append(float(binomial))
         closed, (targets,) = mono.unique(mono.to_array(divisors))
         table = self if len(closed) == len(self) else Table(closed, self.variables)
         return table, np.array(sources), targets, np.array(binomials), mono.to_array(rest)
@@ -160,6 +151,10 @@ class Polynomials:
 
     def values(self, point: FloatArray) -> FloatArray:
         return self.matrix.dot(mono.values(self.table.monomials, point))
+
+    def values_at(self, points: FloatArray) -> FloatArray:
+        """Return one column for each row of `points`."""
+        return self.matrix @ mono.values_at(self.table.monomials, points)
 
     def magnitudes(self, point: FloatArray) -> FloatArray:
         """Return the sums of the terms' absolute values, which measure the rounding error of `values`."""

@@ -28,6 +28,11 @@ class Constraint:
     def side(self) -> int:
         return round(len(self.entries) ** 0.5)
 
+    @property
+    def matrix(self) -> list[list[Polynomial]]:
+        side = self.side
+        return [list(self.entries[row * side : (row + 1) * side]) for row in range(side)]
+
     @cached_property
     def support(self) -> set[Monomial]:
         return {monomial for entry in self.entries for monomial in entry}

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polytomo_compiler.algebra.divisors import divisions
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.branch.box import EPSILON
-from polytomo_compiler.branch.products import Menu, divisions, times
+from polytomo_compiler.branch.products import Menu, times
 from polytomo_compiler.branch.shift import Columns, Shift, padded
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.checker.tree import Product

@@ -15,6 +15,7 @@ import networkx as nx
 import numpy as np
 
 from polytomo_compiler.algebra import exact
+from polytomo_compiler.algebra.divisors import divisions, divisor_count
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.checker.tree import Product
@@ -29,24 +30,6 @@ _MOST_ENTRIES = 60_000  # in each family of optional rows, all of which are comp
 _NEW = 5  # a linear equality times a variable may bring so many new monomials for each that is already there
 _BINOMIAL_SIZE = 300  # what the square of a binomial counts for: it is short, but is in every first relaxation
 _LARGEST_FORM = 50  # variables in a quadratic form that is split into squares
-
-
-def divisor_count(monomial: Monomial) -> int:
-    return math.prod(power + 1 for power in Counter(monomial).values())
-
-
-def divisions(monomial: Monomial) -> Iterator[tuple[Monomial, Monomial, int]]:
-    """Yield each way to write a monomial as a product of two, with its binomial coefficient."""
-    if len(monomial) == 1:
-        yield from [((), monomial, 1), (monomial, (), 1)]
-        return
-    choices = [
-        [((i,) * kept, (i,) * (power - kept), math.comb(power, kept)) for kept in range(power + 1)]
-        for i, power in Counter(monomial).items()
-    ]
-    for choice in product(*choices):
-        first, second, binomials = zip(((), (), 1), *choice)
-        yield sum(first, ()), sum(second, ()), math.prod(binomials)
 
 
 def times(first: Monomial, second: Monomial) -> Monomial:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from polytomo_compiler.algebra.divisors import divisions
 from polytomo_compiler.algebra.exact import ZERO, Monomial, Polynomial, rounded
 from polytomo_compiler.branch.box import EPSILON, Box
-from polytomo_compiler.branch.products import divisions
 from polytomo_compiler.checker.algebra import nearest
 from polytomo_compiler.checker.sums import Local
 from polytomo_compiler.support import limits

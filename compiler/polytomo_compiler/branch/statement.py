@@ -41,7 +41,4 @@ class Statement:
 
     @cached_property
     def for_checker(self) -> list[proof.Constraint]:
-        return [
-            proof.Constraint(c.kind, [list(c.entries[row * c.side : (row + 1) * c.side]) for row in range(c.side)])
-            for c in self.constraints
-        ]
+        return [proof.Constraint(c.kind, c.matrix) for c in self.constraints]

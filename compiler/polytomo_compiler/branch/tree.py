@@ -6,6 +6,7 @@ moment relaxations starts from the first one's root box, and whichever has the h
 
 import math
 
+from polytomo_compiler.algebra.divisors import divisor_count
 from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.branch import moments
@@ -15,7 +16,6 @@ from polytomo_compiler.branch.front import Front
 from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.linear import Simplex
 from polytomo_compiler.branch.pool import Pool
-from polytomo_compiler.branch.products import divisor_count
 from polytomo_compiler.branch.proof import TreeProof
 from polytomo_compiler.branch.propagation import declared_ranges
 from polytomo_compiler.branch.scout import Scout
@@ -41,7 +41,7 @@ def setup_seconds(program: Program) -> float:
 class Tree:
     """The program's variables are the user's own. `memory` is in bytes."""
 
-    def __init__(self, program: Program, host: Host, memory: float = 4e9) -> None:
+    def __init__(self, program: Program, host: Host, memory: float) -> None:
         self._statement, self._host, self._memory = Statement(program), host, memory
         self.work = Work()
         self._scout = Scout(self._statement, host, self.work)

@@ -1,5 +1,6 @@
 """What every certificate opens with: its format, its claim and its problem, in exact numbers."""
 
+from collections.abc import Callable
 from typing import Any
 
 from flint import fmpq
@@ -22,7 +23,7 @@ def heading(
             **({"integers": sorted(program.integers)} if program.integers else {}),
             "sense": "maximize" if maximize else "minimize",
             **({} if objective is None else {"objective": objective}),
-            "constraints": [_constraint(constraint) for constraint in stated],
+            "constraints": [constraint_data(constraint, _polynomial) for constraint in stated],
         },
     }
 
@@ -43,8 +44,7 @@ def _polynomial(polynomial: Polynomial) -> list[Any]:
     return [[list(monomial), number(value)] for monomial, value in sorted(polynomial.items())]
 
 
-def _constraint(constraint: Constraint) -> dict[str, Any]:
-    entries, side = [_polynomial(entry) for entry in constraint.entries], constraint.side
+def constraint_data(constraint: Constraint, written: Callable[[Polynomial], list[Any]]) -> dict[str, Any]:
     if constraint.kind == "psd":
-        return {"kind": "psd", "matrix": [entries[row * side : (row + 1) * side] for row in range(side)]}
-    return {"kind": constraint.kind, "polynomial": entries[0]}
+        return {"kind": "psd", "matrix": [list(map(written, row)) for row in constraint.matrix]}
+    return {"kind": constraint.kind, "polynomial": written(constraint.entries[0])}

@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.reduce.ranges import real_roots
 from polytomo_compiler.reduce.system import System
@@ -26,12 +25,10 @@ def best_of_all(program: Program, system: System) -> FloatArray:
     if not 0 < len(choices) == system.variables or not 0 < count <= _MAX_WORK / monomials:
         return np.zeros((0, system.variables))
     points = system.frame.inward(np.array(list(product(*(choices[v] for v in range(system.variables))))))
-    rows = system.rows.matrix @ mono.values_at(system.rows.table.monomials, points)
+    rows = system.rows.values_at(points)
     values = rows[0]
     if system.squares is not None:
-        values = values + np.sum(
-            (system.squares.matrix @ mono.values_at(system.squares.table.monomials, points)) ** 2, axis=0
-        )
+        values = values + np.sum(system.squares.values_at(points) ** 2, axis=0)
     inequalities, equalities = np.split(rows[1:], np.cumsum([system.inequalities, system.equalities]))[:2]
     feasible = np.all(inequalities >= -_NEAR, axis=0) & np.all(np.abs(equalities) <= _NEAR, axis=0)
     for batch in system.matrix_batches:

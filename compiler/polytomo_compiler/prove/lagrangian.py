@@ -38,9 +38,7 @@ def dips_below(system: System, point: FloatArray, kkt: FloatArray, level: float)
         monomials = mono.values_at(system.rows.table.monomials, point + steps)
         values = weights @ monomials + 1e-12 * np.abs(weights) @ np.abs(monomials)
         if system.squares is not None:
-            values += np.sum(
-                (system.squares.matrix @ mono.values_at(system.squares.table.monomials, point + steps)) ** 2, axis=0
-            )
+            values += np.sum(system.squares.values_at(point + steps) ** 2, axis=0)
     return bool(np.any(values < level))
 
 

@@ -66,10 +66,8 @@ class System:
         """Whether the objective is a constant plus its squares."""
         return not self._polynomial_size
 
-    def with_data(self, data: Squares | None) -> "System":
+    def with_data(self, data: Squares) -> "System":
         """Return this system with a least-squares cost that is given in the variables x."""
-        if data is None:
-            return self
         system = copy(self)
         system.squares = data if self.frame.is_identity else data.moved(self.frame.center, self.frame.scale)
         for name in ("size", "objective_terms"):

@@ -78,10 +78,7 @@ class Compiled:
     @cached_property
     def checked_constraints(self) -> list[CheckedConstraint]:
         """The user's constraints, as the exact checker takes them."""
-        return [
-            CheckedConstraint(c.kind, [list(c.entries[row * c.side : (row + 1) * c.side]) for row in range(c.side)])
-            for c in self.reduction.original.constraints
-        ]
+        return [CheckedConstraint(c.kind, c.matrix) for c in self.reduction.original.constraints]
 
     @cached_property
     def flips(self) -> list[list[int]]:

@@ -1,8 +1,8 @@
 """The options of a solve, checked once."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,11 +35,7 @@ class Options:
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Options":
-        if unknown := given.keys() - cls.__dataclass_fields__.keys():
-            raise InputError(
-                f"unknown option {min(unknown)!r}; the options are {', '.join(f.name for f in fields(cls))}"
-            )
-        return cls(**{name: value for name, value in given.items() if value is not None})
+        return cls(**stated_options(given, cls.__dataclass_fields__))
 
     def limits(self, started: float) -> Limits:
         """Whoever names an order wants that relaxation, however long it takes."""
@@ -52,12 +48,9 @@ class Options:
         if self.order != "auto":
             require_count("order", self.order)
         require_count("max_minimizers", self.max_minimizers)
-        if self.solver != "auto" and (reason := refusal(str(self.solver))):
-            raise InputError(reason)
+        require_solver(self.solver)
         for name in ("tolerance", "absolute_tolerance", "time_limit", "memory_limit", "max_size"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, (float, Real)) and float(value) >= 0):
-                raise InputError(f"{name} must be a number that is not negative, not {value!r}")
+            require_amount(name, getattr(self, name))
         if isinstance(self.starts, Mapping) or not isinstance(self.starts, Iterable):
             raise InputError(f"starts must be a list of points, such as [{{x: 1, y: 2}}], not {self.starts!r}")
         if not self.tolerance < 1 or self.absolute_tolerance == math.inf:
@@ -66,11 +59,28 @@ class Options:
             raise InputError(f"progress must be True, False or a function of one message, not {self.progress!r}")
 
 
-def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
+def stated_options(given: dict[str, Any], known: Collection[str], also: Sequence[str] = ()) -> dict[str, Any]:
+    """Leave out those that are None. `also` names the options that the caller has taken out already."""
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(f"unknown option {min(unknown)!r}; the options are {', '.join([*also, *known])}")
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def require_solver(solver: object) -> None:
+    if solver != "auto" and (reason := refusal(str(solver))):
+        raise InputError(reason)
+
+
+def require_amount(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, (float, Real)) and float(value) >= 0):
+        raise InputError(f"{name} must be a number that is not negative, not {value!r}")
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def require_count(name: str, value: Any) -> None:
+def require_count(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < 1:
         raise InputError(f"{name} must be a positive whole number, not {value!r}")

@@ -7,11 +7,8 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
+from polytomo_compiler.certificates.symbolic import rational
 from polytomo_compiler.checker.sos import Claim, Squares
-
-
-def number(value: fmpq) -> sp.Rational:
-    return sp.Rational(int(value.p), int(value.q))
 
 
 def weighted_squares(claim: Claim, variables: Sequence[sp.Expr]) -> list[sp.Expr | sp.Matrix]:
@@ -21,7 +18,7 @@ def weighted_squares(claim: Claim, variables: Sequence[sp.Expr]) -> list[sp.Expr
     inward = {i: exact.add_to({(i,): 1 / scale}, {(): -center / scale}) for i, (center, scale) in frame}
 
     def shown(polynomial: Polynomial) -> sp.Expr:
-        return sp.Add(*(sp.Mul(number(value), *(variables[i] for i in m)) for m, value in polynomial.items()))
+        return sp.Add(*(sp.Mul(rational(value), *(variables[i] for i in m)) for m, value in polynomial.items()))
 
     def along(polynomial: Polynomial, *directions: int) -> sp.Expr:
         """Return the coefficient of the y in those directions, in the user's variables."""
@@ -39,7 +36,7 @@ def weighted_squares(claim: Claim, variables: Sequence[sp.Expr]) -> list[sp.Expr
                 square = root.T * sp.Matrix([list(map(shown, row)) for row in matrix]) * root
             else:
                 square = (root.T * root).applyfunc(lambda entry: _product(factor, entry))  # noqa: B023
-            terms.append(square.applyfunc(lambda entry: _product(number(weight), entry)))  # noqa: B023
+            terms.append(square.applyfunc(lambda entry: _product(rational(weight), entry)))  # noqa: B023
     for k, multiplier in claim.multipliers:
         equality = shown(claim.on[k].matrix[0][0])
         entries = [[along(multiplier, p, q) / (1 + (p != q)) for q in range(side)] for p in range(side)]

@@ -11,11 +11,11 @@ import sympy as sp
 
 from polytomo_compiler.algebra.exact import rounded
 from polytomo_compiler.certificates.solution import SOSCertificate
+from polytomo_compiler.certificates.symbolic import rational
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables
-from polytomo_compiler.sos.decomposition import number
 from polytomo_compiler.sos.options import Options
 from polytomo_compiler.sos.rungs import Rung, Rungs
 from polytomo_compiler.sos.scaling import scaled
@@ -23,7 +23,6 @@ from polytomo_compiler.sos.solution import SOSSolution
 from polytomo_compiler.sos.solving import Found, Solving
 from polytomo_compiler.sos.statement import Statement
 from polytomo_compiler.sos.symbols import as_symbols
-from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.support.writing import replacing
 from polytomo_compiler.workbench.handover import check_export_path
 from polytomo_solvers.formats import statement as formats
@@ -75,11 +74,11 @@ class SOSProgram:
         """
         started = time.monotonic()
         solving = self._solving(values, options)
-        with _limits(solving.options, started).in_force():
+        with solving.options.limits(started).in_force():
             found = solving.run()
             is_unbounded = solving.seems_unbounded and _has_ray(solving)
         rung = found.rung if found else solving.last
-        numbers = list(map(number, self._statement.numbers(values)))
+        numbers = list(map(rational, self._statement.numbers(values)))
         slots = zip(self.parameters, Variables.of(self.parameters).slots)
         solution = SOSSolution(
             "no_solution" if found is None else "unbounded" if is_unbounded else "certified",
@@ -107,7 +106,7 @@ class SOSProgram:
         rungs = list(islice(solving.rungs, 2))
         if not rungs:
             raise solving.rungs.refusal or AssertionError
-        with _limits(solving.options, time.monotonic()).in_force():
+        with solving.options.limits(time.monotonic()).in_force():
             found = solving.run() if len(rungs) > 1 else None
         with replacing(path) as scratch:
             export(_exported(solving, found.rung if found else rungs[0]), scratch, suffix, compact=compact)
@@ -117,10 +116,6 @@ class SOSProgram:
         model = self._statement.model(self._statement.numbers(values))
         restated = scaled(model)
         return Solving(model, restated, Rungs(restated.model, options, self._planners), options)
-
-
-def _limits(options: Options, started: float) -> Limits:
-    return Limits(options.time_limit, 1e9 * options.memory_limit, started)
 
 
 def _has_ray(solving: Solving) -> bool:

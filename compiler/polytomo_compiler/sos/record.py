@@ -7,6 +7,7 @@ from flint import fmpq
 
 from polytomo_compiler.algebra.exact import ZERO, Polynomial, rational
 from polytomo_compiler.algebra.program import Constraint
+from polytomo_compiler.certificates.heading import constraint_data
 from polytomo_compiler.checker.sos import FORMAT, VERSION
 from polytomo_compiler.sos.building import Built
 from polytomo_compiler.sos.model import CONSTANT, Model, Requirement
@@ -67,18 +68,11 @@ def _stated(requirement: Requirement) -> dict[str, Any]:
     return {
         "given": requirement.given,
         "variables": list(requirement.names),
-        **_constraint(Constraint(kind, tuple(entries))),  # type: ignore[arg-type]
-        "on": [_constraint(constraint) for constraint in requirement.on],
+        **constraint_data(Constraint(kind, tuple(entries)), _polynomial),  # type: ignore[arg-type]
+        "on": [constraint_data(constraint, _polynomial) for constraint in requirement.on],
         "terms": [],
         "multipliers": [],
     }
-
-
-def _constraint(constraint: Constraint) -> dict[str, Any]:
-    entries, side = list(map(_polynomial, constraint.entries)), constraint.side
-    if constraint.kind != "psd":
-        return {"kind": constraint.kind, "polynomial": entries[0]}
-    return {"kind": "psd", "matrix": [entries[row * side : (row + 1) * side] for row in range(side)]}
 
 
 def _polynomial(polynomial: Polynomial) -> list[Any]:
