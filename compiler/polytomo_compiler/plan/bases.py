@@ -12,7 +12,7 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.reduce.system import System
 from polytomo_compiler.support import limits
 from polytomo_solvers.budget import Budget
-from polytomo_solvers.presolve import echelon
+from polytomo_solvers.elimination import echelon
 from polytomo_solvers.sdp import IntArray
 
 _MANY_MONOMIALS = 100_000

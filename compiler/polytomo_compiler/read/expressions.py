@@ -17,6 +17,7 @@ from polytomo_compiler.support import limits
 
 MAX_DEGREE = 200
 _TRACE_OF_ROUNDING = fmpq(1, 10**40)
+_ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such
 _SUSPECT = fmpq(1, 10**20)  # only a term this small is worth the work of asking whether it is such a trace
 
 
@@ -57,6 +58,13 @@ class ExpressionReader:
             return polynomial
         sizes = self._magnitude(sp.Add(*sources, evaluate=False))
         return {m: value for m, value in polynomial.items() if abs(value) > _TRACE_OF_ROUNDING * sizes.get(m, 0)}
+
+    def is_negligible(self, part: Polynomial, beside: Polynomial) -> bool:
+        """Whether `part` is zero, or no more than the rounding of the floats that have been read."""
+        if not part or not self.has_floats:
+            return not part
+        size = exact.largest_coefficient(beside)
+        return all(abs(value) <= _ASYMMETRY * size for value in part.values())
 
     def _magnitude(self, node: Any) -> Polynomial:
         """Return the polynomial that `node` would be if nothing in it could cancel."""

@@ -17,88 +17,12 @@ from flint import fmpq_poly
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial, rounded
 from polytomo_compiler.algebra.program import Constraint
+from polytomo_compiler.reduce.intervals import Interval, intersected, maximum, power, solutions, sum_above, times
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
-Interval = tuple[float, float]
-
 _SWEEPS = 20
 _MAX_ROOTS = 40
-_SLACK = 1e-14
-_NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
-_LEAST = 1e-250  # a smaller product may have lost its digits
-_FAR = 1e60  # a bound past this is of no use, and its powers would overflow
-
-
-def _up(*terms: float) -> float:
-    """Return a number no smaller than the sum of terms that each carry a few roundings."""
-    return math.fsum(terms) + _SLACK * math.fsum(map(abs, terms)) if all(map(math.isfinite, terms)) else math.inf
-
-
-def _around(product: float) -> tuple[float, ...]:
-    """Return the ends of what a product of nonzero floats can be, where it may have underflowed or overflowed."""
-    if abs(product) < _LEAST:
-        return 0.0, math.copysign(_LEAST, product)
-    return (product,) if math.isfinite(product) else (math.copysign(1 / _LEAST, product), product)
-
-
-def _times(left: Interval, right: Interval) -> Interval:
-    products = [end for a in left for b in right for end in (_around(a * b) if a and b else (0.0,))]
-    return min(products), max(products)
-
-
-def _power(interval: Interval, exponent: int) -> Interval:
-    ends = [end for base in interval for end in (_around(math.prod([base] * exponent)) if base else (0.0,))]
-    return 0.0 if exponent % 2 == 0 and interval[0] < 0 < interval[1] else min(ends), max(ends)
-
-
-def _radius(part: dict[int, float], constant: float = 0.0) -> float:
-    """Past this radius, a polynomial of even degree with a negative leading coefficient is negative."""
-    top = max(part)
-    if top % 2 or part[top] > 0:
-        return math.inf
-    ratios = [(abs(value) / -part[top]) ** (1 / (top - k)) for k, value in {0: constant, **part}.items() if k < top]
-    return max(ratios) * (1 if len(part) == 1 else 2) * (1 + 1e-12)
-
-
-def _maximum(part: dict[int, float], interval: Interval) -> float:
-    top = max(part)
-    if top == 2:
-        a, b = part[2], part.get(1, 0.0)
-        vertex = -b / (2 * a)
-        if a < 0 and interval[0] - _SLACK * abs(vertex) <= vertex <= interval[1] + _SLACK * abs(vertex):
-            return _up(-b * b / (4 * a))
-        return max(_up(a * x * x, b * x) if math.isfinite(x) else a * math.inf for x in interval)
-    bound = _up(*(_times((value, value), _power(interval, k))[1] for k, value in part.items()))
-    if math.isinf(bound) and (radius := _radius(part)) < _FAR:
-        low, high = (min(max(end, -radius), radius) for end in interval)
-        return max(0.0, _up(*(_times((value, value), _power((low, high), k))[1] for k, value in part.items())))
-    return bound
-
-
-def _solutions(part: dict[int, float], constant: float) -> Interval:
-    """Return an interval that holds every x with part(x) + constant ≥ 0."""
-    top = max(part)
-    if top == 1:
-        end = -constant / part[1]
-        return (-_up(-end), math.inf) if part[1] > 0 else (-math.inf, _up(end))
-    if top == 2 and part[2] < 0:
-        vertex = -part.get(1, 0.0) / (2 * part[2])
-        square = _up(vertex * vertex, -constant / part[2])
-        if square < 0:
-            return math.inf, -math.inf
-        return -_up(-vertex, math.sqrt(square)), _up(vertex, math.sqrt(square))
-    radius = _radius(part, max(constant, 0.0))
-    return -radius, radius
-
-
-def _met(interval: Interval, low: float, high: float) -> Interval:
-    low = low if abs(low) >= _NEAR else -_NEAR if low < 0 else 0.0
-    high = high if abs(high) >= _NEAR else _NEAR if high > 0 else 0.0
-    return (
-        max(interval[0], min(low, _FAR) if low > -_FAR else -math.inf),
-        min(interval[1], max(high, -_FAR) if high < _FAR else math.inf),
-    )
 
 
 class _Split:
@@ -116,33 +40,33 @@ class _Split:
                 self.mixed.append((value, monomial))
 
     def _uppers(self, ranges: list[Interval]) -> list[float]:
-        uppers = [_maximum(part, ranges[variable]) for variable, part in self.parts.items()]
+        uppers = [maximum(part, ranges[variable]) for variable, part in self.parts.items()]
         for value, monomial in self.mixed:
             term = (value, value)
             for variable, exponent in Counter(monomial).items():
-                term = _times(term, _power(ranges[variable], exponent))
+                term = times(term, power(ranges[variable], exponent))
             uppers.append(term[1])
         return [*uppers, self.constant]
 
     def upper(self, ranges: list[Interval]) -> float:
-        return _up(*self._uppers(ranges))
+        return sum_above(*self._uppers(ranges))
 
     def narrow(self, ranges: list[Interval], extra: float = 0.0) -> bool:
         """Narrow `ranges` by this polynomial + extra ≥ 0; return False if one becomes empty."""
         uppers = [*self._uppers(ranges), extra]
         unbounded = [place for place, upper in enumerate(uppers) if not math.isfinite(upper)]
-        total = _up(*(upper for upper in uppers if math.isfinite(upper)))
+        total = sum_above(*(upper for upper in uppers if math.isfinite(upper)))
         for place, (variable, part) in enumerate(self.parts.items()):
             if unbounded not in ([], [place]):
                 continue
             if len(self.parts) <= 3:  # a difference from the total would lose a small bound beside a large one
-                others = _up(*uppers[:place], *uppers[place + 1 :])
+                others = sum_above(*uppers[:place], *uppers[place + 1 :])
             else:
-                others = total if unbounded else _up(total, -uppers[place])
-            low, high = _solutions(part, others)
+                others = total if unbounded else sum_above(total, -uppers[place])
+            low, high = solutions(part, others)
             if low > high:
                 return False
-            ranges[variable] = _met(ranges[variable], low, high)
+            ranges[variable] = intersected(ranges[variable], low, high)
             if ranges[variable][0] > ranges[variable][1]:
                 return False
         return True
@@ -170,8 +94,8 @@ class _Quotient:
         above, below = ((-negated.upper(ranges), plain.upper(ranges)) for negated, plain in self.parts)
         if below[0] <= 0 <= below[1]:
             return True
-        low, high = _times(above, (1 / below[1], 1 / below[0]))
-        ranges[self.variable] = _met(ranges[self.variable], -_up(-low), _up(high))
+        low, high = times(above, (1 / below[1], 1 / below[0]))
+        ranges[self.variable] = intersected(ranges[self.variable], -sum_above(-low), sum_above(high))
         return ranges[self.variable][0] <= ranges[self.variable][1]
 
 
@@ -187,7 +111,7 @@ def real_roots(polynomial: Polynomial) -> list[Interval]:
         coefficients[len(monomial)] = value
     # FLINT isolates the roots rigorously, and gives the real ones an imaginary part of exactly zero.
     roots = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.is_zero()]
-    return [(-_up(-float(root.lower()), 1e-300), _up(float(root.upper()), 1e-300)) for root in roots]
+    return [(-sum_above(-float(root.lower()), 1e-300), sum_above(float(root.upper()), 1e-300)) for root in roots]
 
 
 def _hull(constraint: Constraint) -> Interval:
@@ -220,7 +144,7 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
             (variable,), (low, high) = constraint.variables, _hull(constraint)
             if low > high or max(low, ranges[variable][0]) > min(high, ranges[variable][1]):
                 return None
-            ranges[variable] = _met(ranges[variable], low, high)
+            ranges[variable] = intersected(ranges[variable], low, high)
     quotients = list(filter(None, map(_Quotient.of, constraints)))
     for _ in range(_SWEEPS):
         limits.check()
@@ -229,7 +153,7 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
             uppers = [max(corner.upper(ranges), 0.0) for corner in corners] if corners else [0.0, 0.0]
             if not all(map(math.isfinite, uppers)):
                 continue
-            if not split.narrow(ranges, _up(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))):
+            if not split.narrow(ranges, sum_above(math.sqrt(uppers[0]) * math.sqrt(uppers[1]))):
                 return None
         if not all(quotient.narrow(ranges) for quotient in quotients):
             return None

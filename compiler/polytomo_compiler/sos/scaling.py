@@ -14,8 +14,9 @@ from flint import fmpq
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
 from polytomo_compiler.plan.signs import find_flips
-from polytomo_compiler.reduce.frames import Frame, balanced_scale, half_widths, power_of_two
+from polytomo_compiler.reduce.frames import Frame, half_widths, power_of_two
 from polytomo_compiler.reduce.ranges import find_ranges
+from polytomo_compiler.reduce.scales import balanced_scale
 from polytomo_compiler.sos.model import CONSTANT, Model, Requirement
 
 _FAR = 2  # half-widths from the origin at which a range gets a centre of its own; a shift fills polynomials in
