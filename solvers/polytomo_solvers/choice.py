@@ -15,6 +15,7 @@ SOLVERS = ("cvxopt", "mosek", "qics", "clarabel", "scs")
 
 _QR_WORK = 1e9
 _QR_ENTRIES = 4e6
+_SLOWER, _QUICK_ANYWAY = 10, 5.0  # a fallback may take so many times the best solver, or so many seconds
 
 
 @cache
@@ -88,6 +89,6 @@ def ranked_solvers(sizes: Sequence[int], variables: int, memory: float = math.in
     """
     fitting = [solver for solver in SOLVERS if solver != "qics" and predicted_bytes(solver, sizes, variables) <= memory]
     seconds = {solver: predicted_seconds(solver, sizes, variables) for solver in fitting if solver != "mosek"}
-    limit = max(10 * min(seconds.values(), default=0.0), 5.0)
+    limit = max(_SLOWER * min(seconds.values(), default=0.0), _QUICK_ANYWAY)
     ranked = [solver for solver in sorted(seconds, key=seconds.__getitem__) if seconds[solver] <= limit]
     return ["mosek", *ranked] if "mosek" in fitting and not refusal("mosek") else ranked

@@ -13,7 +13,7 @@ Row = dict[int, float]
 CANCELLED = 1e-11  # an entry this small beside the terms that made it is a rounded zero
 _DOUBTFUL = 1e-5  # of a row: after many steps, rounding can leave this much
 _PIVOT_THRESHOLD = 0.2
-DENSE_LIMIT = 4_000_000
+DENSE_LIMIT = 4_000_000  # entries of a dense QR factorization
 DICT_BYTES = 200  # for an entry of a rule, with the lists and arrays that it is copied to
 
 

@@ -12,6 +12,7 @@ from polytomo_solvers.elimination import CANCELLED, DENSE_LIMIT, DICT_BYTES, ech
 from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
 
 _SPARSE_BYTES = 60  # for an entry of a sparse matrix, with its temporary copies
+_NEGATIVE = 1e-12  # of the largest eigenvalue: a constant block with one further below zero is infeasible
 
 
 class Presolved:
@@ -53,7 +54,7 @@ class Presolved:
         for block in np.flatnonzero(self.sdp.blocks.sizes):
             matrix = self.sdp.blocks.matrix(fixed, block)
             values, vectors = budget.run(np.linalg.eigh, matrix, seconds=1e-9 * matrix.size**1.5, size=40 * matrix.size)
-            if values[0] < -1e-12 * np.abs(values).max():
+            if values[0] < -_NEGATIVE * np.abs(values).max():
                 self.sdp.blocks.matrix(gram, block)[:] = -np.outer(vectors[:, 0], vectors[:, 0]) / values[0]
                 return self.restore(Solution("infeasible", gram=gram))
         return self.restore(Solution("solved", np.ones(1), gram))

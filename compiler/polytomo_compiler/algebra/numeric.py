@@ -156,10 +156,6 @@ class Polynomials:
         """Return one column for each row of `points`."""
         return self.matrix @ mono.values_at(self.table.monomials, points)
 
-    def magnitudes(self, point: FloatArray) -> FloatArray:
-        """Return the sums of the terms' absolute values, which measure the rounding error of `values`."""
-        return self.absolute @ mono.values(self.table.monomials, np.abs(point))
-
     def jacobian(self, point: FloatArray) -> Matrix:
         return self.matrix @ self.table.gradients(point)
 

@@ -7,6 +7,8 @@ from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+import sympy as sp
+
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
@@ -29,6 +31,7 @@ from polytomo_compiler.workbench.pictures import relaxation_figure
 
 if TYPE_CHECKING:
     import networkx as nx
+    import picos
     from matplotlib.figure import Figure
 
     from polytomo_compiler.workbench.handover import Handover
@@ -75,18 +78,18 @@ class Relaxation:
         return self._assembly.sdp.blocks.sizes.tolist()
 
     @property
-    def bases(self) -> list[tuple[Any, ...]]:
+    def bases(self) -> list[tuple[sp.Expr, ...]]:
         """The basis of each block. A variable that the compiler has shifted and scaled shows as x/2 - 1, say."""
         scaled = self._coordinates.scaled
         return [tuple(product(monomial, scaled) for monomial in block.basis) for block in meanings(self._assembly)]
 
     @property
-    def monomials(self) -> list[Any]:
+    def monomials(self) -> list[sp.Expr]:
         """The polynomial whose moment each variable of the SDP is, in `to_picos()` and in a CBF file, when pruned."""
         return [product(monomial, self._coordinates.scaled) for monomial in self._handover(True).monomials[1:]]
 
     @property
-    def cliques(self) -> list[tuple[Any, ...]]:
+    def cliques(self) -> list[tuple[sp.Expr, ...]]:
         """The sets of variables that each have a moment matrix. Eliminated variables are in none."""
         return self._coordinates.named(self._plan.cliques)
 
@@ -134,11 +137,11 @@ class Relaxation:
         """
         self._handover(prune).export(path, compact=compact)
 
-    def to_picos(self, *, prune: bool = True) -> Any:
+    def to_picos(self, *, prune: bool = True) -> "picos.Problem":
         """Return a new PICOS problem whose optimal value is the bound. Its variable "y" holds the moments."""
         return self._handover(prune).to_picos()
 
-    def picos_moment(self, problem: Any, polynomial: Any) -> Any:
+    def picos_moment(self, problem: "picos.Problem", polynomial: object) -> "picos.expressions.Expression":
         """Return the moment of a sympy polynomial or matrix, as an expression in a problem from `to_picos`."""
         for handover in self._handovers.values():
             if handover.has_made(problem):

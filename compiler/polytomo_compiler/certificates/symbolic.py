@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 from numpy.typing import NDArray
 
 from polytomo_compiler.checker.algebra import Monomial, Polynomial
@@ -19,8 +19,8 @@ from polytomo_compiler.errors import InputError
 class CertificateTerm:
     """factor * basisᵀ gram basis. For a k x k matrix factor, row a*k + p of `gram` is basis[a] with its row p."""
 
-    factor: Any
-    basis: tuple[Any, ...]
+    factor: sp.Expr | sp.ImmutableMatrix
+    basis: tuple[sp.Expr, ...]
     gram: NDArray[np.float64]
 
 
@@ -32,25 +32,25 @@ def consistent() -> Iterator[None]:
         raise InputError(f"the certificate is inconsistent: {error}") from error
 
 
-def rational(number: Any) -> Any:
+def rational(number: fmpq | int) -> sp.Rational:
     return sp.Rational(int(number.numerator), int(number.denominator))
 
 
-def product(monomial: Monomial, variables: Sequence[Any]) -> Any:
+def product(monomial: Monomial, variables: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Mul(*(variables[i] for i in monomial))
 
 
-def expression(polynomial: Polynomial, variables: Sequence[Any]) -> Any:
+def expression(polynomial: Polynomial, variables: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*(rational(value) * product(monomial, variables) for monomial, value in polynomial.items()))
 
 
-def symbols_for(names: Sequence[str]) -> tuple[Any, ...]:
+def symbols_for(names: Sequence[str]) -> tuple[sp.Symbol, ...]:
     """Names become symbols, and are never parsed."""
     uses = Counter(names)
     return tuple(sp.Symbol(name) if uses[name] == 1 else sp.Dummy(name) for name in names)
 
 
-def for_reading(exact: Any, digits: int | None) -> Any:
+def for_reading(exact: sp.Expr, digits: int | None) -> sp.Expr:
     """Return an expression with its fractions rounded to `digits`, if that is given."""
     if digits is None:
         return exact

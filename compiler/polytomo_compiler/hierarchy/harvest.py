@@ -14,12 +14,17 @@ from polytomo_compiler.proposals.descents import MANY_VARIABLES, Descents
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
-_KNOWN = 2e-4
+_KNOWN = 2e-4  # in the frame: a start this near to a known optimum needs no descent
 _BATCH = 6
 _DRAWS = 600
 _WIDTHS = (1.0, 2.0, 3.5)  # an atom of little weight lies many deviations out
 _BATCHES = 12
 _MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
+_WIDE = 20 * _SHARP  # a larger spread is not the solver's noise
+_ATTAINED = 1e-5  # of the objective's size: a point this near to the relaxation's value attains it
+_WELL_CONDITIONED = 3  # the highest order whose moments can be expected to show every atom
+_DOUBTFUL_PATIENCE = 8  # batches without news, where the moments may leave minimizers out
+_FEW_VARIABLES = 20  # with more, descents are dear and batches are small
 
 
 class Harvest:
@@ -34,7 +39,7 @@ class Harvest:
         self._is_wide = False
 
     def _is_attained(self) -> bool:
-        return self.ledger.upper <= self.estimate + 1e-5 * (abs(self.estimate) + self.system.size)
+        return self.ledger.upper <= self.estimate + _ATTAINED * (abs(self.estimate) + self.system.size)
 
     def _descend(self, starts: Iterable[FloatArray], *, near: bool = False) -> None:
         descents, frame = self.descents, self.system.frame
@@ -47,7 +52,7 @@ class Harvest:
     def find_best(self) -> None:
         """Descend from the atoms if the moments are flat, and else from a few guesses."""
         mean, spread = self.moments.mean_and_spread
-        self._is_wide = spread.max(initial=0.0) > 20 * _SHARP
+        self._is_wide = spread.max(initial=0.0) > _WIDE
         if spread.max(initial=0.0) < _SHARP:
             self._descend([mean], near=True)
             if self._is_attained():
@@ -72,8 +77,7 @@ class Harvest:
         An interior-point solution is `central`: it weighs every minimizer. Another may leave some out.
         """
         ledger, variables, barren = self.ledger, self.system.variables, 0
-        # At a high degree, the moments are too ill-conditioned to show every atom.
-        is_high = self.plan.recipe.order > 3 and len(ledger.optima) > 1
+        is_high = self.plan.recipe.order > _WELL_CONDITIONED and len(ledger.optima) > 1
         doubtful = not self.system.constraints and (is_high or not central)
         if self.complete and central and not doubtful:
             return True
@@ -87,9 +91,8 @@ class Harvest:
             found = len(ledger.optima)
             barren = barren + 1 if found == known else 0
             # With constraints, the next order may be flat, which settles it for less.
-            patience = (
-                8 if doubtful else 2 if found < self._rank and self._is_wide and not self.system.constraints else 1
-            )
+            expects_more = found < self._rank and self._is_wide and not self.system.constraints
+            patience = _DOUBTFUL_PATIENCE if doubtful else 1 + expects_more
             if barren >= patience or found >= ledger.task.options.max_minimizers:
                 break
         return self.complete or (central and len(ledger.optima) == self._rank)
@@ -100,13 +103,11 @@ class Harvest:
         known = np.array([system.frame.inward(candidate.free) for candidate in self.ledger.optima])
         if anywhere and system.variables <= MANY_VARIABLES:
             reach = 0.5 + 1.3 * np.abs(known).max(axis=0)
-            return reach * np.random.default_rng(batch).uniform(
-                -1, 1, (2 if self.complete and system.constraints else 4, system.variables)
-            )
+            count = 2 if self.complete and system.constraints else 4
+            return reach * np.random.default_rng(batch).uniform(-1, 1, (count, system.variables))
         if part is None:
-            return samples(
-                self.moments, self.plan.cliques, system.variables, _BATCH if system.variables <= 20 else 2, batch
-            )
+            count = _BATCH if system.variables <= _FEW_VARIABLES else 2
+            return samples(self.moments, self.plan.cliques, system.variables, count, batch)
         draws = samples(self.moments, self.plan.cliques, system.variables, _DRAWS, batch)
         mean, spread = self.moments.mean_and_spread
         draws = mean + (draws - mean) * np.resize(_WIDTHS, (_DRAWS, 1))

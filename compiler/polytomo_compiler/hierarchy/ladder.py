@@ -25,6 +25,7 @@ _LISTING = (1.0, 0.15)  # for the first and later relaxations, once only further
 _MOST_LISTED_VARIABLES = 300
 _PRODUCT_ROUNDS = 4
 _SOLVER_NOISE = 1e-9  # of the objective's size
+_OVERESTIMATE = 30  # how far a prediction from counts alone may exceed that from the plan
 
 
 class _GivenUp(Exception):
@@ -92,7 +93,7 @@ class Ladder:
         if task.first_system.variables > _MOST_LISTED_VARIABLES:
             return False
         rough = self.relaxer.prepare(first_recipe(task, order)).rough_seconds(self.options.solver)
-        return rough <= 30 * self._affordable(order)
+        return rough <= _OVERESTIMATE * self._affordable(order)
 
     def _price(self, recipe: Recipe) -> float:
         """Plan the relaxation, and return its predicted seconds if it is to be solved."""

@@ -16,6 +16,8 @@ _AFFORDABLE = 5.0
 _NARROW = 6  # variables in a constraint
 _PLANNED_AT_ONCE = 100_000  # matrix entries
 _TERM_STEPS = ((1, "chordal"), (2, "chordal"), (1, "block"), (10, "block"))
+_WORTH_A_TRY = 3  # times cheaper than the full relaxation, for a looser one to go before it
+_WORTH_THE_GROUPS = 0.9  # of its seconds, where the groups were given
 
 
 def first_recipe(task: Task, order: int) -> Recipe:
@@ -46,9 +48,9 @@ def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
     def seconds(recipe: Recipe) -> float:
         prepared = task.prepare(recipe, frame or task.first_frame(recipe))
         rough = prepared.rough_seconds(task.options.solver)
-        if rough <= _INSTANT or not (
-            recipe.term_steps or recipe.groups or entries(prepared.outline.sizes) <= _PLANNED_AT_ONCE
-        ):
+        if rough <= _INSTANT:
+            return rough
+        if not (recipe.term_steps or recipe.groups) and entries(prepared.outline.sizes) > _PLANNED_AT_ONCE:
             return rough
         try:
             return prepared.seconds(task.options.solver)
@@ -68,7 +70,10 @@ def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
             cheaper.append(replace(full, widest=_NARROW))
         cheaper += [replace(full, term_steps=steps, closure=closure) for steps, closure in _TERM_STEPS]
     for step in cheaper:
-        if step != full and ((cost := seconds(step)) <= ceiling / 3 or (step == recipe and cost < 0.9 * ceiling)):
+        if step == full:
+            continue
+        cost = seconds(step)
+        if cost <= ceiling / _WORTH_A_TRY or (step == recipe and cost < _WORTH_THE_GROUPS * ceiling):
             yield step
     yield full
     if dense != full and dense_seconds <= _AFFORDABLE:

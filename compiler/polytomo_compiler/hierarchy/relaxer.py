@@ -22,6 +22,9 @@ _MOVES = 2
 _RESTARTS = 6  # where the moments give no point
 _ACCURATE = 3e-6  # of the objective's size: what a good solve loses between its value and the proved bound
 _USELESS = 1e-2  # a solver that loses this much is failing on the problem, and goes last from then on
+_HOPELESS = 0.1  # of the gap: where a proof loses less than this, more digits would not close it
+_MOVED = 1e-3  # in the frame: a best point this far from the center calls for a new one
+_DEARER = 3  # times the seconds that a relaxation may take in a new frame
 
 
 class Relaxer:
@@ -138,7 +141,7 @@ class Relaxer:
         is_accurate = self._loss(outcome) <= _ACCURATE
         if self.ledger.best is None or outcome.proof is None:
             return is_accurate
-        is_far_short = abs(outcome.estimate - outcome.proof.bound) < 0.1 * (self.ledger.upper - outcome.estimate)
+        is_far_short = abs(outcome.estimate - outcome.proof.bound) < _HOPELESS * (self.ledger.upper - outcome.estimate)
         return is_far_short and (is_accurate or self.task.options.order == "auto")
 
     def _better_frame(self, frame: Frame) -> Frame | None:
@@ -147,7 +150,7 @@ class Relaxer:
             return None
         self.descents.descend(self.ledger.best.frame, np.zeros(len(frame.center)), near=True)
         target = self.frame_at_best()
-        moved = np.abs(frame.inward(target.center)).max(initial=0.0) > 1e-3
+        moved = np.abs(frame.inward(target.center)).max(initial=0.0) > _MOVED
         if moved or np.any(frame.scale > 2 * target.scale) or np.any(frame.scale * ZOOM**2 < target.scale):
             return target
         is_compact = bool(np.isfinite(self.task.first_system.reach).all())
@@ -156,6 +159,6 @@ class Relaxer:
     def _fits(self, recipe: Recipe, frame: Frame, seconds: float) -> bool:
         """A shift can fill a sparse problem in."""
         try:
-            return self.task.prepare(recipe, frame).seconds(self.task.options.solver) <= max(3 * seconds, 1.0)
+            return self.task.prepare(recipe, frame).seconds(self.task.options.solver) <= max(_DEARER * seconds, 1.0)
         except TooLargeError:
             return False

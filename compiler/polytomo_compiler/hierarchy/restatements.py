@@ -22,6 +22,7 @@ _NARROWER = 4  # times, in some variable, for a cut to be worth a new start
 _MOST_PRODUCTS = 1e6  # of terms, in multiplying the objective's squares out
 _LARGEST_LEVEL = 1e60
 _SLACK = 1e-6  # of a constraint's terms: with more to spare, it is inactive
+_CUT_GAPS, _CUT_SHARE = 1e3, 0.1  # a cut lies above the best value by the larger, so that it leaves an interior
 
 
 def _restated(task: Task, program: Program) -> Task | None:
@@ -47,7 +48,7 @@ def under_cut(task: Task, ledger: Ledger) -> Task | None:
         return None
     if sum(len(root) ** 2 for _, root in program.squares) > _MOST_PRODUCTS:
         return None
-    level = exact.rational(best.value + max(1e3 * best.allowed, 0.1 * abs(best.value)))
+    level = exact.rational(best.value + max(_CUT_GAPS * best.allowed, _CUT_SHARE * abs(best.value)))
     below = exact.add_to({(): level} if level else {}, program.expanded_objective(), -ONE)
     narrowed = _restated(task, replace(program.extended([Constraint("inequality", (below,), implied=True)]), cut=level))
     if narrowed is None:

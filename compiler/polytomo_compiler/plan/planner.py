@@ -11,6 +11,7 @@ from polytomo_compiler.reduce.system import System
 from polytomo_solvers.choice import predicted_seconds, ranked_solvers
 
 _REMEMBERED = 16
+_BEYOND_PREDICTION = 1e12  # matrix entries
 
 
 def seconds_for(sizes: list[int], variables: int, solver: str) -> float:
@@ -35,7 +36,7 @@ class Prepared:
     def rough_seconds(self, solver: str) -> float:
         """Predict from counts alone, with full bases."""
         sizes, order = self.outline.sizes, self.outline.recipe.order
-        if entries(sizes) > 1e12:
+        if entries(sizes) > _BEYOND_PREDICTION:
             return math.inf
         moments = sum(math.comb(len(clique) + 2 * order, 2 * order) for clique in self.outline.cliques)
         return seconds_for(sizes, moments, solver)

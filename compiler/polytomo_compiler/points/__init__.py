@@ -1,1 +1,1 @@
-"""Finding minimizers: from moments, by local refinement, and checked in the original problem."""
+"""Finding minimizers: from moments, by local descents, and by trying all of a finite set."""

@@ -12,7 +12,7 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.points.moments import CliqueMoments
 from polytomo_solvers.sdp import FloatArray
 
-_MATCH = 2e-2
+_MATCH = 2e-2  # how far two cliques' atoms may differ in the variables that they share
 _MAX_RANK = 200
 
 

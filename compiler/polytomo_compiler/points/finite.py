@@ -11,7 +11,7 @@ from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_WORK = 5e6  # points times monomials
-_NEAR = 1e-7
+_NEAR = 1e-7  # what rounding may add to a violation or a value; the ledger decides
 
 
 def best_of_all(program: Program, system: System) -> FloatArray:

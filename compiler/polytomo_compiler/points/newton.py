@@ -26,11 +26,11 @@ _FIRST_PENALTY, _FINISHING_PENALTY, _STIFF_PENALTY = 100.0, 1e6, 1e7
 _FINISHING_MISS = 1e-6  # the violation that another method leaves
 _GROWTH = 30
 _MEMORY = 5
-_FLAT = 1e-6
+_FLAT = 1e-6  # of the objective's size: less curvature than this is a valley
 _ROUNDS = 25
 _STEPS = 120
 _TOTAL_STEPS = 400
-_ESCAPED = 1e7
+_ESCAPED = 1e7  # in the frame: a descent this far out is on its way to infinity
 _SADDLE = 1e-6  # negative curvature past this, where the gradient vanishes, calls for a push
 
 
@@ -196,10 +196,8 @@ def _refine(lagrangian: _Lagrangian, start: FloatArray, before: float) -> Statio
         precision = min(max(1e-2 * before, 1e-8), 1e-4) if system.equalities or before < math.inf else 1e-7
         state = lagrangian.minimize(lagrangian.at(point), precision)
         violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
-        if not (
-            np.abs(state.point).max() <= _ESCAPED
-            and (violation <= 10 or violation <= 10 * np.abs(system.rows.values(start)[1:]).max(initial=0))
-        ):
+        is_near = violation <= 10 or violation <= 10 * np.abs(system.rows.values(start)[1:]).max(initial=0)
+        if not (is_near and np.abs(state.point).max() <= _ESCAPED):
             if not violation or (retries := retries + 1) > 2:
                 return Stationary(system, point if violation else state.point, 0 * lagrangian.multipliers)
             lagrangian.penalty *= 1000  # f falls faster outside the feasible set than the penalty rises

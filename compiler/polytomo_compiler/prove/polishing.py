@@ -22,6 +22,7 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 _STEPS = 60
 _DENSE = 1500  # monomials up to which the normal equations are factored as a dense matrix
 _FORMED = 3e7  # work up to which they are formed at all; past it conjugate gradients solve them
+_FORMED_SIDE = 100  # and the largest block with which they are
 
 
 class Polisher:
@@ -57,11 +58,8 @@ class Polisher:
         norms, damping = [np.linalg.norm(residual)], 1e-3
         for _ in range(_STEPS):
             stalled = len(norms) > 8 and norms[-1] > 0.6 * norms[-9]
-            if (
-                stalled
-                or np.abs(residual).max() < 4e-16 * max(1.0, np.abs(gram).max())
-                or limits.current().seconds_left < 0
-            ):
+            is_at_rounding = np.abs(residual).max() < 4e-16 * max(1.0, np.abs(gram).max())
+            if stalled or is_at_rounding or limits.current().seconds_left < 0:
                 break
             try:
                 step = self._normal_solver(gram, max(damping * norms[-1], 1e-16))(residual)
@@ -96,7 +94,10 @@ class Polisher:
         matrices, equalities, count = self.sdp.matrices, self.sdp.equalities, len(self.sdp.cost)
         matched, matched_equalities = self.bounder.matched
         blocks = self.sdp.blocks
-        if np.diff(matrices.indptr) ** 2 @ blocks.sizes[blocks.owner] <= _FORMED and blocks.sizes.max(initial=0) <= 100:
+        if (
+            np.diff(matrices.indptr) ** 2 @ blocks.sizes[blocks.owner] <= _FORMED
+            and blocks.sizes.max(initial=0) <= _FORMED_SIDE
+        ):
             sources, columns, starts = self._pattern
             times_gram = sparse.csr_array((gram[sources], columns, starts), shape=(len(gram),) * 2)
             normal = 2 * (matched @ times_gram @ matrices) + matched_equalities @ equalities

@@ -44,7 +44,7 @@ def read_constraint(reader: ExpressionReader, item: Any, number: int) -> list[Co
         raise InputError(f"{where}: {error}") from None
 
 
-def _difference(reader: ExpressionReader, left: Any, right: Any) -> Complex:
+def _difference(reader: ExpressionReader, left: sp.Expr, right: sp.Expr) -> Complex:
     pairs = zip(reader.read(left), reader.read(right))
     return Complex(*(reader.cleaned(exact.add_to(dict(first), second, -ONE), left, right) for first, second in pairs))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
 import sympy as sp
 from flint import fmpq
@@ -21,7 +20,7 @@ _ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to roun
 _SUSPECT = fmpq(1, 10**20)  # only a term this small is worth the work of asking whether it is such a trace
 
 
-def shorten(expression: Any) -> str:
+def shorten(expression: object) -> str:
     text = str(expression)
     return text if len(text) <= 120 else f"{text[:100]} …"
 
@@ -45,11 +44,11 @@ class ExpressionReader:
         self.rounding, self.has_floats = max(self.rounding, rounding), self.has_floats or node.is_Float
         return value
 
-    def read(self, expression: Any) -> Complex:
+    def read(self, expression: sp.Expr) -> Complex:
         limits.check()
         return Complex(*(self.cleaned(part, expression) for part in self._read(expression)))
 
-    def cleaned(self, polynomial: Polynomial, *sources: Any) -> Polynomial:
+    def cleaned(self, polynomial: Polynomial, *sources: sp.Expr) -> Polynomial:
         """Drop what is left of a cancellation such as √2·√2 − 2 among the terms of `sources`."""
         if not self.has_rounded:
             return polynomial
@@ -66,7 +65,7 @@ class ExpressionReader:
         size = exact.largest_coefficient(beside)
         return all(abs(value) <= _ASYMMETRY * size for value in part.values())
 
-    def _magnitude(self, node: Any) -> Polynomial:
+    def _magnitude(self, node: sp.Expr) -> Polynomial:
         """Return the polynomial that `node` would be if nothing in it could cancel."""
         total: Polynomial = {}
         if node.is_Add:
@@ -82,7 +81,7 @@ class ExpressionReader:
             total = self._magnitude(node.args[0])
         return total
 
-    def _read(self, node: Any) -> Complex:
+    def _read(self, node: sp.Expr) -> Complex:
         if (node.is_Atom or node.is_Indexed) and node in self.symbols:
             return self.symbols[node]
         if node.is_Rational or node.is_Float:
@@ -116,7 +115,7 @@ class ExpressionReader:
         hint = "write Abs(z)**2, or" if isinstance(node, sp.Abs) else "if it can be stated by polynomials,"
         raise InputError(f"{shorten(node)} is not a polynomial; {hint} give it a variable and constraints of its own")
 
-    def monomial(self, node: Any) -> tuple[Monomial, fmpq] | None:
+    def monomial(self, node: sp.Expr) -> tuple[Monomial, fmpq] | None:
         """Read number·x**a·y**b… in real variables at once, as most terms of an expanded polynomial are."""
         variables: list[int] = []
         coefficient = ONE
@@ -142,7 +141,7 @@ class ExpressionReader:
         constants = (self._read(factor) for factor in others if factor.is_number)
         return reduce(times, constants, ratios.known[above, below])
 
-    def _power(self, node: Any, exponent: int) -> Complex:
+    def _power(self, node: sp.Expr, exponent: int) -> Complex:
         if exponent > MAX_DEGREE:
             raise InputError(f"{shorten(node)} has a degree above {MAX_DEGREE}, which no relaxation can reach")
         if isinstance(node.base, sp.Abs) and exponent % 2 == 0:
@@ -158,7 +157,7 @@ class ExpressionReader:
             result = times(result, base)
         return result
 
-    def _constant(self, node: Any) -> Complex:
+    def _constant(self, node: sp.Expr) -> Complex:
         parts = node.evalf(CONSTANT_DIGITS).as_real_imag()
         if not all((part.is_Float or part.is_Rational) and part.is_finite for part in parts):
             raise InputError(f"{shorten(node)} is not a finite number")
@@ -172,7 +171,7 @@ def _divisors(node: sp.Expr) -> list[sp.Pow]:
     return [power for power in powers if whole_number(-power.exp)]
 
 
-def whole_number(exponent: Any) -> int | None:
+def whole_number(exponent: sp.Expr) -> int | None:
     """Return a non-negative whole exponent, written as 2 or as 2.0."""
     if (exponent.is_Integer or exponent.is_Float) and exponent >= 0 and float(exponent).is_integer():
         return int(exponent)

@@ -1,7 +1,5 @@
 """Reading an objective, whose squares stay factored where that helps."""
 
-from typing import Any
-
 import sympy as sp
 from flint import fmpq
 
@@ -42,7 +40,7 @@ def read_objective(
     return reader.cleaned(Program((), real, tuple(squares), ()).expanded_objective(), objective), ()
 
 
-def _square_roots(reader: ExpressionReader, term: Any, weight: fmpq) -> list[tuple[fmpq, Polynomial]]:
+def _square_roots(reader: ExpressionReader, term: sp.Expr, weight: fmpq) -> list[tuple[fmpq, Polynomial]]:
     """Write weight·term as weighted squares if it is a positive number times even powers; else return nothing."""
     halves = []
     for factor in sp.Mul.make_args(term):

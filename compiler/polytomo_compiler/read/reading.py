@@ -20,7 +20,7 @@ from polytomo_compiler.read.variables import Variables
 _TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)
 
 
-def as_expression(objective: Any) -> sp.Expr:
+def as_expression(objective: object) -> sp.Expr:
     if isinstance(objective, sp.MatrixBase) and objective.shape == (1, 1):
         objective = objective[0, 0]
     try:
@@ -77,7 +77,7 @@ def _already_false(number: int) -> str:
     )
 
 
-def with_values(program: Program, first: int, values: Mapping[sp.Symbol, Any]) -> Program:
+def with_values(program: Program, first: int, values: Mapping[sp.Symbol, object]) -> Program:
     """Put in the parameters' values. They are the variables from `first` on, and the ratios come after them."""
     reader, parameters = ExpressionReader({}), Variables.of(list(values))
     numbers = [part for pair in zip(values.items(), parameters.slots) for part in _read_value(reader, *pair)]
@@ -95,7 +95,7 @@ def with_values(program: Program, first: int, values: Mapping[sp.Symbol, Any]) -
     return check_range(program)
 
 
-def _read_value(reader: ExpressionReader, given: tuple[sp.Symbol, Any], slot: tuple[int, ...]) -> list[Polynomial]:
+def _read_value(reader: ExpressionReader, given: tuple[sp.Symbol, object], slot: tuple[int, ...]) -> list[Polynomial]:
     """Return a parameter's value as constant polynomials. sympy has relied on its assumptions, so they must hold."""
     symbol, value = given
     try:

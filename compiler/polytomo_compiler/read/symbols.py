@@ -18,7 +18,7 @@ class MatrixInequality:
         return f"psd({self.matrix.tolist()})"
 
 
-def psd(matrix: Any) -> MatrixInequality:
+def psd(matrix: object) -> MatrixInequality:
     """Return the constraint that `matrix`, symmetric or Hermitian, is positive semidefinite."""
     try:
         entries = sp.ImmutableMatrix(matrix)

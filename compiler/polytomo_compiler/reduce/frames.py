@@ -19,6 +19,8 @@ ZOOM = 4  # looking closer at a minimizer shrinks the high-order terms, and the 
 
 _NOISE = 1e-13  # the relative error of the centroid
 _MAX_CENTERED = 50  # variables
+_POINT_LIKE = 1e-7  # of its ends: a narrower range is a single point, up to rounding
+_FLAT_SLOPE = 1e-6  # of the largest term: a larger slope at a minimizer shows that its scale is noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ def power_of_two(size: FloatArray | float) -> FloatArray:
 def half_widths(ranges: FloatArray) -> FloatArray:
     """A range that is a single point, up to rounding, says nothing of the scale."""
     half = (ranges[:, 1] - ranges[:, 0]) / 2
-    return np.where(half > 1e-7 * np.abs(ranges).max(axis=1, initial=1e-18), half, np.inf)
+    return np.where(half > _POINT_LIKE * np.abs(ranges).max(axis=1, initial=1e-18), half, np.inf)
 
 
 def natural_frame(program: Program) -> Frame:
@@ -109,6 +111,6 @@ def frame_at(program: Program, ranges: FloatArray, point: FloatArray) -> Frame:
     # it: on that scale, it is as large as the rest.
     sizes = {m: abs(exact.rounded(v)) * math.prod(scale[list(m)]) for m, v in shifted.objective.items() if m}
     slope = max((v for m, v in sizes.items() if len(m) == 1), default=0.0)
-    if shifted.squares or slope > 1e-6 * max(sizes.values(), default=0.0):
+    if shifted.squares or slope > _FLAT_SLOPE * max(sizes.values(), default=0.0):
         scale = np.maximum(scale, np.minimum(natural_frame(program).scale, 1.0))
     return Frame(point, power_of_two(np.minimum(np.maximum(scale, 1e-9 * np.abs(point)), half_widths(ranges))))

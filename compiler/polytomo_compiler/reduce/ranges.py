@@ -23,6 +23,7 @@ from polytomo_solvers.sdp import FloatArray
 
 _SWEEPS = 20
 _MAX_ROOTS = 40
+_SHRUNK = 0.95  # of its width: a range that keeps more is not worth another sweep
 
 
 class _Split:
@@ -163,4 +164,4 @@ def find_ranges(constraints: Sequence[Constraint], count: int) -> FloatArray | N
 
 
 def _has_shrunk(old: Interval, new: Interval) -> bool:
-    return old != new and not new[1] - new[0] > 0.95 * (old[1] - old[0])
+    return old != new and not new[1] - new[0] > _SHRUNK * (old[1] - old[0])

@@ -15,6 +15,8 @@ from polytomo_compiler.algebra.program import Program
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_PRODUCTS = 2000
+_BALANCED_BITS = 4  # coefficients that differ by no more need no scaling
+_DENSE_ENTRIES = 200_000
 
 
 def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
@@ -30,7 +32,7 @@ def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
     logs = np.array([float(v.p.bit_length() - v.q.bit_length()) for p in polynomials for v in p.values()])
     owner = np.repeat(np.arange(len(polynomials)), lengths)
     starts = np.cumsum(lengths) - lengths
-    if np.max(np.maximum.reduceat(logs, starts) - np.minimum.reduceat(logs, starts)) <= 4:
+    if np.max(np.maximum.reduceat(logs, starts) - np.minimum.reduceat(logs, starts)) <= _BALANCED_BITS:
         return np.ones(count)
     monomials = mono.to_array([monomial for polynomial in polynomials for monomial in polynomial])
     rows, places = np.nonzero(monomials >= 0)
@@ -38,7 +40,7 @@ def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
     levels = sparse.csr_array((np.ones(len(logs)), (np.arange(len(logs)), owner)))
     design = sparse.vstack([sparse.hstack([exponents, levels]), 0.03 * sparse.eye_array(count, count + len(lengths))])
     target = np.concatenate([(np.bincount(owner, logs) / lengths)[owner] - logs, np.zeros(count)])
-    weights, small = np.ones(len(target)), design.shape[0] * design.shape[1] <= 200_000
+    weights, small = np.ones(len(target)), design.shape[0] * design.shape[1] <= _DENSE_ENTRIES
     design = design.toarray() if small else sparse.csr_array(design)
     for _ in range(4):
         weighted = design * weights[:, None]

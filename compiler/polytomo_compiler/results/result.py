@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
+import sympy as sp
+
 from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.search.ledger import Status
 from polytomo_compiler.workbench.details import Details
@@ -34,7 +36,7 @@ class Result:
     lower_bound: float
     upper_bound: float
     tolerance: float
-    minimizers: list[dict[Any, Any]]
+    minimizers: list[dict[sp.Symbol, Any]]
     unique: bool | None
     rigorous: bool
     reason: str
@@ -66,7 +68,7 @@ class Result:
         return math.inf if self.value is None else self.upper_bound - self.lower_bound
 
     @property
-    def maximizers(self) -> list[dict[Any, Any]]:
+    def maximizers(self) -> list[dict[sp.Symbol, Any]]:
         return self.minimizers
 
     def _rows(self) -> list[tuple[str, str]]:

@@ -18,6 +18,8 @@ from polytomo_compiler.reduce.strengthen import Strengthening, first_strengtheni
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
+_MOST_GROUPS = 6  # with more, a basis by degree per group is hardly smaller than the full one
+
 
 class Compiled:
     """With a `design`, a numerical least-squares cost on it is added at each solve, so no variable is eliminated."""
@@ -93,10 +95,10 @@ class Compiled:
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
         """The sets of variables that constraints tie together, if they are few and not trivial."""
-        from networkx.utils import UnionFind
+        from networkx.utils import UnionFind  # slow to import, and the direct route never needs it
 
         groups = UnionFind(range(len(self.reduction.free)))
         for constraint in self.reduction.program.constraints:
             groups.union(*constraint.variables)
         parts = sorted(tuple(sorted(part)) for part in groups.to_sets())
-        return tuple(parts) if 1 < len(parts) <= 6 and min(map(len, parts)) > 1 else ()
+        return tuple(parts) if 1 < len(parts) <= _MOST_GROUPS and min(map(len, parts)) > 1 else ()

@@ -1,6 +1,6 @@
 """The best proved bound and the best feasible points, and the verdict that follows from them.
 
-Nothing else in the compiler says "certified", "infeasible" or "unique". A point enters only with a feasible point
+Nothing else in a search says "certified", "infeasible" or "unique". A point enters only with a feasible point
 shown beside it, and a bound only with a proof that holds in spite of rounding.
 """
 

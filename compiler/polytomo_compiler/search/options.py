@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+import sympy as sp
+
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planning import MAX_SIZE
 from polytomo_compiler.support.limits import Limits
@@ -29,8 +31,8 @@ class Options:
     max_size: float = MAX_SIZE
     max_minimizers: int = 100
     starts: Sequence[Any] = ()
-    cliques: Sequence[Sequence[Any]] | None = None
-    groups: Sequence[Sequence[Any]] | None = None
+    cliques: Sequence[Sequence[sp.Symbol]] | None = None
+    groups: Sequence[Sequence[sp.Symbol]] | None = None
     progress: Callable[[str], None] | bool | None = None
 
     @classmethod

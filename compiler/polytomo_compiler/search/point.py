@@ -16,9 +16,10 @@ from polytomo_solvers.sdp import FloatArray
 RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
-_HALF_THE_DIGITS = 1e-7
+_HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
+_VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
 
 
 @dataclass(eq=False)
@@ -90,7 +91,8 @@ class Point:
     def _valley_units(self) -> FloatArray:
         compiled = self.task.compiled
         frame = self.stationary.system.frame if self.stationary else compiled.frame
-        return np.maximum(frame.scale, np.maximum(compiled.units[compiled.reduction.free], 1e-2 * np.abs(self.free)))
+        least = np.maximum(compiled.units[compiled.reduction.free], _VALLEY_SHARE * np.abs(self.free))
+        return np.maximum(frame.scale, least)
 
     def is_apart_from(self, other: "Point") -> bool:
         if np.all(np.abs(self.x - other.x) <= resolution(self.task, self.x)):

@@ -70,7 +70,7 @@ class SOSSolution:
 
     __iter__ = None  # Indexing by numbers would make it endless.
 
-    def decomposition(self, constraint: int = 0) -> list[Any]:
+    def decomposition(self, constraint: int = 0) -> list[sp.Expr | sp.Matrix]:
         """Return sympy terms that add up exactly to the polynomial or matrix of the constraint with that number.
 
         Each is a positive weight times a square, times constraints of the set if there is one, or a multiple of one

@@ -1,7 +1,7 @@
 """The schedule of one solve: climb the rungs, and make the best one's solution exact. The checker has the last word."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -69,7 +69,7 @@ class Solving:
             best = value
         return found
 
-    def _climb(self, found: list[Any]) -> Iterator[Rung]:
+    def _climb(self, found: Sized) -> Iterator[Rung]:
         """Yield the rungs that are worth their cost, which depends on whether anything has been `found` by then."""
         lowest = None
         try:

@@ -16,6 +16,7 @@ _BRIEF, _PATIENT = 45, 150  # steps of a Gram search
 _MAX_RIVALS = 8
 _SAME_PLACE = 1e-3  # of the resolution: a point that has moved less needs no new attempt
 _WORTH_PERSISTING = (3.0, 0.1)  # predicted seconds of the first relaxation: in general, and for least squares
+_MANY_VARIABLES = 100  # with more, one random start is all that is spent
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,9 @@ class Direct:
         """Look for lower points and for rivals, then search at length."""
         ledger, system, is_hopeful = self.ledger, self.task.first_system, self.effort.expects_a_proof
         level = [] if is_hopeful else [np.full(system.variables, value) for value in (1.0, -1.0)]
-        count = 1 if system.variables > 100 else 6 if is_hopeful else 4
-        for start in [*level, *(0.6 * np.random.default_rng(1).uniform(-1, 1, (count, system.variables)))]:
+        count = 1 if system.variables > _MANY_VARIABLES else 6 if is_hopeful else 4
+        scattered = 0.6 * np.random.default_rng(1).uniform(-1, 1, (count, system.variables))
+        for start in [*level, *scattered]:
             is_done = len(ledger.optima) > 1 if is_hopeful else ledger.is_settled
             if self.search.limits.seconds_left > 0 and not is_done:
                 self.descents.descend(system.frame, start)

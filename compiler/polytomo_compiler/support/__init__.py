@@ -1,1 +1,1 @@
-"""Files, figures and worker processes: services that know no polynomials."""
+"""Limits, files, figures and worker processes: services that know no polynomials."""

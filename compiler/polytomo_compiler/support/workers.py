@@ -4,6 +4,7 @@ Local processes start afresh and do not import the caller's script, so neither a
 main guard. Each has one BLAS thread, since the jobs already fill the cores.
 """
 
+import concurrent.futures
 import signal
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -23,7 +24,7 @@ class WorkerLostError(OSError):
     """A worker's process ended in the middle of a job."""
 
 
-def check_workers(workers: Any) -> None:
+def check_workers(workers: object) -> None:
     is_count = isinstance(workers, Integral) and not isinstance(workers, bool) and (int(workers) > 0 or workers == -1)
     if not (workers is None or is_count or hasattr(workers, "scheduler_info")):
         raise InputError(
@@ -50,8 +51,6 @@ def completed(
 def _in_processes(
     function: Callable[[Job], Value], jobs: list[Job], count: int
 ) -> Generator[tuple[int, Value], None, None]:
-    from concurrent.futures import as_completed
-
     from joblib.externals import loky
 
     count = min(loky.cpu_count() if count == -1 else count, len(jobs))
@@ -59,7 +58,7 @@ def _in_processes(
     try:
         with _interrupts_held():
             futures = {pool.submit(function, job): index for index, job in enumerate(jobs)}
-        for future in as_completed(list(futures)):
+        for future in concurrent.futures.as_completed(list(futures)):
             yield futures.pop(future), future.result()
     except loky.process_executor.TerminatedWorkerError:
         raise WorkerLostError("a worker's process ended early, perhaps out of memory; try fewer workers") from None

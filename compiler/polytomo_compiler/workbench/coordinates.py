@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 from scipy import sparse
 
 from polytomo_compiler.algebra import exact
@@ -92,7 +93,7 @@ class Coordinates:
         return sp.Add(*(_number(value) * product(monomial, self.free) for monomial, value in terms))
 
 
-def _number(value: Any) -> sp.Expr:
+def _number(value: fmpq) -> sp.Expr:
     return sp.Rational(int(value.p), int(value.q)) if value.q < 10**6 else sp.Float(exact.rounded(value))
 
 

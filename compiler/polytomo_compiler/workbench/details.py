@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
@@ -49,7 +50,7 @@ class Details:
         return self._assembly.sdp.blocks.sizes.tolist()
 
     @property
-    def cliques(self) -> list[tuple[Any, ...]]:
+    def cliques(self) -> list[tuple[sp.Expr, ...]]:
         return self._coordinates.named(self._attempt.plan.cliques)
 
     @cached_property
@@ -102,7 +103,7 @@ class Details:
         return values.reshape(shape) if shape else values.item()
 
     @property
-    def moments(self) -> dict[Any, float]:
+    def moments(self) -> dict[sp.Expr, float]:
         """{monomial: moment}, for the SDP's monomials and their divisors, in the variables that are not eliminated."""
         coordinates = self._coordinates
         monomials = Table(self._moments.monomials, len(coordinates.free)).divisors.tuples

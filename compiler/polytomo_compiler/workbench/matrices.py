@@ -5,7 +5,6 @@ space, those are its basis instead: xᵅ = Σ T[α, β]·uᵝ, and the matrix be
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -25,8 +24,8 @@ class MomentMatrix:
     For a k x k matrix inequality, row a·k + p is basis[a] with row p of the factor. A free moment is NaN.
     """
 
-    factor: Any
-    basis: tuple[Any, ...]
+    factor: sp.Expr | sp.ImmutableMatrix
+    basis: tuple[sp.Expr, ...]
     matrix: FloatArray
 
 

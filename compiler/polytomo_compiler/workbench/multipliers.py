@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy as sp
@@ -21,8 +21,8 @@ class Multiplier:
     """`polynomial` multiplies `factor`. It is a sum of squares, unless the factor is an equality's polynomial."""
 
     kind: Literal["squares", "inequality", "psd", "equality"]
-    factor: Any
-    polynomial: Any
+    factor: sp.Expr | sp.ImmutableMatrix
+    polynomial: sp.Expr | sp.ImmutableMatrix
 
 
 def multipliers_of(proof: Proof, coordinates: Coordinates) -> list[Multiplier]:
@@ -33,7 +33,7 @@ def multipliers_of(proof: Proof, coordinates: Coordinates) -> list[Multiplier]:
     certificate = Certificate(Record(coordinates.reduction, None, proof, False))
     own = dict(zip(certificate.variables, coordinates.real))
 
-    totals: dict[Any, list[Polynomial]] = {}
+    totals: dict[sp.Basic, list[Polynomial]] = {}
     for term, shown in zip(proof.identity.terms(), certificate.terms):
         side = shown.factor.rows if shown.factor.is_Matrix else 1
         entries = totals.setdefault(shown.factor, [{} for _ in range(side * side)])

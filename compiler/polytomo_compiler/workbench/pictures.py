@@ -1,8 +1,9 @@
 """Pictures of a relaxation, with its graph and its blocks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
@@ -10,13 +11,17 @@ from polytomo_compiler.support.figures import COLOURS, new_figure, plain
 from polytomo_compiler.workbench.blocks import sizes_in_words
 
 if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DRAWN_NODES = 40  # a larger graph is shown as its adjacency matrix
 _EDGES = ("joined by the problem", "added by the cliques")
 
 
-def relaxation_figure(graph: Any, extension: Any, cliques: list[Any], assembly: Assembly) -> "Figure":
+def relaxation_figure(
+    graph: "nx.Graph", extension: "nx.Graph", cliques: list[tuple[sp.Expr, ...]], assembly: Assembly
+) -> "Figure":
     figure = new_figure(11, 6.4)
     left, right = figure.subplots(1, 2)
     added = [edge for edge in extension.edges if not graph.has_edge(*edge)]
@@ -28,7 +33,7 @@ def relaxation_figure(graph: Any, extension: Any, cliques: list[Any], assembly: 
     return figure
 
 
-def _draw_graph(axes: Any, graph: Any, added: list[Any]) -> None:
+def _draw_graph(axes: "Axes", graph: "nx.Graph", added: list[tuple[sp.Expr, sp.Expr]]) -> None:
     import networkx as nx
     from matplotlib.collections import LineCollection
 
@@ -39,13 +44,13 @@ def _draw_graph(axes: Any, graph: Any, added: list[Any]) -> None:
             lines = [(places[first], places[second]) for first, second in edges]
             axes.add_collection(LineCollection(lines, colors=colour, linestyles=style, linewidths=1.2, label=label))
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.5"}
-    for node, place in places.items():
-        axes.text(*place, plain(str(node)), ha="center", va="center", bbox=box, size=10 if len(graph) <= 20 else 7)
+    for node, (x, y) in places.items():
+        axes.text(x, y, plain(str(node)), ha="center", va="center", bbox=box, size=10 if len(graph) <= 20 else 7)
     axes.set(xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), aspect="equal")
     axes.set_axis_off()
 
 
-def _draw_adjacency(axes: Any, graph: Any, added: list[Any]) -> None:
+def _draw_adjacency(axes: "Axes", graph: "nx.Graph", added: list[tuple[sp.Expr, sp.Expr]]) -> None:
     number = {node: place for place, node in enumerate(graph)}
     side = max(300 / len(graph), 0.8)
     for edges, label, colour in zip(([*graph.edges, *zip(graph, graph)], added), _EDGES, COLOURS):
@@ -56,7 +61,7 @@ def _draw_adjacency(axes: Any, graph: Any, added: list[Any]) -> None:
     axes.set(xlim=(-0.5, len(graph) - 0.5), ylim=(len(graph) - 0.5, -0.5), aspect="equal", ylabel="variable")
 
 
-def _draw_blocks(axes: Any, assembly: Assembly) -> None:
+def _draw_blocks(axes: "Axes", assembly: Assembly) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.ticker import MaxNLocator
 

@@ -1,7 +1,5 @@
 """An SDP as a PICOS problem."""
 
-from typing import Any
-
 import cvxopt
 import numpy as np
 import picos
@@ -10,7 +8,9 @@ from scipy import sparse
 from polytomo_solvers.sdp import SDP
 
 
-def affine(rows: sparse.csr_array, variable: Any, shape: tuple[int, int], name: str) -> Any:
+def affine(
+    rows: sparse.csr_array, variable: picos.RealVariable, shape: tuple[int, int], name: str
+) -> picos.expressions.AffineExpression:
     """Return rows·(1, variable) as one PICOS expression; building it entry by entry is far slower."""
     linear = sparse.coo_array(rows[:, 1:])
     coefficients = {
@@ -20,14 +20,14 @@ def affine(rows: sparse.csr_array, variable: Any, shape: tuple[int, int], name: 
     return picos.expressions.AffineExpression(name, shape, coefficients)
 
 
-def to_picos(sdp: SDP) -> Any:
+def to_picos(sdp: SDP) -> picos.Problem:
     """Return the SDP as a PICOS problem in the vector "y" = (y₁, y₂, …).
 
     The constraints are the scalar blocks together, each larger block, and then the equalities.
     """
     variable = picos.RealVariable("y", max(len(sdp.cost) - 1, 1))
 
-    def expression(rows: sparse.csr_array, shape: tuple[int, int], name: str) -> Any:
+    def expression(rows: sparse.csr_array, shape: tuple[int, int], name: str) -> picos.expressions.AffineExpression:
         padded = sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], variable.dim + 1))
         return affine(padded, variable, shape, name)
 

@@ -8,6 +8,7 @@ as many outer products as Aⱼ has entries. The calling convention is that of `c
 from collections.abc import Callable
 from typing import Any
 
+import cvxopt
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -61,7 +62,7 @@ class SchurSolver:
         row, column = self.layout.coordinates
         self.stored = np.where(row <= column, np.arange(self.layout.length), self.layout.mirror)
 
-    def factor(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+    def factor(self, scaling: dict[str, Any]) -> Callable[[cvxopt.matrix, cvxopt.matrix, cvxopt.matrix], None]:
         inverse = np.asarray(scaling["di"])[:, 0]
         roots = [np.asarray(root) for root in scaling["rti"]]
         if self.count:
@@ -82,7 +83,7 @@ class SchurSolver:
                 self.layout.matrix(result, block)[:] = side @ self.layout.matrix(stacked, block) @ side.T
             return result
 
-        def solve(x: Any, _: Any, z: Any) -> None:
+        def solve(x: cvxopt.matrix, _: cvxopt.matrix, z: cvxopt.matrix) -> None:
             step, slack = np.asarray(x)[:, 0], np.asarray(z)[:, 0]
             right = slack[self.stored]
             weighted = scaled(scaled(right, transposed=True), transposed=False)

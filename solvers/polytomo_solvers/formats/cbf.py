@@ -4,12 +4,13 @@ Indices start at 0, and a matrix is given by its lower triangle.
 """
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from polytomo_solvers.formats.statement import Entries, Statement, by_size, comments, lines_of
+from polytomo_solvers.sdp import BoolArray
 
 
 def write(statement: Statement, path: Path) -> None:
@@ -48,6 +49,6 @@ def write(statement: Statement, path: Path) -> None:
     path.write_text(text + "\n", encoding="ascii", newline="\n")
 
 
-def _counted(keyword: str, chosen: Any, *columns: Any) -> list[str]:
+def _counted(keyword: str, chosen: BoolArray | slice, *columns: ArrayLike) -> list[str]:
     lines = lines_of(*(np.asarray(column)[chosen] for column in columns))
     return [keyword, str(len(lines)), *lines] if lines else []

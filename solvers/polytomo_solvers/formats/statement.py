@@ -3,13 +3,13 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from polytomo_solvers.presolve import Presolved
-from polytomo_solvers.sdp import SDP, Blocks, IntArray
+from polytomo_solvers.sdp import SDP, Blocks, FloatArray, IntArray
 
 _WIDTH = 116
 
@@ -25,7 +25,7 @@ class Statement:
     notes: list[str]
 
     @property
-    def objective(self) -> Any:
+    def objective(self) -> FloatArray:
         return 0.0 - self.sdp.cost if self.maximize else self.sdp.cost
 
 
@@ -70,7 +70,7 @@ class Entries:
     block: IntArray
     row: IntArray
     column: IntArray
-    value: Any
+    value: FloatArray
 
     @classmethod
     def of(cls, sdp: SDP) -> "Entries":
@@ -95,6 +95,6 @@ def by_size(statement: Statement) -> tuple[list[str], list[str]]:
     return [label for label, side in pairs if side == 1], [label for label, side in pairs if side > 1]
 
 
-def lines_of(*columns: Any) -> list[str]:
+def lines_of(*columns: ArrayLike) -> list[str]:
     """A float is written with the digits that give it back exactly."""
     return [" ".join(map(repr, line)) for line in zip(*(np.asarray(column).tolist() for column in columns))]
