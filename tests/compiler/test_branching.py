@@ -125,7 +125,9 @@ def test_units_do_not_matter(unit):
 
 @pytest.mark.parametrize("digits", [3, 9, 20])
 def test_a_sliver_of_infeasibility_is_proved_without_ranges(digits):
-    result = pt.minimize(x, [x + y >= 1, x + y <= 1 - sp.Rational(1, 10**digits)])
+    problem = pt.Problem(x, [x + y >= 1, x + y <= 1 - sp.Rational(1, 10**digits)])
+    assert problem.solve().status == "infeasible"
+    result = problem.solve(method="branch")
     assert pt.verify(result).valid
     assert (result.status, result.source) == ("infeasible", "branch")
 

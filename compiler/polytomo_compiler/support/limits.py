@@ -71,7 +71,7 @@ def check() -> None:
 def require(seconds: float, size: float) -> None:
     """Announce a step that cannot be stopped halfway, and that takes about `size` bytes."""
     limits = _current.get()
-    if size > min(_TRIFLE, limits.memory - _OWN_BYTES) and size > limits.bytes_left:
+    if size > min(_TRIFLE, max(limits.memory - _OWN_BYTES, 0.0)) and size > limits.bytes_left:
         raise Stopped(FULL)
     if time.monotonic() + seconds > limits.last_moment:
         raise Stopped(LATE)
