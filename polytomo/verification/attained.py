@@ -18,7 +18,7 @@ from polytomo.verification.fits import Record
 from polytomo.verification.nearby import Stack, physical_beside
 from polytomo.verification.unknowns import Unknown
 from polytomo_compiler.checker import witness
-from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, combine, nearest, substitute, term_values
+from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, combine, evaluate, nearest, substitute
 from polytomo_compiler.checker.proof import Objective
 
 Point = Mapping[int, fmpq]
@@ -84,7 +84,7 @@ def _stack(unknown: Unknown, point: Point) -> Stack:
     rate = point[unknown.variables[0]] if unknown.scale == "rate" else ONE
 
     def value(z: Polynomial) -> complex:
-        parts = (sum(term_values(part(z), point), ZERO) / (rate or ONE) for part in (op.real, op.imaginary))
+        parts = (evaluate(part(z), point) / (rate or ONE) for part in (op.real, op.imaginary))
         # No physical entry is beyond the dimension, even in a normalized process.
         return complex(*(nearest(min(max(part, -unknown.dimension), unknown.dimension)) for part in map(fmpq, parts)))
 

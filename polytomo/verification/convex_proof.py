@@ -13,7 +13,6 @@ lossy process Λ ⪰ 0 is needed too. Under an unknown rate A is any multiple of
 All is rational but the logarithms, which are enclosed in balls.
 """
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -24,7 +23,7 @@ from flint import arb, fmpq
 
 from polytomo.verification.convex_reading import Claim, Piece
 from polytomo.verification.tensors import Exact, Objects
-from polytomo.verification.wording import decimal, listing
+from polytomo.verification.wording import decimal, fingerprint, listing
 from polytomo_compiler.checker.algebra import ONE, ZERO
 from polytomo_compiler.checker.definite import is_semidefinite
 from polytomo_compiler.checker.proof import Unproved
@@ -194,5 +193,4 @@ def _describe(piece: Piece) -> str:
 
 
 def _fingerprint(tables: list[Any]) -> str:
-    text = ";".join(",".join(map(str, table)) for table in tables)
-    return f"fingerprint {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return fingerprint(";".join(",".join(map(str, table)) for table in tables))

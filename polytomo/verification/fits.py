@@ -6,7 +6,6 @@ The certificate's constraints must be exactly conditions that every physical unk
 then holds for all physical unknowns.
 """
 
-import hashlib
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
@@ -21,7 +20,7 @@ from polytomo.verification import operators as op
 from polytomo.verification.array_fields import some
 from polytomo.verification.products import Products
 from polytomo.verification.unknowns import Condition, Unknown, read_unknown, semidefinite
-from polytomo.verification.wording import decimal, listing
+from polytomo.verification.wording import decimal, fingerprint, listing
 from polytomo_compiler.checker.algebra import ZERO, Polynomial, combine
 from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
@@ -209,4 +208,4 @@ def _describe(unknown: Unknown, rate_limit: fmpq | None) -> str:
 
 
 def _fingerprint(numbers: object) -> str:
-    return f"fingerprint {hashlib.sha256(repr(numbers).encode()).hexdigest()[:12]}"
+    return fingerprint(repr(numbers))

@@ -1,5 +1,6 @@
 """The statement that a certificate proves, in words. Bounds are printed rounded to the side on which they hold."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Inexact
@@ -52,6 +53,10 @@ def problem_statement(proof: Proof, objective: Objective) -> str:
     function = _signed(" + ".join([*parts, listing(squares, len(objective.squares), " + ")]).removesuffix(" + "))
     scope = f"{point} with\n  {conditions}" if conditions else f"{point.removesuffix(',')}."
     return with_legend(f"Proved exactly: {claim}, where\n  f = {function}\nfor every {scope}")
+
+
+def fingerprint(text: str) -> str:
+    return f"fingerprint {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
 def with_legend(text: str) -> str:

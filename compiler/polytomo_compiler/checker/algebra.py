@@ -98,8 +98,13 @@ def term_values(polynomial: Polynomial, point: Sequence[fmpq] | Mapping[int, fmp
     return [math.prod((point[i] for i in monomial), start=value) for monomial, value in polynomial.items()]
 
 
-def evaluate(polynomial: Polynomial, point: Sequence[fmpq]) -> fmpq:
+def evaluate(polynomial: Polynomial, point: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
     return sum(term_values(polynomial, point), ZERO)
+
+
+def size_at(polynomial: Polynomial, point: Sequence[fmpq] | Mapping[int, fmpq]) -> fmpq:
+    """Return the sum of the terms' absolute values."""
+    return sum(map(abs, term_values(polynomial, point)), ZERO)
 
 
 def _horner(polynomial: Polynomial, images: Sequence[Polynomial] | Mapping[int, Polynomial]) -> Polynomial:

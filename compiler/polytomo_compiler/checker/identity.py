@@ -20,8 +20,8 @@ from polytomo_compiler.checker.algebra import (
     multiply,
     nearest,
     quadratic_form,
+    size_at,
     substitute,
-    term_values,
 )
 from polytomo_compiler.checker.definite import is_semidefinite, principal
 from polytomo_compiler.checker.proof import Proof, Term, Unproved
@@ -123,7 +123,7 @@ def flaw(identity: Identity) -> str | None:
         rest = {m: value for m, value in residual.items() if m and m not in absorbed and m not in squares}
         if not all(map(identity.is_bounded, rest)):
             return "the identity leaves a residual that can be neither absorbed nor bounded over the ranges"
-        slack = residual.get((), ZERO) - sum(map(abs, term_values(rest, identity.radii)), ZERO)
+        slack = residual.get((), ZERO) - size_at(rest, identity.radii)
         if slack < 0 and () not in places:
             reason = f"the identity falls short of the bound by up to {nearest(-slack):.3g}"
             continue

@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq
 
 from polytomo_compiler.checker import witness
-from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, evaluate, exact, nearest, term_values
+from polytomo_compiler.checker.algebra import ONE, ZERO, evaluate, exact, nearest, size_at, term_values
 from polytomo_compiler.checker.definite import is_semidefinite
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
 
@@ -56,7 +56,7 @@ def _violation(constraints: Sequence[Constraint], point: list[fmpq], name: str) 
     worst = ZERO
     for number, constraint in enumerate(constraints):
         amount = _shortfall(constraint, point)
-        if amount and amount > _FEASIBILITY * max(_size(g, sizes) for row in constraint.matrix for g in row):
+        if amount and amount > _FEASIBILITY * max(size_at(g, sizes) for row in constraint.matrix for g in row):
             raise Unproved(f"{name} violates constraint {number} by {nearest(amount):.3g}")
         worst = max(worst, amount)
     return worst
@@ -75,14 +75,10 @@ def _shortfall(constraint: Constraint, point: list[fmpq]) -> fmpq:
 
 def _value(objective: Objective, point: list[fmpq], cancelled: fmpq) -> tuple[fmpq, fmpq]:
     """Return the objective, and how far from it a floating-point evaluation may land."""
-    value, error = evaluate(objective.polynomial, point), _ROUNDING * _size(objective.polynomial, point)
+    value, error = evaluate(objective.polynomial, point), _ROUNDING * size_at(objective.polynomial, point)
     for weight, polynomial in objective.squares:
         terms = term_values(polynomial, point)
         root, slip = sum(terms, ZERO), _ROUNDING * sum(map(abs, terms), cancelled)
         value += weight * root**2
         error += abs(weight) * slip * (2 * abs(root) + slip)
     return value, error + _VALUE * abs(value) + exact(math.ulp(0.0))
-
-
-def _size(polynomial: Polynomial, point: list[fmpq]) -> fmpq:
-    return sum(map(abs, term_values(polynomial, point)), ZERO)

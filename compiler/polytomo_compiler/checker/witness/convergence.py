@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from flint import fmpq, fmpq_mat
 
-from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, evaluate, term_values
+from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, evaluate, size_at, term_values
 from polytomo_compiler.checker.definite import is_semidefinite
 from polytomo_compiler.checker.proof import Constraint
 from polytomo_compiler.checker.witness.existence import gradient
@@ -46,13 +46,9 @@ def converges(
 
 def _finest_detail(form: Polynomial, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> int:
     """Return the bits that it takes to see the smallest term, and the last digit of the longest coefficient."""
-    spread = _size(form, sizes) / min((abs(term) for term in term_values(form, point) if term), default=ONE)
+    spread = size_at(form, sizes) / min((abs(term) for term in term_values(form, point) if term), default=ONE)
     lengths = (min(value.p.bit_length(), value.q.bit_length()) for value in form.values())
     return max(spread.p.bit_length() - spread.q.bit_length(), *lengths)
-
-
-def _size(polynomial: Polynomial, sizes: Sequence[fmpq]) -> fmpq:
-    return sum(map(abs, term_values(polynomial, sizes)), ZERO)
 
 
 def _nearly_holds(constraint: Constraint, point: Sequence[fmpq], sizes: Sequence[fmpq], bits: int) -> bool:
@@ -60,7 +56,7 @@ def _nearly_holds(constraint: Constraint, point: Sequence[fmpq], sizes: Sequence
     if constraint.kind == "equality":
         matrix[0][0] = -abs(matrix[0][0])
     for place, row in enumerate(constraint.matrix):
-        matrix[place][place] += _size(row[place], sizes) / 2**bits
+        matrix[place][place] += size_at(row[place], sizes) / 2**bits
     return is_semidefinite(matrix)
 
 
@@ -71,7 +67,7 @@ def _onto_singular_root(
     variables = sorted({variable for form in forms for monomial in form for variable in monomial})
     if not 0 < len(variables) <= _MOST_SINGULAR:
         return False
-    weights, misses = [_size(form, sizes) for form in forms], []
+    weights, misses = [size_at(form, sizes) for form in forms], []
     for _ in range(goal + _SPARE_STEPS):
         check_in()
         values = [evaluate(form, point) / weight for form, weight in zip(forms, weights)]

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
-from polytomo_compiler.checker.algebra import ZERO, Polynomial, evaluate, exact, nearest, term_values
+from polytomo_compiler.checker.algebra import ZERO, Polynomial, evaluate, exact, nearest, size_at
 from polytomo_compiler.checker.proof import Constraint
 from polytomo_compiler.checker.witness.existence import gradient
 from polytomo_compiler.checker.witness.pinning import TIGHT
@@ -43,7 +43,7 @@ def linearized(polynomial: Polynomial, point: Sequence[fmpq], sizes: Sequence[fm
 def is_tight(inequality: Polynomial, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> bool:
     """The size of the terms bounds the slope, and rules most inequalities out at a fraction of its cost."""
     value = evaluate(inequality, point)
-    if value > 100 * TIGHT * sum(map(abs, term_values(inequality, sizes)), ZERO):
+    if value > 100 * TIGHT * size_at(inequality, sizes):
         return False
     return value <= 0 or linearized(inequality, point, sizes).value <= TIGHT
 
@@ -133,7 +133,7 @@ def _least_distance(matrix: Floats, wanted: Floats, equalities: int) -> Floats:
 def _tight_corner(constraint: Constraint, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> Iterator[tuple[Row, bool]]:
     """Yield the entries of VᵀGV, where V spans the eigenvectors that are nearly null, and which are on its diagonal."""
     entries, side = constraint.matrix, len(constraint.matrix)
-    diagonal = [nearest(sum(map(abs, term_values(entries[p][p], sizes)), ZERO)) for p in range(side)]
+    diagonal = [nearest(size_at(entries[p][p], sizes)) for p in range(side)]
     units = np.array([size**-0.5 if size else 1.0 for size in diagonal])
     values = [[evaluate(entry, point) for entry in row] for row in entries]
     spectrum, vectors = np.linalg.eigh(np.array([list(map(nearest, row)) for row in values]) * np.outer(units, units))
