@@ -41,7 +41,7 @@ class Pool:
         self.columns = Columns(menu.monomials, statement.size)
         self.products, self.core = [*menu.core, *menu.optional], len(menu.core)
         self.vectors: list[tuple[int, list[float]]] = []  # the directions that have been tried on the matrices
-        used = [j for j in range(statement.cut + 1) if not statement.is_range(j)]
+        used = statement.beyond_ranges
         entries = {(j, k): entry for j in used for k, entry in enumerate(statement.constraints[j].entries)}
         self.shift = Shift([*entries.values(), *menu.roots], self.columns)
         self._slots = dict(zip(entries, self.shift.slots))

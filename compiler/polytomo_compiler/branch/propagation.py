@@ -34,7 +34,7 @@ def declared_ranges(statement: Statement) -> list[Step]:
 
 class Propagator:
     def __init__(self, statement: Statement) -> None:
-        used = [j for j in range(statement.cut + 1) if not statement.is_range(j)]
+        used = statement.beyond_ranges
         rows = [(Side(j, number), side) for j in used for number, side in enumerate(statement.sides(j))]
         self._sides = [name for name, _ in rows]
         terms = [(row, m, rounded(value)) for row, (_, side) in enumerate(rows) for m, value in side.items()]

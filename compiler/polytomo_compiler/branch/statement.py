@@ -27,6 +27,11 @@ class Statement:
         return j != self.cut and constraint.side == 1 and constraint.degree == 1 and len(constraint.variables) == 1
 
     @cached_property
+    def beyond_ranges(self) -> list[int]:
+        """The constraints that say more than a box can, with the cut last."""
+        return [j for j in range(self.cut + 1) if not self.is_range(j)]
+
+    @cached_property
     def loose(self) -> set[int]:
         """The variables that no constraint holds on its own, or together with others in a linear one."""
         held = (c.variables for c in self.program.constraints if c.degree == 1 or len(c.variables) == 1)
