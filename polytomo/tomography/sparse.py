@@ -91,8 +91,13 @@ class SparseCounts:
 
     def dense(self, sizes: Array) -> Array:
         """Return the flat vector of all outcomes, with the left site as the slowest digit."""
-        position = np.zeros(len(self.counts), np.int64)
-        for site in range(sizes.shape[1]):
-            position = position * sizes[self.settings, site] + self.outcomes[:, site]
-        lengths = sizes.prod(axis=1)
-        return np.bincount((np.cumsum(lengths) - lengths)[self.settings] + position, self.counts, lengths.sum())
+        return np.bincount(flat_places(self.settings, self.outcomes, sizes), self.counts, sizes.prod(axis=1).sum())
+
+
+def flat_places(settings: Array, outcomes: Array, sizes: Array) -> Array:
+    """Return where each row of `outcomes` stands in the flat vector of all outcomes."""
+    within = np.zeros(len(settings), np.int64)
+    for site in range(sizes.shape[1]):
+        within = within * sizes[settings, site] + outcomes[:, site]
+    lengths = sizes.prod(axis=1)
+    return (np.cumsum(lengths) - lengths)[settings] + within

@@ -12,6 +12,7 @@ import numpy as np
 
 from polytomo.files.arrays import ComplexArray, RealArray
 from polytomo.lab.reading.apparatus import Apparatus
+from polytomo.lab.reporting.merit import assignment_matrix
 from polytomo.notes import note
 from polytomo.tomography import Detector, Fit, inputs
 from polytomo.tomography.local import tensor_product
@@ -49,7 +50,7 @@ def assignments_of_array(value: object) -> tuple[RealArray, ...]:
 
 
 def _assignment(effects: ComplexArray) -> RealArray:
-    matrix = np.maximum(np.einsum("kjj->kj", effects).real, 0)
+    matrix = np.maximum(assignment_matrix(effects), 0)
     if len(matrix) != matrix.shape[1]:
         raise InputError(f"the calibrated detector has {len(matrix)} outcomes for {matrix.shape[1]} states")
     return matrix / matrix.sum(axis=0)

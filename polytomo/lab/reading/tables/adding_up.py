@@ -13,7 +13,7 @@ from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.entries import Coded, Entries
 from polytomo.lab.reading.tables.meaning import Meaning
 from polytomo.notes import note
-from polytomo.tomography.sparse import SparseCounts
+from polytomo.tomography.sparse import SparseCounts, flat_places
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_OUTCOMES = 2 * 10**6
@@ -94,11 +94,7 @@ class Tally:
             return (self._probe * count + self._projector)[self.kept], np.full(len(self.design.probes), count)
         if (total := sum(map(math.prod, self.sizes.tolist()))) > MAX_OUTCOMES:
             raise TooLargeError(f"the table describes {total:,} outcomes, which is too many")
-        rows, digits, lengths = self.rows[self.kept], self.digits[self.kept], self.sizes.prod(axis=1)
-        within = np.zeros(len(rows), np.int64)
-        for site in range(digits.shape[1]):
-            within = within * self.sizes[rows, site] + digits[:, site]
-        return (np.cumsum(lengths) - lengths)[rows] + within, lengths
+        return flat_places(self.rows[self.kept], self.digits[self.kept], self.sizes), self.sizes.prod(axis=1)
 
     def _check_absent(self, times: IntArray, absent: NDArray[np.bool_], row: IntArray, wide: bool) -> None:
         if not absent.any():
