@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from polytomo.lab import Dataset, Report
 
 __all__ = ["add_arguments", "run"]
+_LONGEST_TAG = 80  # characters of a group's values in a file's name, whose length file systems limit
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,7 +59,8 @@ def _certificate_paths(name: str | None, datasets: list["Dataset"]) -> list[Path
     """With groups, proof.json becomes proof-55.json and so on; by number if the values make no distinct names."""
     if name is None or not datasets[0].group:
         return [] if name is None else [Path(name)]
-    tags = [re.sub(r"[^\w.+-]+", "_", "-".join(map(str, dataset.group.values())))[:80] for dataset in datasets]
+    values = ["-".join(map(str, dataset.group.values())) for dataset in datasets]
+    tags = [re.sub(r"[^\w.+-]+", "_", text)[:_LONGEST_TAG] for text in values]
     if len({tag.casefold() for tag in tags}) < len(tags):
         tags = [str(number) for number in range(1, len(tags) + 1)]
     path = Path(name)

@@ -24,6 +24,7 @@ COMMANDS = {
     "study": "run a simulation study",
 }
 _EXIT_CODES = "exit codes: 0 certified or valid, 1 ran but not certified or not valid, 2 bad input, 130 interrupted"
+_COLLECT_AFTER = 100_000  # objects: sympy and SciPy make so many lasting ones that collecting slows their import
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             # A console in a legacy code page must not lose a result over one character.
             stream.reconfigure(errors="backslashreplace")
     try:
-        gc.set_threshold(100_000)  # sympy and SciPy make so many lasting objects that collecting slows their import
+        gc.set_threshold(_COLLECT_AFTER)
         arguments = _parser(words[0] if words else None).parse_args(words or ["--help"])
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

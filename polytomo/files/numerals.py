@@ -12,6 +12,8 @@ import numpy as np
 from polytomo.files.arrays import RealArray
 from polytomo_compiler.errors import InputError
 
+LARGEST_NUMBER = 1e18  # beyond any count, time or rate, and still within 64-bit integers
+
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '][0-9]{{3}})+(?!.*[eE]))"
@@ -64,6 +66,6 @@ def parse_numbers(cells: Sequence[str], place: Callable[[int], str], decimal: st
                 f"{text!r} is {option['point']:g} with a decimal point and {option['comma']:g} with a "
                 "decimal comma. Say which with --decimal point or --decimal comma",
             )
-        if not abs(values[text]) <= 1e18:
+        if not abs(values[text]) <= LARGEST_NUMBER:
             raise refusal(text, f"{what} {text} is too large")
     return np.array([values[text] for text in cells], dtype=float)

@@ -25,6 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _LOOKALIKES = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("‘’", "'") | dict.fromkeys("\0\ufeff\u200b"))
+_ZERO_SHARE = 0.4  # of a file's bytes: in UTF-16 the high half is zero, but for the few characters beyond Latin-1
+MOST_LISTED = 12  # names that a message lists in full
 
 
 @contextmanager
@@ -72,7 +74,7 @@ def read_text(path: FilePath, encoding: str | None = None) -> tuple[str, str | N
 def _unmarked(data: bytes) -> str | None:
     """Recognize UTF-16 without a mark by its zero bytes."""
     for name, high in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
-        if high.count(0) > 0.4 * len(data):
+        if high.count(0) > _ZERO_SHARE * len(data):
             return name
     return None
 

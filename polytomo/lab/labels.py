@@ -31,6 +31,8 @@ _PAULI = dict(zip("XYZ", PAULIS[1:]))
 _BASES = {"x": "X+", "y": "Y+", "z": "Z+", "i": "I+"}
 _PAIRS = {"hv": "Z+", "vh": "Z-", "da": "X+", "ad": "X-", "rl": "R", "lr": "L"}
 _SEPARATORS = r"[\s,;_⊗]+"
+_REMEMBERED = 4096  # cells: a table repeats few labels many times
+_ROUNDING = 1e-9  # in an entry of a projector that was computed, and not typed
 
 
 def _bare(cell: str) -> str:
@@ -38,7 +40,7 @@ def _bare(cell: str) -> str:
     return re.sub(r"[|<>⟨⟩〈〉()\[\]'\"=]", " ", cell).strip().casefold()
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_REMEMBERED)
 def states(cell: str) -> tuple[str, ...] | None:
     """The states that a cell names, one a qubit, as in "H", "HV", "0+i" or "X+ Z-"; None if it is anything else."""
     text = _bare(cell)
@@ -53,7 +55,7 @@ def states(cell: str) -> tuple[str, ...] | None:
     return tuple(found)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_REMEMBERED)
 def bases(cell: str, *, pairs: bool = False) -> tuple[str, ...] | None:
     """The bases that a cell names, as in "XZ" or "H/V". With `pairs`, "HV" is a basis and not two states."""
     found: list[str] = []
@@ -79,7 +81,7 @@ def opposite(state: str) -> str:
 def name_of(matrix: NDArray[np.complex128]) -> str | None:
     """The Pauli eigenstate that a qubit's projector is, but for rounding errors."""
     names = [axis + sign for axis in "XYZ" for sign in "+-"]
-    return next((name for name in names if np.abs(projector((name,)) - matrix).max() < 1e-9), None)
+    return next((name for name in names if np.abs(projector((name,)) - matrix).max() < _ROUNDING), None)
 
 
 def resolve(state: str, r_sign: str) -> str:

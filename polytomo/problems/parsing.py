@@ -29,7 +29,7 @@ _RELATIONS = {"<=": sp.Le, ">=": sp.Ge, "=": sp.Eq}
 _CONSTANTS = {"I": sp.I, "pi": sp.pi}
 _FUNCTIONS = {"re": sp.re, "im": sp.im, "conjugate": sp.conjugate, "conj": sp.conjugate, "Abs": sp.Abs, "abs": sp.Abs}
 _MAX_BITS = 10_000  # of a number that a power makes
-_MAX_DEPTH = 100
+_MAX_DEPTH = 100  # of nested brackets, signs and powers, so that the parser stays within Python's recursion limit
 _MAX_DIGITS = 300  # of a number, and of its power of ten
 
 T = TypeVar("T")

@@ -17,7 +17,7 @@ from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.expressions import MAX_DEGREE, shorten
 
-_MAX_VARIABLES = 1_000_000
+_MAX_VARIABLES = 1_000_000  # each becomes a symbol, so a wrong "nvar" must not fill the memory
 _KEYS = ("objective", "constraints", "vartypes")
 _RELATIONS = {"=0": sp.Eq, "==0": sp.Eq, ">=0": sp.Ge, "<=0": sp.Le}
 _SENSES = {"inf": False, "min": False, "sup": True, "max": True}

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_POINTS_FOR_TWO_SLOPES = 4  # with as many, the upper half of the curve gets a slope of its own
+
 
 class Trial(NamedTuple):
     """One fit of simulated counts. The errors are squared Frobenius distances, summed over the distinct unknowns."""
@@ -95,7 +97,7 @@ class Curve:
             if point.ambiguous:
                 line += f"  {point.ambiguous} not unique; MSE of the nearest optimum {point.nearest_mse:.3e}"
             lines.append(line)
-        starts = [0, self.points[len(self.points) // 2].n] if len(self.points) > 3 else [0]
+        starts = [0, self.points[len(self.points) // 2].n] if len(self.points) >= _POINTS_FOR_TWO_SLOPES else [0]
         for start in starts:
             slope, error = self.fit_slope(start=start)
             if not np.isnan(slope):

@@ -44,6 +44,8 @@ NAMED_ESTIMATORS: dict[str, dict[str, Any]] = {
     "closed_form": {"method": "closed_form"},
     "mle": {"method": "mle"},
 }
+_LARGEST_N = 1e15  # floats still hold every count up to this
+_DIGEST_DECIMALS, _DIGEST_LENGTH = 9, 32  # of an array's entries, and of the hash; saved studies depend on both
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,18 +138,18 @@ def _digest(value: object) -> str:
     if isinstance(value, LocalDesign):  # As the list of its products, where that is short enough.
         value = list(value) if value.entries <= MAX_DENSE_ENTRIES else [value.parts, value.choices]
     if isinstance(value, np.ndarray):
-        text = f"{value.shape}{(value.astype('<c16').round(9) + 0j).tobytes().hex()}"
+        text = f"{value.shape}{(value.astype('<c16').round(_DIGEST_DECIMALS) + 0j).tobytes().hex()}"
     elif isinstance(value, list | tuple):
         text = ",".join(map(_digest, value))
     else:
         text = repr(float(value)) if isinstance(value, Real) else str(value)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _sizes(given: object, per_shot: int, settings: int) -> tuple[int, ...]:
     sizes = set()
     for n in [given] if isinstance(given, Real) else inputs.items(given, "n"):
-        if isinstance(n, bool) or not isinstance(n, Real) or not settings * per_shot <= float(n) <= 1e15:
+        if isinstance(n, bool) or not isinstance(n, Real) or not settings * per_shot <= float(n) <= _LARGEST_N:
             raise InputError(
                 f"each N must be a number from {settings * per_shot} (one shot a setting) to 1e15, not {n!r}"
             )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DASHES = dict(zip(BOUND_TITLES, ("--", "-", ":", "-.")))
+_CLEARLY_LOWER = 0.9  # of the MSE: above this, the curve of the nearest optimum would hide behind the first
 
 
 def _draw(axes: "Axes", curve: Curve, colour: str, marker: str) -> list["ErrorbarContainer"]:
@@ -34,7 +35,7 @@ def _draw(axes: "Axes", curve: Curve, colour: str, marker: str) -> list["Errorba
     means, errors = np.nan_to_num([(point.mse, point.error) for point in curve.points], posinf=0).T
     label = plain(curve.name) + (f" ({', '.join(notes)})" if notes else "")
     handles = [axes.errorbar(sizes, means, errors, label=label, **style)]
-    if any(point.nearest_mse < 0.9 * point.mse for point in curve.points):
+    if any(point.nearest_mse < _CLEARLY_LOWER * point.mse for point in curve.points):
         means, errors = np.nan_to_num([(point.nearest_mse, point.nearest_error) for point in curve.points], posinf=0).T
         label = f"{plain(curve.name)}: the optimum nearest the truth"
         handles.append(axes.errorbar(sizes, means, errors, label=label, linestyle=":", **style))

@@ -5,7 +5,7 @@ import numpy as np
 from polytomo.verification.tensors import Indices, Objects, objects
 from polytomo_compiler.checker.fields import Field
 
-MOST_OUTCOMES = 2**24
+MOST_OUTCOMES = 2**24  # as many as a fit holds in one array: a file's claim of more must not fill the memory
 
 
 def some(field: Field) -> list[Field]:

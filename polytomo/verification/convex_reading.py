@@ -13,6 +13,8 @@ from polytomo.verification.tensors import Exact, Indices, Objects, ProductRows
 from polytomo_compiler.checker.fields import Field
 from polytomo_compiler.errors import InputError
 
+_MOST_EFFECTS = 4096  # of a detector: a damaged file's number must not fill the memory
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -130,7 +132,7 @@ def _rows(
 
 
 def _piece(record: Field, settings: list[int], counts: Objects, kind: str, cost: str) -> Piece:
-    outcomes = record["outcomes"].integer(1, 4096 if kind == "detector" else 1)
+    outcomes = record["outcomes"].integer(1, _MOST_EFFECTS if kind == "detector" else 1)
     inputs = 1 if kind == "state" else record["dimension"].integer(1)
     outputs = 1 if kind == "detector" else record["dimension" if kind == "state" else "output_dimension"].integer(1)
     point = matrices(record["point"], (outcomes,), outputs * inputs)

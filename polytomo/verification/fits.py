@@ -25,7 +25,7 @@ from polytomo_compiler.checker.algebra import ZERO, Polynomial, combine
 from polytomo_compiler.checker.fields import LARGEST_INTEGER, Field
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof, Unproved
 
-_MOST_FACTORS = 64
+_MOST_FACTORS = 64  # in a product: a damaged file must not set the checker to endless work
 _RANK_ONE = {"state": "pure", "detector": "projective of rank one", "process": "unitary"}
 
 

@@ -24,6 +24,7 @@ from polytomo_compiler.checker.definite import is_semidefinite
 Stack = NDArray[np.complex128]
 
 _BITS = 60  # binary places that are kept of a float; all entries are at most of order one
+_MIXED_BITS = range(52, -1, -4)  # the centre's share is 2 to minus these: from a float's last place up to all of it
 
 
 def physical_beside(unknown: Unknown, stack: Stack, spare: int) -> list[Operator] | None:
@@ -115,7 +116,7 @@ def _mixtures(unknown: Unknown, matrices: list[Operator]) -> Iterator[list[Opera
     passed = ONE if not prior.lossy else fmpq(1, 2) if prior.transmission is None else prior.transmission
     level = passed * _inputs(unknown) / (side * len(matrices))
     yield matrices
-    for bits in range(52, -1, -4):
+    for bits in _MIXED_BITS:
         share = fmpq(1, 2**bits)
         yield [op.mix([(1 - share, matrix), (share * level, op.scalar(UNIT, side))]) for matrix in matrices]
 

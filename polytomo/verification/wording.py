@@ -11,9 +11,11 @@ from flint import fmpq
 from polytomo_compiler.checker.algebra import Monomial, Polynomial, combine
 from polytomo_compiler.checker.proof import Constraint, Objective, Proof
 
-_MOST_SHOWN = 12
-_TYPED_DIGITS = 15
-_SHORT_FRACTION_BITS = 32
+_MOST_SHOWN = 12  # items of a list in a statement; the others are counted
+_TYPED_DIGITS = 15  # the most decimal digits that always survive in a float
+_SHORT_FRACTION_BITS = 32  # a coefficient with no such decimal is shown as a fraction, if it is this short
+_LARGEST_MATRIX = 4  # the side up to which a matrix constraint is written out
+_FINGERPRINT_LENGTH = 12  # hexadecimal digits: few enough to compare by eye
 
 
 def decimal(number: fmpq, rounding: str = ROUND_HALF_EVEN, digits: int = 12) -> str:
@@ -56,7 +58,7 @@ def problem_statement(proof: Proof, objective: Objective) -> str:
 
 
 def fingerprint(text: str) -> str:
-    return f"fingerprint {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return f"fingerprint {hashlib.sha256(text.encode()).hexdigest()[:_FINGERPRINT_LENGTH]}"
 
 
 def with_legend(text: str) -> str:
@@ -80,7 +82,7 @@ def constraint_text(constraint: Constraint, names: Sequence[str]) -> str:
     if constraint.kind != "psd":
         return f"{_polynomial(constraint.matrix[0][0], names)} {'=' if constraint.kind == 'equality' else '>='} 0"
     size = len(constraint.matrix)
-    if size > 4:
+    if size > _LARGEST_MATRIX:
         return f"a {size} x {size} matrix is positive semidefinite"
     rows = (f"[{', '.join(_polynomial(entry, names) for entry in row)}]" for row in constraint.matrix)
     return f"[{', '.join(rows)}] is positive semidefinite"

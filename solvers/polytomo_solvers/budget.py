@@ -18,8 +18,8 @@ Value = TypeVar("Value")
 
 _LONG = 8.0  # predicted seconds past which starting a process costs little
 _BRIEF = 0.1  # predicted seconds that are a small overrun even if the prediction is off
-_TIME_MARGIN = 10  # the factors by which predictions can be too low
-_MEMORY_MARGIN = 3
+_TIME_MARGIN = 10  # the factor by which a predicted time can be too low
+_MEMORY_MARGIN = 3  # and a predicted size
 
 
 @dataclass(frozen=True)

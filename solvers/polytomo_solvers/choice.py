@@ -13,9 +13,26 @@ import numpy as np
 
 SOLVERS = ("cvxopt", "mosek", "qics", "clarabel", "scs")
 
-_QR_WORK = 1e9
-_QR_ENTRIES = 4e6
+_QR_WORK = 1e9  # operations of a dense QR factorization, which CVXOPT repeats at every step
+_QR_ENTRIES = 4e6  # of the dense matrix that it factors
 _SLOWER, _QUICK_ANYWAY = 10, 5.0  # a fallback may take so many times the best solver, or so many seconds
+# Predicted seconds.
+_SCS_SETUP = 0.012  # before the first step
+_SCS_STEP, _SCS_BLOCK = 1e-5, 1e-6  # for a step, and for each block in it
+_SCS_SQUARE, _SCS_CUBE = 1.2e-7, 8e-10  # for these powers of a block's side: its entries, and its eigendecomposition
+_SCS_STEPS, _SCS_FEW_BLOCKS = 300, 4  # the steps that it takes, with up to so many blocks of the largest side
+_CLARABEL_BLOCK = 2e-4  # for each block, over all steps
+_CLARABEL_SQUARE, _CLARABEL_CUBE = 4e-7, 2e-10  # for these powers of a block's triangle: a dense matrix, and its factor
+_SCHUR_SETUP, _SCHUR_BLOCK = 0.025, 0.006  # for a solver with a dense Schur complement, and for each matrix block
+_SCHUR_ENTRY, _SCHUR_CUBE = 3e-7, 2e-10  # for forming that complement, and for factoring it
+_QICS_SLOWER = 3  # times the other solvers of that kind
+_COUPLING = 0.75  # the power with which overlapping or crowded blocks slow a solver: less than in proportion
+
+# Predicted bytes.
+_SOLVE_BYTES, _BLOCK_BYTES, _ENTRY_BYTES = 6e6, 2e3, 750  # in any solver; a variable counts as an entry
+_CLARABEL_BYTES = 60  # for each pair of entries in a block's triangle
+_SCHUR_BYTES = {"cvxopt": 24, "qics": 40}  # for each pair of variables, in the copies of the Schur complement
+_DENSE_BYTES = 16  # for an entry of any other dense matrix, with one copy
 
 
 @cache
@@ -44,20 +61,24 @@ def _mosek_is_licensed() -> bool:
 
 def scs_step_seconds(sizes: Sequence[int]) -> float:
     side = np.asarray(sizes, dtype=float)
-    return 1e-5 + float(np.sum(1e-6 + 1.2e-7 * side**2 + 8e-10 * side**3))
+    return _SCS_STEP + float(np.sum(_SCS_BLOCK + _SCS_SQUARE * side**2 + _SCS_CUBE * side**3))
 
 
 def predicted_seconds(solver: str, sizes: Sequence[int], variables: int) -> float:
     side = np.asarray(sizes, dtype=float)
     triangle = side * (side + 1) / 2
     if solver == "clarabel":
-        overlap = max(1.0, triangle.sum() / max(variables, 1)) ** 0.75  # blocks that share variables fill its factor in
-        return float(np.sum(2e-4 + 4e-7 * overlap * triangle**2 + 2e-10 * triangle**3))
+        # Blocks that share variables fill its factor in.
+        overlap = max(1.0, triangle.sum() / max(variables, 1)) ** _COUPLING
+        return float(np.sum(_CLARABEL_BLOCK + _CLARABEL_SQUARE * overlap * triangle**2 + _CLARABEL_CUBE * triangle**3))
     if solver == "scs":
-        crowding = max(1, side.sum() / side.max(initial=1) / 4) ** 0.75  # many blocks take many steps
-        return 0.012 + scs_step_seconds(sizes) * 300 * crowding
-    schur = 3e-7 * float(np.sum(triangle * np.minimum(triangle, variables))) + 2e-10 * float(variables) ** 3
-    return (0.025 + 0.006 * float(np.sum(side > 1)) + schur) * (3 if solver == "qics" else 1)
+        # Many blocks take many steps.
+        crowding = max(1, side.sum() / side.max(initial=1) / _SCS_FEW_BLOCKS) ** _COUPLING
+        return _SCS_SETUP + scs_step_seconds(sizes) * _SCS_STEPS * crowding
+    forming = _SCHUR_ENTRY * float(np.sum(triangle * np.minimum(triangle, variables)))
+    schur = forming + _SCHUR_CUBE * float(variables) ** 3
+    seconds = _SCHUR_SETUP + _SCHUR_BLOCK * float(np.sum(side > 1)) + schur
+    return seconds * (_QICS_SLOWER if solver == "qics" else 1)
 
 
 def affords_qr(entries: float, variables: int) -> bool:
@@ -72,14 +93,15 @@ def predicted_bytes(solver: str, sizes: Sequence[int], variables: int) -> float:
     """
     side = np.asarray(sizes, dtype=float)
     entries = float(np.sum(side**2))
-    linear = 6e6 + 2e3 * len(side) + 750 * (entries + variables)
+    linear = _SOLVE_BYTES + _BLOCK_BYTES * len(side) + _ENTRY_BYTES * (entries + variables)
     if solver == "scs":
         return linear
     if solver == "clarabel":
-        return linear + 60 * float(np.sum((side * (side + 1) / 2) ** 2))
-    if solver == "cvxopt":
-        return linear + 24 * float(variables) ** 2 + 16 * entries * variables * affords_qr(entries, variables)
-    return linear + (40 if solver == "qics" else 16) * float(variables) ** 2
+        return linear + _CLARABEL_BYTES * float(np.sum((side * (side + 1) / 2) ** 2))
+    schur = _SCHUR_BYTES.get(solver, _DENSE_BYTES) * float(variables) ** 2
+    if solver == "cvxopt" and affords_qr(entries, variables):
+        return linear + schur + _DENSE_BYTES * entries * variables
+    return linear + schur
 
 
 def ranked_solvers(sizes: Sequence[int], variables: int, memory: float = math.inf) -> list[str]:

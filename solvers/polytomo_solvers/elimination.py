@@ -12,9 +12,11 @@ from polytomo_solvers.budget import UNLIMITED, Budget
 Row = dict[int, float]
 CANCELLED = 1e-11  # an entry this small beside the terms that made it is a rounded zero
 _DOUBTFUL = 1e-5  # of a row: after many steps, rounding can leave this much
-_PIVOT_THRESHOLD = 0.2
+_PIVOT_THRESHOLD = 0.2  # of a row's largest entry: a smaller pivot would magnify rounding errors
 DENSE_LIMIT = 4_000_000  # entries of a dense QR factorization
 DICT_BYTES = 200  # for an entry of a rule, with the lists and arrays that it is copied to
+_NEGLIGIBLE = 1e-15  # of a row, or of 1 in the null basis: a few roundings, which would only fill the rows in
+_QR_SECONDS, _QR_BYTES = 1e-9, 40  # predicted for an operation of a dense QR, and for an entry with its copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ def echelon(matrix: sparse.csr_array, budget: Budget = UNLIMITED) -> Echelon:
     size = matrix.shape[0] * matrix.shape[1]
     if least > _DOUBTFUL or size > DENSE_LIMIT:
         return found
-    rows = budget.run(_independent_rows, matrix, seconds=1e-9 * size * matrix.shape[0], size=40 * size)
+    rows = budget.run(_independent_rows, matrix, seconds=_QR_SECONDS * size * matrix.shape[0], size=_QR_BYTES * size)
     return _eliminated(matrix, rows, budget)[0]
 
 
@@ -78,7 +80,7 @@ def _substitute(row: Row, rules: dict[int, Row], age: dict[int, int]) -> Row:
     while queue:
         pivot = heapq.heappop(queue)[1]
         factor = row.pop(pivot)
-        if abs(factor) <= 1e-15 * size:
+        if abs(factor) <= _NEGLIGIBLE * size:
             continue
         size = max(size, abs(factor))
         for column, value in rules[pivot].items():
@@ -102,7 +104,7 @@ def null_basis(rules: dict[int, Row], count: int, budget: Budget) -> sparse.csc_
         for column, factor in rules[pivot].items():
             for free, value in solved.get(column, {column: 1.0}).items():
                 total[free] = total.get(free, 0.0) + factor * value
-        solved[pivot] = {free: value for free, value in total.items() if abs(value) > 1e-15}
+        solved[pivot] = {free: value for free, value in total.items() if abs(value) > _NEGLIGIBLE}
         entries += len(solved[pivot])
     free_columns = np.setdiff1d(np.arange(count), list(rules)).tolist()
     rows = free_columns + [pivot for pivot, row in solved.items() for _ in row]

@@ -11,11 +11,14 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from polytomo_solvers.sdp import SDP
 
+_OPERATION_SECONDS = 3e-11  # predicted for one multiplication in the factorization
+_ENTRY_BYTES = 12.0  # for an entry of the factor, with its index
+
 
 def fill_cost(sdp: SDP, width: int) -> tuple[float, float]:
     """Return the seconds of one factorization and its bytes, where at most `width` variables are open at once."""
     columns = sdp.blocks.length / 2 + len(sdp.cost)
-    return 3e-11 * columns * width**2, 12.0 * columns * width
+    return _OPERATION_SECONDS * columns * width**2, _ENTRY_BYTES * columns * width
 
 
 def open_variables(sdp: SDP) -> int:

@@ -13,6 +13,10 @@ from polytomo_solvers.sdp import SDP, FloatArray, IntArray, Solution
 
 _SPARSE_BYTES = 60  # for an entry of a sparse matrix, with its temporary copies
 _NEGATIVE = 1e-12  # of the largest eigenvalue: a constant block with one further below zero is infeasible
+_ROUNDING = 1e-14  # relative: what floats resolve in a sum, for dropping entries and for ending an iteration
+_PRODUCT_SECONDS = 5e-8  # predicted for one multiplication in a sparse product
+_EIGEN_SECONDS, _EIGEN_BYTES = 1e-9, 40  # predicted for an operation of an eigendecomposition, and for an entry
+_QR_SECONDS, _QR_BYTES = 5e-10, 32  # likewise for a dense QR factorization
 
 
 class Presolved:
@@ -28,7 +32,9 @@ class Presolved:
         self.size += _SPARSE_BYTES * (self.basis.nnz + products)
         budget.heed(self.size)
         if self.echelon.rules:
-            matrices = budget.run(_substituted, matrices, self.basis, seconds=5e-8 * products, size=self.size)
+            matrices = budget.run(
+                _substituted, matrices, self.basis, seconds=_PRODUCT_SECONDS * products, size=self.size
+            )
             cost = self.basis.T @ cost
         cost_size = np.abs(original.cost[1:]).max(initial=0.0)
         kept, unbounded = _independent_columns(matrices, cost, cost_size, budget.less(self.size))
@@ -53,7 +59,8 @@ class Presolved:
         fixed: FloatArray = self.sdp.matrices.toarray()[:, 0]
         for block in np.flatnonzero(self.sdp.blocks.sizes):
             matrix = self.sdp.blocks.matrix(fixed, block)
-            values, vectors = budget.run(np.linalg.eigh, matrix, seconds=1e-9 * matrix.size**1.5, size=40 * matrix.size)
+            seconds = _EIGEN_SECONDS * matrix.size**1.5
+            values, vectors = budget.run(np.linalg.eigh, matrix, seconds=seconds, size=_EIGEN_BYTES * matrix.size)
             if values[0] < -_NEGATIVE * np.abs(values).max():
                 self.sdp.blocks.matrix(gram, block)[:] = -np.outer(vectors[:, 0], vectors[:, 0]) / values[0]
                 return self.restore(Solution("infeasible", gram=gram))
@@ -76,14 +83,14 @@ class Presolved:
             try:
                 multipliers[self.echelon.rows] = splu(sparse.csc_array(square.T)).solve(target[pivots])
             except RuntimeError:  # rounding made a redundant row look like a new one
-                multipliers[self.echelon.rows] = lsqr(square.T, target[pivots], atol=1e-14, btol=1e-14)[0]
+                multipliers[self.echelon.rows] = lsqr(square.T, target[pivots], atol=_ROUNDING, btol=_ROUNDING)[0]
         return multipliers
 
 
 def _substituted(matrices: sparse.csr_array, basis: sparse.csc_array) -> sparse.csr_array:
     sizes = abs(matrices) @ np.ones(matrices.shape[1])
     product = sparse.csr_array(matrices @ basis)
-    product.data[np.abs(product.data) < 1e-14 * np.repeat(sizes, np.diff(product.indptr))] = 0
+    product.data[np.abs(product.data) < _ROUNDING * np.repeat(sizes, np.diff(product.indptr))] = 0
     product.eliminate_zeros()
     return product
 
@@ -106,9 +113,9 @@ def _independent_columns(
     idle, doubtful = np.flatnonzero(~present)[1:], np.flatnonzero(present & ~alone)
     slopes, rows = cost[idle], np.unique(row[~alone[columns]])
     if 0 < (entries := len(rows) * len(doubtful)) <= DENSE_LIMIT:
-        seconds = 5e-10 * entries * min(len(rows), len(doubtful))
+        seconds = _QR_SECONDS * entries * min(len(rows), len(doubtful))
         kept, others, combination = budget.run(
-            _dependence, matrices[rows][:, doubtful], seconds=seconds, size=32 * entries
+            _dependence, matrices[rows][:, doubtful], seconds=seconds, size=_QR_BYTES * entries
         )
         dependent = doubtful[others]
         slopes = np.concatenate([slopes, cost[dependent] - combination.T @ cost[doubtful[kept]]])

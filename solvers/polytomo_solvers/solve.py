@@ -22,7 +22,7 @@ from polytomo_solvers.presolve import Presolved
 from polytomo_solvers.sdp import SDP, Blocks, Solution
 from polytomo_solvers.worker import FULL, Stopped
 
-_ROUGH = 1e-3
+_ROUGH = 1e-3  # the accuracy of SCS where a rough answer will do: further digits take most of its steps
 _DIVERGED = 1e100  # products of such entries overflow
 _SOLVER_SHARE = 0.8  # of the time left, so that a solver's last iterate arrives before its process is stopped
 _LARGEST = 16e9  # bytes that are not asked of a machine even without a limit

@@ -24,10 +24,11 @@ LATE = "the time limit was reached"
 FULL = "the memory limit was reached"
 OWN_BYTES = 120e6  # Python with NumPy, SciPy and a solver
 
-_HEARTBEAT = 5.0
-_IDLE_SECONDS = 20.0
-_IDLE_BYTES = 300e6
+_HEARTBEAT = 5.0  # seconds between the signs of life that a waiting caller can report
+_IDLE_SECONDS = 20.0  # without a request, after which a worker ends and frees its memory
+_IDLE_BYTES = 300e6  # a worker that holds more is not kept for the next request
 _BUFFER_BYTES = 30e6  # libraries' code and buffers that are mapped already and become resident on first use
+_STATM_BYTES = 200  # more than the seven numbers of /proc/self/statm take
 _START = """
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
@@ -185,7 +186,7 @@ def _sizes() -> tuple[float, float]:
     if sys.platform != "linux":
         return math.inf, math.inf
     with open("/proc/self/statm", "rb", buffering=0) as file:
-        pages = file.read(200).split()
+        pages = file.read(_STATM_BYTES).split()
     return int(pages[1]) * os.sysconf("SC_PAGESIZE"), int(pages[5]) * os.sysconf("SC_PAGESIZE")
 
 

@@ -18,7 +18,7 @@ from polytomo_compiler.checker.sums import Expanded, Local
 from polytomo_compiler.checker.tree import Product
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
-_MOST_EQUATIONS = 80
+_MOST_EQUATIONS = 80  # terms to cancel at once: elimination in rationals is slow, and lengthens the weights
 _LONGEST_WEIGHT = 6000  # bits: a certificate's numbers have at most 2,000 digits
 _ATTEMPTS = 3  # cancelling some terms can make others grow
 

@@ -22,6 +22,8 @@ from polytomo_solvers.sdp import FloatArray
 
 _NEAR, _NEAR_SHARE = 100, 1e-3  # times the resolution, and of the point: a descent from there would find nothing new
 _NEARLY_AS_GOOD = 1000  # times the allowed gap
+_SETTLED = 0.25  # of the resolution: all points of a box this close around an optimum count as that optimum
+_SAME_INTEGER = 0.5  # the farthest that an integer variable reaches, since its next value is another point
 
 
 class Register(Protocol):
@@ -80,7 +82,7 @@ class Census:
         owner = next(
             (k for k, known in enumerate(optima) if _within(task.box, known, self._reach(known, task.box))), None
         )
-        if owner is not None and _within(task.box, optima[owner], self._register.resolution(optima[owner]) / 4):
+        if owner is not None and _within(task.box, optima[owner], self._register.resolution(optima[owner]) * _SETTLED):
             children = None
         else:
             children = self._visitor.visit(task)
@@ -105,7 +107,7 @@ class Census:
 
     def _reach(self, point: FloatArray, box: Box) -> FloatArray:
         reach = _NEAR * self._register.resolution(point) + _NEAR_SHARE * np.abs(point)
-        return np.where(box.integer, np.minimum(reach, 0.5), reach)
+        return np.where(box.integer, np.minimum(reach, _SAME_INTEGER), reach)
 
 
 def _within(box: Box, center: FloatArray, radius: FloatArray) -> bool:

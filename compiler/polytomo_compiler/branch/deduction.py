@@ -20,6 +20,7 @@ from polytomo_compiler.branch.table import Table
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 _NOISE = 1e-13  # of the largest weight of a scaled row: a smaller one only lengthens the proof
+_END_ERROR = 4 * EPSILON  # of the two parts of a new end: more than the five operations that compute it can lose
 
 
 class Deduction(Protocol):
@@ -123,5 +124,5 @@ class Rounded:
         with np.errstate(all="ignore"):
             distance = unit * ((np.maximum(slopes, 0.0) - top) / slopes)
             upper = (slopes < 0) == (unit > 0)
-            margin = 4 * EPSILON * (np.abs(anchor) + np.abs(distance))
+            margin = _END_ERROR * (np.abs(anchor) + np.abs(distance))
             return variables, upper, anchor + distance + np.where(upper, margin, -margin)

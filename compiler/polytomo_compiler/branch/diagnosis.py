@@ -10,7 +10,7 @@ from polytomo_compiler.branch.table import Table
 from polytomo_solvers.sdp import FloatArray
 
 FRACTIONAL = 1e-6  # the least distance from a whole number that is not the solver's noise
-_NEARLY_FEASIBLE = 1e-4
+_NEARLY_FEASIBLE = 1e-4  # of a constraint's terms: a descent is likely to repair so small a violation
 _VIOLATED_WEIGHT = 1e-2  # what a violated constraint counts, beside the row with the largest dual
 
 

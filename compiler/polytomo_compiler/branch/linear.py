@@ -26,8 +26,9 @@ _OPTIONS: dict[str, bool | float | str] = {
     "small_matrix_value": 1e-12,
 }
 _PIVOTS = 5  # for each row and column: more means that the solver is stalling
-_DUAL, _PRIMAL = 1, 4
-_ROWWISE, _MINIMIZE = 2, 1
+_SPARE_SIZE = 100  # added to the rows and columns, so that a tiny relaxation has enough pivots too
+_DUAL, _PRIMAL = 1, 4  # HiGHS's codes for its simplex strategies
+_ROWWISE, _MINIMIZE = 2, 1  # and for a matrix format and a sense
 
 
 class Simplex:
@@ -57,7 +58,7 @@ class Simplex:
         continuous = np.zeros(count, dtype=np.int32)
         self._highs.passModel(*shape, cost, bottom, top, lower, upper, starts, columns, values, continuous)
         self._highs.setOptionValue("simplex_strategy", _DUAL)
-        self._highs.setOptionValue("simplex_iteration_limit", _PIVOTS * (count + len(lower) + 100))
+        self._highs.setOptionValue("simplex_iteration_limit", _PIVOTS * (count + len(lower) + _SPARE_SIZE))
         if start.basis is not None:
             self._highs.setBasis(start.basis)
 

@@ -27,6 +27,7 @@ from polytomo_solvers.solve import solve
 _LARGEST_BASIS = 66  # one solve then takes seconds, and a tree needs many
 _NOISE = 1e-12  # of a Gram matrix's largest eigenvalue
 SOLVER = "clarabel"  # the others give too few digits on these degenerate problems to close a box
+_BUILD_SECONDS, _ENTRY_SECONDS = 0.005, 2e-5  # predicted for building an SDP, and for each of its entries
 
 
 def moment_bases(statement: Statement) -> list[list[Monomial]]:
@@ -65,7 +66,7 @@ class Semidefinite:
         self.rows = self._table.rows(self._choice)
         sdp = self._sdp()
         self._work.seconds += predicted_seconds(SOLVER, sdp.blocks.sizes[sdp.blocks.sizes > 1].tolist(), len(sdp.cost))
-        self._work.seconds += 0.005 + 2e-5 * sdp.matrices.nnz
+        self._work.seconds += _BUILD_SECONDS + _ENTRY_SECONDS * sdp.matrices.nnz
         solution = solve(sdp, SOLVER, seconds=self._host.seconds_left(), memory=self._memory)
         return self._answer(sdp, solution) if solution.status in ("solved", "infeasible") else None
 

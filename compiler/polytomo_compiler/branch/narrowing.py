@@ -17,9 +17,10 @@ from polytomo_solvers.sdp import BoolArray, FloatArray
 _WORTHWHILE = 0.02  # the least share of a range that a step must cut off to be worth its place in the proof
 _ROOM = 0.03  # how much more than that a push must be able to gain
 _MOST_AT_ROOT, _MOST_BELOW = 60, 3  # variables pushed in one round: those most to blame
-_MOST_IDLE = 8
-_FORGETTING = 0.05
+_MOST_IDLE = 8  # pushes in a row that gain nothing, after which the less blamed variables are not tried
+_FORGETTING = 0.05  # the weight of the latest push in the running mean of the gains
 _USEFUL, _SELDOM = 0.15, 8  # while a push gains less than this share, only one round in so many has any
+_FIRST_GAIN = 0.3  # where that mean starts: above the useful share, so that pushes get a trial
 
 
 class Round:
@@ -54,7 +55,7 @@ class Narrower:
 
     def __init__(self, relevant: BoolArray, host: Host) -> None:
         self._relevant, self._host = relevant, host
-        self._usual_gain, self._rounds = 0.3, 0
+        self._usual_gain, self._rounds = _FIRST_GAIN, 0
 
     def round(
         self, relaxation: Relaxation, answer: Answer, known: Deduction | None, blame: FloatArray, *, thorough: bool

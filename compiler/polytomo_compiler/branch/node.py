@@ -9,6 +9,9 @@ from polytomo_compiler.branch.diagnosis import Diagnosis
 from polytomo_compiler.branch.steps import Reason, Step
 
 _OBJECT = 600  # bytes for a node, a task or a step, with its small parts
+_TASK = 3 * _OBJECT  # bytes for a task with the objects that it holds, without their arrays
+_VARIABLE = 64  # bytes for each variable in the arrays of a task's box and hint
+_ROW = 24  # bytes for each row of a task's start: its number, its parameter and its share of the basis
 
 
 @dataclass(eq=False, slots=True)
@@ -51,4 +54,5 @@ class Task:
     done: bool = False
 
     def bytes(self) -> int:
-        return 3 * _OBJECT + 64 * len(self.box.low) + (24 * len(self.start.choice.rows) if self.start else 0)
+        rows = len(self.start.choice.rows) if self.start else 0
+        return _TASK + _VARIABLE * len(self.box.low) + _ROW * rows

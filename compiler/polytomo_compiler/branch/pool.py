@@ -19,6 +19,7 @@ from polytomo_compiler.checker.tree import Product
 from polytomo_compiler.support import limits
 
 Slots = dict[Monomial, int]
+_SPARE_ROUNDINGS = 16  # for the few operations on an entry that do not grow with the problem, with room to spare
 
 
 class Matrix(NamedTuple):
@@ -102,7 +103,8 @@ class Pool:
             self.root_slot[np.searchsorted(keys, places)] = [slot for monomial, slot in root.items() if monomial]
             self.root_constant[row] = root[()]
         widest = max((matrix.side**2 for matrix in self.matrices), default=0)
-        self.error = EPSILON * (2 * self.shift.roundings + int(np.bincount(self.entry).max()) + widest + 16)
+        longest_sum = int(np.bincount(self.entry).max())
+        self.error = EPSILON * (2 * self.shift.roundings + longest_sum + widest + _SPARE_ROUNDINGS)
 
     def _describe(self) -> None:
         constraints, others = self.statement.constraints, [False] * (self.count - len(self.products))

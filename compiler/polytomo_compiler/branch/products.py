@@ -30,6 +30,8 @@ _MOST_ENTRIES = 60_000  # in each family of optional rows, all of which are comp
 _NEW = 5  # a linear equality times a variable may bring so many new monomials for each that is already there
 _BINOMIAL_SIZE = 300  # what the square of a binomial counts for: it is short, but is in every first relaxation
 _LARGEST_FORM = 50  # variables in a quadratic form that is split into squares
+_NEGATIVE = 1e-9  # of a form's largest eigenvalue: one nearer to zero may be rounding, and its square adds nothing
+_DECIMALS = 12  # of an eigenvector, so that rounding noise leaves its zeros zero and equal directions equal
 
 
 def times(first: Monomial, second: Monomial) -> Monomial:
@@ -155,8 +157,8 @@ def _concave_directions(side: Polynomial) -> Iterator[Polynomial]:
             continue
         form = np.array([[exact.rounded(side.get(times((i,), (k,)), exact.ZERO)) for k in group] for i in group])
         values, vectors = np.linalg.eigh(form + np.diag(form.diagonal()))
-        for vector in vectors.T[values < -1e-9 * np.abs(values).max()]:
-            vector = np.round(vector / vector[np.argmax(np.abs(vector))], 12)
+        for vector in vectors.T[values < -_NEGATIVE * np.abs(values).max()]:
+            vector = np.round(vector / vector[np.argmax(np.abs(vector))], _DECIMALS)
             yield {(i,): exact.rational(entry) for i, entry in zip(group, vector) if entry}
 
 

@@ -18,6 +18,8 @@ from polytomo_solvers.sdp import FloatArray
 
 _WORTHWHILE = 0.05  # the least share of a range that a step must cut off to be worth its place in the proof
 _ROOT_ERROR = 2.0**-42  # x**(1/p) errs by the rounding of 1/p times |log x|, which is below 745
+_FACTOR_ROUNDINGS = 4  # allowed for each degree of a term: for a power and a product, with room to spare
+_TERM_ROUNDINGS = 4  # and for each term: its coefficient, the product with it, and taking it out of the sum again
 
 
 def declared_ranges(statement: Statement) -> list[Step]:
@@ -50,7 +52,7 @@ class Propagator:
         ]
         self._term, self._variable, self._power, self._rest = np.array(occurrences, dtype=np.intp).reshape(-1, 4).T
         self._even = self._power % 2 == 0
-        self._error = EPSILON * (np.bincount(self._row) + 4 * statement.degree + 4)
+        self._error = EPSILON * (np.bincount(self._row) + _FACTOR_ROUNDINGS * statement.degree + _TERM_ROUNDINGS)
         # Each monomial as a row of (variable, power), filled up with powers 0.
         factors = [list(Counter(monomial).items()) for monomial in places]
         longest = max(1, *map(len, factors))

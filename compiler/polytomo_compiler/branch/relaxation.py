@@ -18,6 +18,11 @@ _ROUNDS = 12  # of adding violated rows
 _PROGRESS = 0.1  # another round follows only if the last closed this share of the gap
 _NEARLY_CANCELLED = 1e-7  # of the largest term: a larger growing term is no rounding error
 _LARGEST = 1e100  # coefficients beyond this are not multiplied
+_LEAST_ADDED = 50  # a round may add one violated row for each column, or this many if that is more
+# The objective's rounding error on a box is harmless below any one of these.
+_OF_PRECISION = 0.05  # of the allowed gap, which can then still be closed
+_OF_VARIATION = 1e-4  # of the objective's varying terms: the box is then too wide for the error to matter
+_OF_CONSTANT = 10  # times the error of the constant term, which exact shifting would leave too
 
 
 def tabulate(pool: Pool, box: Box, precision: float, work: Work) -> Table | None:
@@ -27,7 +32,8 @@ def tabulate(pool: Pool, box: Box, precision: float, work: Work) -> Table | None
     if shifted is not None:
         slots = pool.shift.slots[pool.objective]
         values, sizes = (part[slots[()] : slots[()] + len(slots)] for part in shifted)
-        harmless = max(0.05 * precision, 1e-4 * np.abs(values[1:]).sum(), 10 * pool.error * abs(values[0]))
+        constant, variation = abs(values[0]), np.abs(values[1:]).sum()
+        harmless = max(_OF_PRECISION * precision, _OF_VARIATION * variation, _OF_CONSTANT * pool.error * constant)
         if pool.error * sizes.sum() > harmless:
             shifted = None
     if shifted is None:
@@ -48,7 +54,7 @@ class Relaxation:
         for _ in range(_ROUNDS):
             if answer is None or answer.moments is None or answer.value > cutoff:
                 break
-            violated = self.table.violated(answer.moments, max(50, len(answer.moments)))
+            violated = self.table.violated(answer.moments, max(_LEAST_ADDED, len(answer.moments)))
             self._work.arrays(len(self.table.values))
             if not len(violated.rows):
                 break

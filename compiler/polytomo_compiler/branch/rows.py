@@ -11,6 +11,7 @@ from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 VIOLATED = 1e-7  # of a row's largest coefficient: a hundred times the solver's tolerance
 SLACK = 1e-3  # likewise: an optional row with more room than this is not handed down
+_ROW_BYTES = 16  # for a chosen row's number and its parameter
 
 
 class Choice(NamedTuple):
@@ -39,7 +40,7 @@ class Chosen:
 
     @property
     def bytes(self) -> int:
-        return 16 * len(self.choice.rows) + self.coefficients.nbytes
+        return _ROW_BYTES * len(self.choice.rows) + self.coefficients.nbytes
 
     def parts(self) -> list[Part]:
         pool, count = self.pool, len(self.pool.products)

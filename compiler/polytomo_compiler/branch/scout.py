@@ -13,6 +13,10 @@ from polytomo_compiler.branch.work import Work
 from polytomo_solvers.sdp import FloatArray
 
 _LONGEST_WAIT = 40  # descents take at least one part in so many of the work
+_PATIENCE = 3  # how many times longer an unpromising point waits, once a feasible one is known
+_DESCENT_SECONDS = 0.004  # predicted for any descent
+_ITEM_SECONDS = 1e-4  # and for each variable and each constraint
+_CUBIC_SECONDS = 2e-8  # and for the cube of the number of variables, as its dense linear algebra takes
 
 
 class Lookout(Protocol):
@@ -28,7 +32,8 @@ class Scout:
 
     def __init__(self, statement: Statement, host: Host, work: Work) -> None:
         self._host, self._work = host, work
-        self._cost = 0.004 + 1e-4 * (statement.size + statement.cut) + 2e-8 * statement.size**3
+        items = statement.size + statement.cut
+        self._cost = _DESCENT_SECONDS + _ITEM_SECONDS * items + _CUBIC_SECONDS * statement.size**3
         self._due = {True: 0.0, False: 0.0}
         self._failures = {True: 0, False: 0}
 
@@ -40,7 +45,7 @@ class Scout:
         before = host.cutoff
         self.descend(diagnosis.point, box)
         self._failures[promising] = 0 if host.value < before else self._failures[promising] + 1
-        patience = 1 if promising or host.value == math.inf else 3
+        patience = 1 if promising or host.value == math.inf else _PATIENCE
         wait = min(patience * self._failures[promising], _LONGEST_WAIT)
         self._due[promising] = self._work.seconds + wait * self._cost
 

@@ -17,6 +17,7 @@ from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _NEGLIGIBLE = 1e-80  # a smaller coefficient is counted as error, so that no product of three can underflow
+_TERM_ROUNDINGS = 4  # of a term's coefficient, and of its products with the binomial, the anchors and the units
 
 
 def totals(groups: IntArray, values: FloatArray, count: int = 0) -> FloatArray:
@@ -72,7 +73,7 @@ class Shift:
             self.size += len(slots)
         self._slot, self._kept, self._rest = np.array(terms, dtype=np.intp).reshape(-1, 3).T.copy()
         self._coefficients = np.array(coefficients)
-        self.roundings = int(np.bincount(self._slot, minlength=1).max()) + 2 * columns.degree + 4
+        self.roundings = int(np.bincount(self._slot, minlength=1).max()) + 2 * columns.degree + _TERM_ROUNDINGS
         self.terms = len(terms)
 
     def in_floats(self, box: Box) -> tuple[FloatArray, FloatArray] | None:

@@ -8,8 +8,11 @@ from polytomo_compiler.branch.statement import Statement
 from polytomo_solvers.sdp import BoolArray, FloatArray
 
 _NARROWEST = 1e-13  # of a range's ends: below this, floats cannot tell its points apart well enough to go on
-_LARGEST_INTEGER = 2.0**52
+_LARGEST_INTEGER = 2.0**52  # up to here, floats hold every whole number and the halves between them
 _LEAST_REACH, _MOST_REACH = 4.0, 100.0  # how many units of an endless range one split takes off
+_FIRST_GAIN = 0.1  # the share of a gap that a split is expected to close before any has been tried
+_PRIOR_TRIES = 2  # a variable's record starts as so many splits of the usual gain, so that one result does not decide
+_LEAST_BLAME = 0.01  # of the largest blame: added for a fractional integer, so that one without blame is split too
 
 
 def divisible(box: Box) -> BoolArray:
@@ -40,11 +43,11 @@ class Splitter:
             relative = np.where(box.width < self._widths, box.width / self._widths, 1.0)
         scores: list[FloatArray] = []
         if diagnosis is not None:
-            usual = (self._gains.sum() + 0.1) / (self._tries.sum() + 1)
-            record = (self._gains + 2 * usual) / (self._tries + 2)
+            usual = (self._gains.sum() + _FIRST_GAIN) / (self._tries.sum() + 1)
+            record = (self._gains + _PRIOR_TRIES * usual) / (self._tries + _PRIOR_TRIES)
             blame = diagnosis.blame * np.sqrt(relative) * record
             scores += [] if has_bound else [blame * box.unbounded, 1.0 * (box.unbounded & self.relevant)]
-            scores += [diagnosis.fractions * (blame + (0.01 * blame.max() or 1.0) * record), blame]
+            scores += [diagnosis.fractions * (blame + (_LEAST_BLAME * blame.max() or 1.0) * record), blame]
         scores += [relative * box.integer] if diagnosis is None else []
         scores.append(relative * (self.relevant | box.integer))
         for score in scores:
@@ -65,6 +68,6 @@ def _place(box: Box, variable: int, value: float) -> float:
         where = anchor + unit * min(max(2 * t, _LEAST_REACH), _MOST_REACH)
     elif box.integer[variable] and abs(value - round(value)) > FRACTIONAL:
         where = value
-    else:
+    else:  # halfway between the value and the middle
         where = anchor + unit * (0.5 + min(max(t, 0.0), 1.0)) / 2
     return float(np.floor(where)) if box.integer[variable] else where

@@ -11,6 +11,8 @@ from polytomo_compiler.branch.box import Box, End
 from polytomo_compiler.checker.tree import Product, Side
 from polytomo_solvers.sdp import FloatArray
 
+_RATIONAL_BYTES, _FLOAT_BYTES = 200, 8  # for a weight; a rational is an object with two long integers
+
 
 class Square(NamedTuple):
     """The square of Σ coefficient·monomial, in the coordinates t of the box."""
@@ -45,7 +47,9 @@ class Combination:
 
     @property
     def bytes(self) -> int:
-        return self.source.bytes + (200 if isinstance(self.weights, list) else 8) * len(self.weights)
+        return self.source.bytes + (_RATIONAL_BYTES if isinstance(self.weights, list) else _FLOAT_BYTES) * len(
+            self.weights
+        )
 
 
 Reason = Side | Combination

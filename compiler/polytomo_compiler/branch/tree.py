@@ -26,8 +26,11 @@ from polytomo_solvers.choice import predicted_seconds
 
 _HEAD_START = 8  # the linear tree first gets the time of so many moment relaxations
 _LEAD = 6  # how many times more work the tree with the higher bound gets
-_DWINDLED = 0.9
+_DWINDLED = 0.9  # of the most boxes that were ever open: with fewer, the tree has stopped spreading
 _PROOF_SHARE = 0.25  # of the memory: writing the certificate out takes a few times more than keeping the tree
+_SETUP_SECONDS, _TERM_SECONDS = 0.002, 2e-5  # predicted for setting a tree up, and for each term of its shifted rows
+_LINEAR_ONLY = 0.1  # predicted seconds before moment bases are even listed, which spares an easy problem that work
+_VISIT_SECONDS = 0.01  # predicted for a visit with a moment relaxation, beside its solver's time
 
 
 def setup_seconds(program: Program) -> float:
@@ -35,7 +38,7 @@ def setup_seconds(program: Program) -> float:
     supports = [program.objective, *(constraint.support for constraint in program.constraints)]
     terms = sum(divisor_count(monomial) for support in supports for monomial in support)
     terms += sum(sum(map(divisor_count, root)) ** 2 // 2 for _, root in program.squares)
-    return 0.002 + 2e-5 * terms
+    return _SETUP_SECONDS + _TERM_SECONDS * terms
 
 
 class Tree:
@@ -50,7 +53,7 @@ class Tree:
         visitor = Visitor(self._pool, Simplex(host, self.work), self._scout, host, self.work)
         self._fronts = [Front(visitor, host, self._space, [declared_ranges(self._statement)])]
         self._bases: list[list[Monomial]] | None = None
-        self._moments_due = 0.1
+        self._moments_due = _LINEAR_ONLY
 
     @property
     def bound(self) -> float:
@@ -112,7 +115,8 @@ class Tree:
         if self._bases is None:
             self._bases = moments.moment_bases(self._statement)
             columns = len(moments.products_of(self._bases)) + self._statement.size
-            seconds = 0.01 + predicted_seconds(moments.SOLVER, [len(basis) for basis in self._bases], columns)
+            sizes = [len(basis) for basis in self._bases]
+            seconds = _VISIT_SECONDS + predicted_seconds(moments.SOLVER, sizes, columns)
             self._moments_due = _HEAD_START * seconds if self._bases else math.inf
         elif linear.box.is_bounded:
             pool = Pool(self._statement, moments.products_of(self._bases))

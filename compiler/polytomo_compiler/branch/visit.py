@@ -25,9 +25,10 @@ from polytomo_compiler.branch.work import Work
 from polytomo_compiler.checker.tree import Side
 
 _ROUNDS, _FIRST_ROUNDS = 3, 12  # of propagation: below a split, and at the root or while ranges are missing
-_FORGETTING = 0.02
+_FORGETTING = 0.02  # the weight of the latest visit in the running mean of the relaxations' gains
 _USEFUL, _SELDOM = 0.01, 32  # while relaxations gain less than this share of a gap, one visit in so many has one
 _PROGRESS = 0.35  # a box is visited again, not split, if the ranges that are to blame have lost this share
+_PROPAGATION_ENTRIES = 8  # array entries of work that a round of propagation counts for each variable of each term
 
 
 class Visitor:
@@ -73,7 +74,7 @@ class Visitor:
             if box.is_empty:
                 break
             found = self._propagator.round(box, best)
-            self._work.arrays(8 * self._propagator.size)
+            self._work.arrays(_PROPAGATION_ENTRIES * self._propagator.size)
             if isinstance(found, Side):
                 node.reason, node.bound = found, best if found == cut else math.inf
                 return None

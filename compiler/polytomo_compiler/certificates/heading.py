@@ -9,6 +9,8 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
 from polytomo_compiler.algebra.program import Constraint, Program
 
+_EXACT_INTEGERS = 2**53  # a smaller whole number survives a JSON reader that holds all numbers as floats
+
 
 def heading(
     program: Program, version: int, infeasible: bool, maximize: bool, objective: dict[str, Any] | None
@@ -34,7 +36,7 @@ def objective_data(program: Program) -> dict[str, Any]:
 
 
 def number(value: fmpq) -> int | float | str:
-    if value.q == 1 and abs(value) < 2**53:
+    if value.q == 1 and abs(value) < _EXACT_INTEGERS:
         return int(value.p)
     nearest = exact.rounded(value)
     return nearest if exact.rational(nearest) == value else f"{value.p}/{value.q}"

@@ -15,10 +15,13 @@ from polytomo_solvers.budget import Budget
 from polytomo_solvers.elimination import echelon
 from polytomo_solvers.sdp import IntArray
 
-_MANY_MONOMIALS = 100_000
+_MANY_MONOMIALS = 100_000  # a smaller basis is listed without asking the limits
+_FACTOR_SECONDS = 2e-7  # predicted for listing one factor of one monomial
+_MONOMIAL_BYTES, _FACTOR_BYTES = 64, 24  # for a monomial's tuple, and for a factor in it and in two arrays
+_REMEMBERED = 64  # templates, one for each size of clique and degree
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_REMEMBERED)
 def _template(variables: int, degree: int) -> IntArray:
     rows = list(combinations_with_replacement(range(-1, variables), degree)) if degree else [(-1,)]
     return np.array(rows, dtype=np.intp)
@@ -28,7 +31,7 @@ def full_basis(clique: Sequence[int], degree: int) -> IntArray:
     """Return all monomials in `clique` up to `degree`, in graded order."""
     count = math.comb(len(clique) + degree, degree)
     if count > _MANY_MONOMIALS:
-        limits.require(2e-7 * count * degree, 8 * count * (8 + 3 * degree))
+        limits.require(_FACTOR_SECONDS * count * degree, count * (_MONOMIAL_BYTES + _FACTOR_BYTES * degree))
     return np.array([*clique, -1], dtype=np.intp)[_template(len(clique), degree)]
 
 

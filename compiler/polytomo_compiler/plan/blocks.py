@@ -12,6 +12,8 @@ from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import BoolArray, IntArray
 
 MOMENT = -1  # in place of a constraint: the factor 1
+_TERM_SECONDS, _FACTOR_SECONDS = 3e-7, 6e-8  # predicted for a term, and for each factor of its monomial
+_TERM_BYTES, _FACTOR_BYTES = 112, 24  # likewise, in the arrays of indices and their temporary copies
 
 
 class Block(NamedTuple):
@@ -48,7 +50,7 @@ def all_bases(blocks: Sequence[Block]) -> IntArray:
 
 def _announce(terms: float, width: int) -> None:
     """The cost of listing the terms, whose monomials have `width` factors, and of sorting them afterwards."""
-    limits.require(terms * (3e-7 + 6e-8 * width), terms * 8 * (14 + 3 * width))
+    limits.require(terms * (_TERM_SECONDS + _FACTOR_SECONDS * width), terms * (_TERM_BYTES + _FACTOR_BYTES * width))
 
 
 def multiply_out(system: System, blocks: Sequence[Block]) -> Terms:

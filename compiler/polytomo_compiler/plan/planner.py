@@ -10,8 +10,9 @@ from polytomo_compiler.plan.planning import Outline, Plan, Recipe, entries
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.choice import predicted_seconds, ranked_solvers
 
-_REMEMBERED = 16
+_REMEMBERED = 16  # plans, of which the oldest is dropped: their layouts can be large
 _BEYOND_PREDICTION = 1e12  # matrix entries
+_FILL_SECONDS = 1e-8  # predicted for each pair of the terms that a clique's equalities fill in
 
 
 def seconds_for(sizes: list[int], variables: int, solver: str) -> float:
@@ -46,7 +47,7 @@ class Prepared:
         # Eliminating equalities fills in, unless each has only two terms.
         further_terms = max(len(self.layout.equality_terms[0]) - 2 * len(self.layout.equality_sources), 0)
         filling = further_terms / len(self.plan.cliques)
-        return seconds_for(self.plan.sizes, moments, solver) + 1e-8 * filling**2 * len(self.plan.cliques)
+        return seconds_for(self.plan.sizes, moments, solver) + _FILL_SECONDS * filling**2 * len(self.plan.cliques)
 
     def assemble(self, system: System) -> Assembly:
         return self.layout.fill(system)

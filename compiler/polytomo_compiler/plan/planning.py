@@ -19,7 +19,7 @@ from polytomo_compiler.reduce.strengthen import Strengthening
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import IntArray
 
-MAX_SIZE = 2_000_000
+MAX_SIZE = 2_000_000  # entries in the triangles of all blocks: a larger relaxation is refused by default
 _THINNING = 10  # how far past the limit the bases may go where a later step thins them
 
 

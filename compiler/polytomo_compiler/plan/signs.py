@@ -14,6 +14,8 @@ from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import IntArray
 
+_LABELS = 2**62  # random labels lie below this: they fit 64-bit integers, and hardly ever clash
+
 
 def find_flips(monomials: Iterable[Monomial], variables: int) -> list[list[int]]:
     """Return generators of the symmetry group."""
@@ -46,7 +48,7 @@ class SignClasses:
         self.trivial = not flips
         self.labels = np.zeros(variables + 1, dtype=np.int64)
         if flips:
-            for flip, label in zip(flips, np.random.default_rng(0).integers(1, 2**62, len(flips))):
+            for flip, label in zip(flips, np.random.default_rng(0).integers(1, _LABELS, len(flips))):
                 self.labels[flip] ^= label
 
     def of(self, monomials: IntArray) -> NDArray[np.int64]:

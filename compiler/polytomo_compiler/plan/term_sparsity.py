@@ -19,6 +19,7 @@ from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import IntArray
 
 CLOSURES = ("chordal", "block")
+_TERM_SECONDS = 1e-6  # predicted for each term in one step
 
 
 def split_by_terms(system: System, blocks: Sequence[Block], steps: int, closure: str) -> list[Block]:
@@ -34,7 +35,7 @@ def split_by_terms(system: System, blocks: Sequence[Block], steps: int, closure:
     pairs = terms.left * len(bases) + terms.right
     groups: list[IntArray] = []
     for _ in range(steps):
-        limits.require(1e-6 * len(pairs), 0)
+        limits.require(_TERM_SECONDS * len(pairs), 0)
         hit = support[produced]
         edges = np.divmod(np.unique(pairs[hit & (terms.left != terms.right)]), len(bases))
         groups = [group for group in _close(edges, len(bases), closure) if not is_equality[group[0]]]

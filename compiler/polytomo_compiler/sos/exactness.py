@@ -21,7 +21,7 @@ from polytomo_compiler.sos.rounding import Exact, depth, projected, rationalized
 from polytomo_solvers.worker import Stopped
 
 _MOST_FACES = 8  # each is found from a less accurate solution than the last
-_THINNINGS = 4
+_THINNINGS = 4  # random starts of the search for a low rank, each of which may end at another solution
 _SHARE = 0.1  # of the tolerance, which may be given up for shorter numbers
 _NEARER = (1e4, 1e2, 0.5)  # tolerances above the optimum, within which an inner point is sought in turn
 

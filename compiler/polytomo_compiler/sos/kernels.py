@@ -23,8 +23,9 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 _SMALL = 1e-4  # of the largest eigenvalue: a degenerate zero is approached only as a root of the solver's accuracy
 _GAP = 100  # the least ratio between the eigenvalues beside a cut
 _FLOOR = 1e-10  # of the largest eigenvalue: below it, gaps are noise
-_TOLERANCES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_TOLERANCES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # each is tried, as the true error is not known
 _CHANCE = 0.2  # a number lies within e of a fraction of denominator q by chance about e·q² of the time
+_ERROR_MARGIN = 10  # a kernel's vectors err by about the inverse root of the gap, and may by so many times that
 
 
 def simple_fractions(numbers: FloatArray, error: float) -> list[fmpq] | None:
@@ -82,7 +83,7 @@ def _cuts(values: FloatArray) -> Iterator[tuple[int, float]]:
     gaps = levels[1:] / levels[:-1]
     for last in np.argsort(-gaps, kind="stable").tolist():
         if gaps[last] >= _GAP and levels[last] <= _SMALL:
-            yield last + 1, 10 / math.sqrt(gaps[last])
+            yield last + 1, _ERROR_MARGIN / math.sqrt(gaps[last])
 
 
 def _in_echelon_form(vectors: FloatArray, error: float, names: IntArray) -> Kernel | None:

@@ -17,7 +17,9 @@ from polytomo_solvers.solve import solve
 from polytomo_solvers.worker import Stopped
 
 ACCURACY = 1e-7  # about what a solver reaches, in units in which the Gram matrices are of order one
-_REWEIGHTINGS, _REGULAR = 3, 1e-2
+_OUTSIDE = 10 * ACCURACY  # a depth further below zero is not the solver's error
+_REWEIGHTINGS = 3  # steps of the log-det heuristic, each of which is one SDP
+_REGULAR = 1e-2  # of a Gram matrix's size: added to its diagonal, so that a singular one has an inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Numerics:
         depth, gram = gram[-1] - 1, gram[:-1].copy()
         gram[sdp.blocks.diagonal[:-1]] += depth
         deepest = max(depth, sdp.cost @ moments - 1)  # The dual value bounds t from above.
-        if deepest < -10 * ACCURACY or gram[-1] <= max(ACCURACY, -depth):
+        if deepest < -_OUTSIDE or gram[-1] <= max(ACCURACY, -depth):
             return None
         point = equations.point(gram[:-1] / gram[-1], multipliers / gram[-1])
         return Estimate(point, dict(zip(equations.columns, moments.tolist())))

@@ -19,6 +19,7 @@ from polytomo_compiler.support import limits
 
 _NOISE = 1e-14  # of the largest number in a point: what floating point cannot resolve
 _REFINEMENTS = (1.0, 2.0**-6, 2.0**-16, 2.0**-40)  # of the least eigenvalue: the grids that are tried
+_PROJECTION = 1e-10  # the relative accuracy of the projection: well beyond a solver's, so that little is left to repair
 _TWO = fmpq(2)
 
 
@@ -39,7 +40,8 @@ def projected(equations: Equations, point: Point) -> Point:
         lengths = np.sqrt(matrix.power(2) @ np.ones(len(unknowns)))
         weights = 1 / np.where(lengths > 0, lengths, 1)
         residual = weights * (sdp.cost[1:] - matrix @ unknowns)
-        unknowns = unknowns + lsqr(sparse.diags_array(weights) @ matrix, residual, atol=1e-10, btol=1e-10)[0]
+        change = lsqr(sparse.diags_array(weights) @ matrix, residual, atol=_PROJECTION, btol=_PROJECTION)[0]
+        unknowns = unknowns + change
     return equations.point(*np.split(unknowns, [sdp.blocks.length]))
 
 

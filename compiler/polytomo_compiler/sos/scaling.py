@@ -20,6 +20,7 @@ from polytomo_compiler.reduce.scales import balanced_scale
 from polytomo_compiler.sos.model import CONSTANT, Model, Requirement
 
 _FAR = 2  # half-widths from the origin at which a range gets a centre of its own; a shift fills polynomials in
+_GRID = 8  # steps to a half-width, on which a centre lies: it is then a short number, and still near the middle
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ def _frames(model: Model) -> list[Frame]:
         ranges = find_ranges([c for c in requirement.on if c.support], len(center)) if requirement.on else None
         for variable, half in enumerate([] if ranges is None else half_widths(ranges)):
             if ranges is not None and np.isfinite(half):
-                middle, step = ranges[variable].mean(), power_of_two(half) / 8
+                middle, step = ranges[variable].mean(), power_of_two(half) / _GRID
                 center[variable] = round(middle / step) * step if abs(middle) > _FAR * half else 0.0
                 scale[variable] = power_of_two(np.abs(ranges[variable] - center[variable]).max())
         frames.append(Frame(center, scale))

@@ -14,7 +14,7 @@ from polytomo_compiler.read.expressions import shorten
 from polytomo_compiler.read.reading import as_constraints
 from polytomo_compiler.read.symbols import MatrixInequality, psd
 
-_MOST_COEFFICIENTS = 200_000
+_MOST_COEFFICIENTS = 200_000  # of an unknown polynomial: each is a sympy symbol, made before any limit applies
 _numbers = count(1)
 
 

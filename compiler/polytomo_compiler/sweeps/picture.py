@@ -11,6 +11,8 @@ from polytomo_compiler.sweeps.row import SweepRow
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LEAST_HEIGHT = 0.01  # of the bounds, on each side of their axis: those that differ by rounding alone must look equal
+
 
 def sweep_figure(curves: dict[str, list[SweepRow]]) -> "Figure":
     """A filled marker is a certified row. A row without a finite bound leaves a hole in its curve."""
@@ -31,9 +33,8 @@ def sweep_figure(curves: dict[str, list[SweepRow]]) -> "Figure":
             right.set_yscale("log")
     if np.isfinite(best):
         left.axhline(best, color="0.4", linestyle="dotted", zorder=0, label="best value found")
-    # Bounds that differ by rounding alone must look equal.
     low, high = left.get_ylim()
-    margin = max(0.0, 0.01 * max(abs(low), abs(high)) - (high - low) / 2)
+    margin = max(0.0, _LEAST_HEIGHT * max(abs(low), abs(high)) - (high - low) / 2)
     left.set_ylim(low - margin, high + margin)
     left.plot([], [], "o", color="0.3", label="filled: certified")
     left.legend(frameon=False)

@@ -16,7 +16,7 @@ from polytomo_compiler.workbench.blocks import sizes_in_words
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN_SIZES = 3
+_SHOWN_SIZES = 3  # distinct sides of blocks that a cell of the table has room for
 
 
 @dataclass(frozen=True, repr=False)

@@ -17,7 +17,8 @@ from polytomo_compiler.sweeps.row import SweepRow
 from polytomo_compiler.sweeps.sweep import Sweep
 from polytomo_solvers.choice import SOLVERS
 
-_DEFAULT_ORDERS = 3
+_DEFAULT_ORDERS = 3  # from the lowest up: enough to show a trend, while each costs far more than the last
+_BAR_DELAY = 3  # seconds before a progress bar appears unasked, so that a quick sweep shows none
 _RELAX_ONLY = ("values", "extension", "term_steps", "closure")
 _SHAPING = (*_RELAX_ONLY, "cliques", "groups", "max_size")
 
@@ -101,7 +102,7 @@ def _run_all(jobs: list[_Job], rows: dict[int, SweepRow], workers: Any, progress
 
     waiting = [index for index in range(len(jobs)) if index not in rows]
     hidden = None if progress is None else progress is not True
-    bar = tqdm(total=len(waiting), unit="row", leave=False, delay=0 if progress else 3, disable=hidden)
+    bar = tqdm(total=len(waiting), unit="row", leave=False, delay=0 if progress else _BAR_DELAY, disable=hidden)
     try:
         with bar, closing(completed(_run, [jobs[index] for index in waiting], workers)) as finished:
             for place, row in finished:

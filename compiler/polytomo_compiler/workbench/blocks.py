@@ -12,6 +12,8 @@ from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.plan.pruning import needed_rows
 
+SHOWN_SIZES = 4  # distinct sides of blocks that a title or a one-line description has room for
+
 
 class Meaning(NamedTuple):
     """Row r of the block is monomials[r] with row slots[r] of the constraint, which is divided by `divisor`."""

@@ -25,6 +25,8 @@ from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_solvers.sdp import IntArray
 
+_LONG_DENOMINATOR = 10**6  # from here on, a fraction is easier to read as a float
+
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
@@ -94,7 +96,7 @@ class Coordinates:
 
 
 def _number(value: fmpq) -> sp.Expr:
-    return sp.Rational(int(value.p), int(value.q)) if value.q < 10**6 else sp.Float(exact.rounded(value))
+    return sp.Rational(int(value.p), int(value.q)) if value.q < _LONG_DENOMINATOR else sp.Float(exact.rounded(value))
 
 
 def product(monomial: Monomial, factors: Sequence[sp.Expr]) -> sp.Expr:

@@ -17,7 +17,7 @@ from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.read.variables import Variables
-from polytomo_compiler.workbench.blocks import as_stated, pruned, sizes_in_words
+from polytomo_compiler.workbench.blocks import SHOWN_SIZES, as_stated, pruned, sizes_in_words
 from polytomo_compiler.workbench.coordinates import Coordinates, linear_forms, product
 from polytomo_compiler.workbench.matrices import MomentMatrix, matrices_of
 from polytomo_compiler.workbench.multipliers import Multiplier, multipliers_of
@@ -132,7 +132,8 @@ class Details:
 
     def __repr__(self) -> str:
         ranks = f"ranks {self.ranks[0]}, " if len(self.ranks) == 1 else ""
+        blocks = sizes_in_words(self.block_sizes, SHOWN_SIZES)
         return (
-            f"<Details of order {self._attempt.plan.recipe.order}: blocks {sizes_in_words(self.block_sizes, 4)}; "
+            f"<Details of order {self._attempt.plan.recipe.order}: blocks {blocks}; "
             f"{ranks}{'flat' if self.flat else 'not flat'}>"
         )

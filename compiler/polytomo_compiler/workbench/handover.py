@@ -23,6 +23,8 @@ from polytomo_solvers.formats.export import SUFFIXES, export
 from polytomo_solvers.formats.statement import Statement, trimmed
 from polytomo_solvers.presolve import Presolved
 
+_MOST_STEPS = 200  # of an interior-point method in PICOS: one that takes more has stalled
+
 
 def check_export_path(path: str | os.PathLike[str]) -> str:
     if not isinstance(path, str | os.PathLike) or (suffix := Path(path).suffix.lower()) not in SUFFIXES:
@@ -64,7 +66,7 @@ class Handover:
             problem.add_constraint(RealVariable("y") >= 0)  # no moment is left, but PICOS needs a variable
         # Left to itself, PICOS picks MOSEK even without a licence, and lets CVXOPT take a million steps.
         problem.options.solver = "cvxopt" if refusal("mosek") else "mosek"
-        problem.options.max_iterations = 200
+        problem.options.max_iterations = _MOST_STEPS
         self._made.add(problem.variables["y"].id)
         return problem
 

@@ -8,7 +8,7 @@ import sympy as sp
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT
 from polytomo_compiler.support.figures import COLOURS, new_figure, plain
-from polytomo_compiler.workbench.blocks import sizes_in_words
+from polytomo_compiler.workbench.blocks import SHOWN_SIZES, sizes_in_words
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -75,4 +75,4 @@ def _draw_blocks(axes: "Axes", assembly: Assembly) -> None:
     axes.set(xlim=(0, rows), ylim=(rows, 0), aspect="equal", ylabel="row")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set_title(f"Blocks: {sizes_in_words(blocks.sizes.tolist(), 4)}")
+    axes.set_title(f"Blocks: {sizes_in_words(blocks.sizes.tolist(), SHOWN_SIZES)}")

@@ -5,13 +5,14 @@ from itertools import product
 
 from polytomo import tomography
 from polytomo.files.arrays import ComplexArray, RealArray
-from polytomo.files.text import fold, listed
+from polytomo.files.text import MOST_LISTED, fold, listed
 from polytomo.tomography import inputs
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 Key = tuple[str, ...]  # a name, or a cell, for each subsystem
 STANDARD = ("pauli", "mub", "sic", "two_copy", "three_copy")
+_LARGEST_PAULI = 32  # the dimension of five qubits: every effect of all 3ⁿ bases is built as a dense matrix
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def position(cell: str, names: list[str], what: str) -> int:
             return found[0]
     if cell.isdecimal() and int(cell) < len(names) and not any(name.isdecimal() for name in names):
         return int(cell)
-    shown = names if len(names) <= 12 else [*names[:10], "...", names[-1]]
+    shown = names if len(names) <= MOST_LISTED else [*names[: MOST_LISTED - 2], "...", names[-1]]
     raise InputError(f"there is no {what} {cell!r}; {listed(shown)}")
 
 
@@ -72,7 +73,7 @@ def standard_measurements(name: str, dimension: int | None) -> dict[str, Measure
         return {str(index): Measurement(basis) for index, basis in enumerate(tomography.two_qubit_mubs())}
     if fold(name) != "pauli":
         raise InputError(f"unknown measurements {name!r}; {listed(STANDARD)}")
-    if dimension is None or dimension & (dimension - 1) or not 2 <= dimension <= 32:
+    if dimension is None or dimension & (dimension - 1) or not 2 <= dimension <= _LARGEST_PAULI:
         raise InputError("the Pauli bases need one to five qubits; give the size of each unknown with --dimensions")
     qubits = dimension.bit_length() - 1
     settings = map("".join, product("XYZ", repeat=qubits))

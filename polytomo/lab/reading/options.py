@@ -9,6 +9,7 @@ from typing import Any
 
 from polytomo.choices import READING
 from polytomo.files.grids import cell_text
+from polytomo.files.numerals import LARGEST_NUMBER
 from polytomo.files.text import listed
 from polytomo.files.toml_tables import check_keys
 from polytomo_compiler.errors import InputError
@@ -134,7 +135,7 @@ def _whole_numbers(value: object, name: str, least: int) -> tuple[int, ...]:
 
 
 def _positive(value: object, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1e18:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < LARGEST_NUMBER:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 

@@ -31,6 +31,7 @@ from polytomo.tomography import Fit
 from polytomo_compiler.errors import InputError
 
 _UNREAD = {".xls": ".xlsx", ".ods": ".xlsx", ".numbers": ".xlsx", ".pkl": "JSON", ".pickle": "JSON", ".h5": ".npz"}
+_OPENING = 4096  # bytes that are looked at to tell JSON from a table, with room for blank space before it
 
 
 def read_counts(source: object, *, experiment: FilePath | None = None, **options: object) -> Dataset:
@@ -116,7 +117,7 @@ class _Reader:
             counts = pick(arrays, options.variable, "counts", source)
             with naming(source):
                 return [from_array(counts, options, with_arrays(self._calibrated(), arrays), arrays)]
-        start = read_bytes(source)[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        start = read_bytes(source)[:_OPENING].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if suffix == ".json" or re.match(rb'(\[\s*)?\{\s*"', start):
             data = read_json(source, options.encoding)
             with naming(source):

@@ -9,6 +9,7 @@ from polytomo.lab.reporting.estimates import Reconstruction
 from polytomo.tomography import Experiment, Fit
 
 Group = dict[str, str | int | float]
+_MOST_SIZES = 4  # factors whose equal dimensions are still written out one by one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +64,6 @@ def model_name(experiment: Experiment) -> str:
         return f"{len(factors)} identical copies of one {kind} of dimension {factors[0].dimension}"
     plural = kind + ("es" if kind == "process" else "s")
     sizes = " x ".join(str(factor.dimension) for factor in factors)
-    if len(factors) > 4 and len({factor.dimension for factor in factors}) == 1:
+    if len(factors) > _MOST_SIZES and len({factor.dimension for factor in factors}) == 1:
         sizes = f"each of dimension {factors[0].dimension}"
     return f"a product of {len(factors)}{' distinct' * (len(set(factors)) == len(factors))} {plural} ({sizes})"

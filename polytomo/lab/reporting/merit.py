@@ -21,6 +21,7 @@ MOST_EIGENVALUES = 8  # Of a larger state, only this many are given.
 LARGEST_SPECTRUM = 32
 _SPIN_FLIP = np.kron(PAULIS[2], PAULIS[2])
 OUTWEIGHS = 1.001  # Above 1, so that rounding does not decide for an even mixture of two unitaries.
+_LARGE_ENTRY = 0.7  # Of the largest entry. Well below 1, so that noise does not choose among entries of equal size.
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _polar_factor(process: ComplexArray) -> ComplexArray:
 def unitary_near(value: ComplexArray) -> Callable[[ComplexArray], ComplexArray]:
     """The nearest unitary of processes near `value`. Its free phase makes the first large entry positive."""
     sizes = np.abs(_polar_factor(value)).ravel()
-    anchor = int(np.argmax(sizes > 0.7 * sizes.max()))
+    anchor = int(np.argmax(sizes > _LARGE_ENTRY * sizes.max()))
 
     def unitary(process: ComplexArray) -> ComplexArray:
         matrix = _polar_factor(process)

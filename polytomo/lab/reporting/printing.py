@@ -8,11 +8,13 @@ from polytomo.files.arrays import ComplexArray
 from polytomo.lab.reporting.estimates import Reconstruction
 
 MATRICES = {"state": "density matrix", "detector": "effects", "process": "Choi matrix (output x input, trace d)"}
-_LARGEST_SHOWN = 8
+_LARGEST_SHOWN = 8  # the side of a matrix whose rows still fit on a line
+_MOST_ENTRIES = 16 * _LARGEST_SHOWN**2  # in a stack of matrices that is printed: more would bury the report
+_WIDTH = 100  # characters in a line of prose
 
 
 def wrapped(text: str, first: str = "") -> str:
-    return textwrap.fill(text, 100, initial_indent=first, subsequent_indent=" " * len(first), break_on_hyphens=False)
+    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=" " * len(first), break_on_hyphens=False)
 
 
 def estimate_lines(estimate: Reconstruction) -> list[str]:
@@ -64,7 +66,7 @@ def fixed(value: float, digits: int) -> str:
 
 
 def matrix_lines(matrix: ComplexArray, title: str) -> list[str]:
-    if matrix.shape[-1] > _LARGEST_SHOWN or matrix.size > 16 * _LARGEST_SHOWN**2:
+    if matrix.shape[-1] > _LARGEST_SHOWN or matrix.size > _MOST_ENTRIES:
         return [f"  {title}: {' x '.join(map(str, matrix.shape))}; see --json, --output or --plot"]
     if matrix.ndim > 2:
         parts = matrix.reshape(-1, *matrix.shape[-2:])

@@ -34,6 +34,7 @@ _NAMES = {
     "detector": "a basis such as Z",
     "process": f"gates ({', '.join(_GATES).upper()})",
 }
+_ALWAYS_BUILT = 64  # A label of up to this dimension is built even if too large, so that its size can be reported.
 
 
 def read_targets(
@@ -93,7 +94,7 @@ def _named(name: str, unknown: Unknown, r_sign: str) -> NDArray[np.number] | Non
     if unknown.kind == "state" and name in ("ghz", "w"):
         return _entangled(name, unknown.dimension)
     found = labels.states(name) if unknown.kind == "state" else labels.bases(name, pairs=True)
-    if found is None or "I+" in found or 2 ** len(found) > max(unknown.dimension, 64):
+    if found is None or "I+" in found or 2 ** len(found) > max(unknown.dimension, _ALWAYS_BUILT):
         return None
     product = tuple(labels.resolve(state, r_sign) for state in found)
     return labels.projector(product) if unknown.kind == "state" else labels.basis_projectors(product)

@@ -5,6 +5,7 @@ from math import prod
 
 import numpy as np
 
+from polytomo.files.text import MOST_LISTED
 from polytomo.lab.reporting.findings import Findings, group_name, model_name
 from polytomo.lab.reporting.printing import MATRICES, estimate_lines, fixed, matrix_lines, wrapped
 from polytomo.tomography.identifiability import listing
@@ -96,7 +97,8 @@ def closing(reports: Sequence[Findings]) -> str:
         ("Poor fit", lambda report: report.fit.goodness.poor_fit),
     ):
         if names := [" ".join(map(str, report.group.values())) for report in reports if test(report)]:
-            which = "all" if len(names) == len(reports) else f"{', '.join(reports[0].group)} = {listing(names, 12)}"
+            some = f"{', '.join(reports[0].group)} = {listing(names, MOST_LISTED)}"
+            which = "all" if len(names) == len(reports) else some
             text += f" {what}: {which}."
     return wrapped(text)
 
@@ -143,5 +145,6 @@ def _gaps(report: Findings) -> list[str]:
         verb, their = ("is", "its value below is") if len(names) == 1 else ("are", "their values below are")
         sentences.append(f"{listing(names)} {verb} undetermined by these measurements; {their} arbitrary.")
     if report.left_out:
-        sentences.append(f"Left out, with no shots: {listing([f'({name})' for name in report.left_out], 12)}.")
+        settings = [f"({name})" for name in report.left_out]
+        sentences.append(f"Left out, with no shots: {listing(settings, MOST_LISTED)}.")
     return sentences

@@ -10,6 +10,9 @@ from polytomo_solvers.backends.cones import ConicForm
 from polytomo_solvers.budget import Pace
 from polytomo_solvers.sdp import SDP, Solution
 
+_MOST_STEPS = 100  # an interior-point method that takes more has stalled
+_ACCURACY = 1e-9  # of the gap and the residuals: a proof pays for what the solver leaves of them
+
 
 def solve(sdp: SDP, seconds: float) -> Solution:
     pace = Pace(seconds)
@@ -18,10 +21,10 @@ def solve(sdp: SDP, seconds: float) -> Solution:
     cones += [clarabel.PSDTriangleConeT(size) for size in form.sizes]
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.max_iter = 100
+    settings.max_iter = _MOST_STEPS
     settings.max_threads = 1
     settings.chordal_decomposition_enable = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ACCURACY
     quadratic = sparse.csc_matrix((len(form.c), len(form.c)))
     result = _solve_interruptibly(clarabel.DefaultSolver(quadratic, form.c, form.a, form.b, cones, settings), pace)
     status = str(result.status)

@@ -44,6 +44,7 @@ def standard_form(statement: Statement, *, negate: bool) -> Standard:
     else:
         columns, places = columns[1:], np.arange(1, len(columns))
     notes.append("The last variable only carries the constant term.")
+    # The cost pushes it to 1, from within [-1, 1] or [1, 3].
     # With only the inequality that binds, CSDP gives up on several per cent of the smallest SDPs.
     sdp = _extended(sdp, [1.0, 1.0] if sdp.cost[0] < 0 else [-1.0, 3.0], [1.0, -1.0], sdp.cost[0])
     sdp = replace(sdp, cost=np.concatenate([[0.0], sdp.cost[1:]]))

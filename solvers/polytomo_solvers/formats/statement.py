@@ -11,7 +11,7 @@ from scipy import sparse
 from polytomo_solvers.presolve import Presolved
 from polytomo_solvers.sdp import SDP, Blocks, FloatArray, IntArray
 
-_WIDTH = 116
+_WIDTH = 116  # characters of a comment's line, which stays within 120 with its mark
 
 
 @dataclass(frozen=True, eq=False)

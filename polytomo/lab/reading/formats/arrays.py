@@ -18,6 +18,7 @@ from polytomo_compiler.errors import InputError
 _FOR_ARRAYS = (*MODEL, "measurements", "shots", "variable", "readout", "subtracted", "bit_order", "r_sign")
 # Options that say how text is read, and that an array could always be given to no effect.
 _IDLE = ("decimal", "encoding", "probe_columns", "measurement_columns", "outcome_columns", "count_columns")
+_SHOWN_SETTINGS = 4  # enough to show in which order they run
 
 
 def with_arrays(apparatus: Apparatus, arrays: Mapping[str, NDArray[np.number]]) -> Apparatus:
@@ -58,7 +59,8 @@ def from_array(
     names = () if experiment.marginal else row_names(design)
     axes = ["probe"] * bool(apparatus.probes) + ["setting"] * (len(settings) > 1 and not projectors) + ["outcome"]
     layout = f"The array's axes are {', '.join(axes)}; the first subsystem is an outcome's most significant digit."
-    order = f" The settings are {', '.join(list(apparatus.measurements)[:4])} and so on." * (len(settings) > 4)
+    first = ", ".join(list(apparatus.measurements)[:_SHOWN_SETTINGS])
+    order = f" The settings are {first} and so on." * (len(settings) > _SHOWN_SETTINGS)
     return Dataset(
         experiment, counts, options.shots, settings=names, notes=(layout + order,), exposures=exposures, background=dark
     )

@@ -21,6 +21,7 @@ from polytomo_compiler.errors import InputError
 Nested = Mapping[object, object] | Sequence[object]
 
 _KET = re.compile(r"\b(ket|vector|jones)", re.IGNORECASE)
+_SHORT_KEY = 3  # characters: so short a key is taken for an outcome, and not for a field's name
 
 
 def dictionary_table(data: object, options: Options, apparatus: Apparatus) -> Table:
@@ -90,8 +91,8 @@ def _is_nested(value: object) -> TypeGuard[Nested]:
 
 def _is_record(item: Mapping[object, object]) -> bool:
     """Its keys are names of fields, rather than outcomes."""
-    keys = [str(key) for key in item]
-    return any(len(key) > 3 and key[0].isalpha() and not labels.states(key) and not labels.bases(key) for key in keys)
+    long_keys = [key for key in map(str, item) if len(key) > _SHORT_KEY]
+    return any(key[0].isalpha() and not labels.states(key) and not labels.bases(key) for key in long_keys)
 
 
 def _record(

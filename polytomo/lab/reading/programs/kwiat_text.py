@@ -21,6 +21,8 @@ from polytomo.notes import note
 from polytomo_compiler.errors import InputError
 
 ROUNDED_NORM = 0.01  # Bare rows are of this format only if their kets are as near to length 1.
+_MOST_PHOTONS = 8  # for which the width of a row is tried: a complete file for these has 4⁸ projectors already
+_QUOTED = 60  # characters of a value that a message repeats
 
 
 def from_text(text: str, path: Path, options: Options) -> Translation | None:
@@ -64,7 +66,7 @@ def from_text(text: str, path: Path, options: Options) -> Translation | None:
 def _numbers(values: Mapping[str, ComplexArray | str], name: str, default: float | None) -> ComplexArray:
     value = values.get(name, np.array(default, complex))
     if isinstance(value, str):
-        raise InputError(f"{name} is not made of plain numbers: {value[:60]!r}. The file is read, and never run")
+        raise InputError(f"{name} is not made of plain numbers: {value[:_QUOTED]!r}. The file is read, and never run")
     return value
 
 
@@ -79,7 +81,7 @@ def _spread(values: ComplexArray, count: int, name: str) -> list[float]:
 
 def _photons(rows: ComplexArray, stated: ComplexArray | str | None, unit_kets: bool) -> tuple[int, int] | None:
     """The numbers of photons and of detectors for each, which the width of a row tells."""
-    for photons, detectors in product(range(1, 9), (1, 2)):
+    for photons, detectors in product(range(1, _MOST_PHOTONS + 1), (1, 2)):
         if rows.ndim == 2 and rows.shape[1] == 1 + (detectors + 2) * photons + detectors**photons:
             norms = np.linalg.norm(rows[:, -2 * photons :].reshape(-1, 2), axis=1)
             agrees = stated is None or np.all(stated == photons)

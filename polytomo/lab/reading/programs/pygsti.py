@@ -34,6 +34,7 @@ _ROTATIONS = {
 }
 _ROTATIONS |= {"i": PAULIS[0], "idle": PAULIS[0], "h": (PAULIS[1] + PAULIS[3]) / np.sqrt(2)}
 _ROTATIONS |= {"p": np.diag([1, 1j]), "pdag": np.diag([1, -1j])}
+_PERIOD = 8  # this power of each of the rotations is the identity
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def _rotations(token: str, lines: list[str]) -> ComplexArray | None:
         names = [name] * len(lines) if name in ("i", "idle") or len(lines) == 1 else list(name)
     if len(names) != len(lines) or not set(names) <= _ROTATIONS.keys():
         return None
-    return np.linalg.matrix_power(np.array([_ROTATIONS[name] for name in names], complex), int(power or 1) % 8)
+    return np.linalg.matrix_power(np.array([_ROTATIONS[name] for name in names], complex), int(power or 1) % _PERIOD)
 
 
 def _turned(states: tuple[str, ...], steps: list[ComplexArray]) -> tuple[str, ...]:

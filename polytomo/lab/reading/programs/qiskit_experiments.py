@@ -165,8 +165,8 @@ def _bases(experiment: Any) -> tuple[Any, Any]:
 
 def _probe_names(circuits: list[_Circuit], experiment: Any) -> tuple[str, ...]:
     indices = [index for circuit in circuits for index in circuit.metadata.get("p_idx", ())]
-    six = max(indices, default=0) > 3 or type(_bases(experiment)[0]).__name__ == "Pauli6PreparationBasis"
-    names = _SIX_PROBES if six else _FOUR_PROBES
+    declares_six = type(_bases(experiment)[0]).__name__ == "Pauli6PreparationBasis"
+    names = _SIX_PROBES if declares_six or max(indices, default=0) >= len(_FOUR_PROBES) else _FOUR_PROBES
     if experiment is None:
         probes = f", and the probes {', '.join(names)}" * bool(indices)
         note(f"The records only number their settings, which were taken as the library's usual bases Z, X, Y{probes}.")

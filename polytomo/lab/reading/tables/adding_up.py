@@ -16,7 +16,8 @@ from polytomo.notes import note
 from polytomo.tomography.sparse import SparseCounts, flat_places
 from polytomo_compiler.errors import InputError, TooLargeError
 
-MAX_OUTCOMES = 2 * 10**6
+MAX_OUTCOMES = 2 * 10**6  # each gets a place in memory, whether the table lists it or not
+_ROUNDING = 1e-12  # relative: sums of the same numbers in another order differ by less
 
 
 class Tally:
@@ -190,4 +191,4 @@ def _ordered(coded: Coded, chosen: IntArray, names: list[str]) -> tuple[tuple[Ke
 def _varies(values: RealArray | IntArray, groups: IntArray) -> bool:
     """Whether the values differ within any group, by more than the rounding of their sums."""
     _, firsts, codes = np.unique(groups, return_index=True, return_inverse=True)
-    return not np.allclose(values, values[firsts][codes], rtol=1e-12, atol=0)
+    return not np.allclose(values, values[firsts][codes], rtol=_ROUNDING, atol=0)

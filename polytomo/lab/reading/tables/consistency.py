@@ -11,6 +11,8 @@ from polytomo.lab.reading.tables.unused_columns import counts_rows
 from polytomo.notes import note
 from polytomo_compiler.errors import InputError
 
+_ROUNDING = 1e-9  # of the shots: what adding up counts that are not whole may lose
+
 
 class Records:
     """The entries `chosen`, sorted into those that say the same thing. `firsts` has the first entry of each kind."""
@@ -80,7 +82,7 @@ class Records:
         shots = np.zeros(len(firsts))
         np.maximum.at(shots, runs, np.bincount(self.codes, entries.shots[chosen])[self.codes])
         totals = np.bincount(runs, entries.counts[chosen])
-        allowed = shots * (1e-9 + entries.slack * np.bincount(runs))
+        allowed = shots * (_ROUNDING + entries.slack * np.bincount(runs))
         wrong = (totals > shots + allowed) | (not lossy) & (totals < shots - allowed)
         if wrong.any() and not entries.subtracted:
             run, source = int(wrong.argmax()), entries.shots_name

@@ -18,6 +18,8 @@ from polytomo_compiler.errors import InputError
 
 UNIX_TIMES = 1e8  # No exposure is as many seconds, or milliseconds, as this.
 LONGEST_WINDOW = 1e-3  # In seconds. A coincidence window that seems longer lacks its unit.
+_FEW_TIMES = 3  # So few distinct times may be in order, or all differ, by chance.
+_SCATTER = 2  # Times that mostly differ, and by more than this factor, are not one exposure that drifts.
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,8 @@ class CorrectionReader:
             return False
         values = amounts.read_amounts(self.table, column, self.options)
         steps, distinct = np.diff(values), len(set(values.tolist()))
-        steady = distinct > 3 and (np.all(steps >= 0) or np.all(steps <= 0))
-        scattered = distinct > max(3, len(values) / 2) and values.max() > 2 * values.min()
+        steady = distinct > _FEW_TIMES and (np.all(steps >= 0) or np.all(steps <= 0))
+        scattered = distinct > max(_FEW_TIMES, len(values) / 2) and values.max() > _SCATTER * values.min()
         return bool(steady or scattered or values.min() <= 0 or values.max() > UNIX_TIMES)
 
     def _exposures(self) -> tuple[RealArray | None, RealArray | None]:

@@ -16,6 +16,7 @@ from polytomo_compiler.errors import InputError
 
 # A count below zero by more than this many standard deviations of the largest count is a marker, such as -999.
 NOISE_REACH = 5
+_ROUNDING = 1e-9  # A computed frequency may exceed 1 by this much.
 
 
 def last_digit(cells: list[str]) -> float:
@@ -38,7 +39,7 @@ def are_expectations(table: Table, columns: Columns, values: RealArray, options:
 
 
 def are_frequencies(table: Table, column: int, values: RealArray, shots: RealArray) -> bool:
-    if values.max() > 1 + 1e-9 or shots.max() <= 1:
+    if values.max() > 1 + _ROUNDING or shots.max() <= 1:
         return False
     return bool(np.any(values % 1) or names.FREQUENCY.search(table.titles[column]) or "%" in table.heading(column))
 

@@ -33,6 +33,8 @@ from polytomo.statistics.proportions import wilson_interval
 from polytomo.tomography import Experiment
 from polytomo_compiler.errors import InputError
 
+_SAMPLE = 100  # distinct keys that are enough to tell how a file names its states
+
 
 def from_table(whole: Table, options: Options, apparatus: Apparatus) -> list[Dataset]:
     with gathered() as common:
@@ -182,7 +184,7 @@ def _levels(entries: Entries) -> str:
     cells = {
         cell
         for coded in (entries.probes, entries.settings, entries.outcomes)
-        for key in coded.keys[:100]
+        for key in coded.keys[:_SAMPLE]
         for cell in key
     }
     polarized = any(

@@ -17,6 +17,8 @@ from polytomo.lab.reading.tables.table import Table
 from polytomo.notes import note
 from polytomo_compiler.errors import InputError
 
+_LARGEST_SHARE = 100  # as a percentage: larger values are no shares, so their printed digits do not matter
+
 
 @dataclass(frozen=True)
 class Coded:
@@ -87,7 +89,7 @@ def list_entries(table: Table, columns: Columns, options: Options) -> Entries:
     elif amounts.hertz_per_unit(table, first):
         note(f"{table.header[first]} is a rate, taken as the counts of one second; --exposure gives the true time.")
     parities = count_kinds.are_expectations(table, columns, values, options)
-    digit = count_kinds.last_digit(cells) if np.abs(values).max() <= 100 else 0.0
+    digit = count_kinds.last_digit(cells) if np.abs(values).max() <= _LARGEST_SHARE else 0.0
     if "%" in table.heading(first):
         values, digit = values / 100, digit / 100
     if parities:

@@ -17,6 +17,8 @@ from polytomo_compiler.errors import InputError
 _MISSING = re.compile(r"#.+|n/a|nan|null|none|inf|\?+", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub ?)?totals?|sum|summe|gesamt")
 LONGEST_PREAMBLE = 200  # Rows in which the header is sought.
+_WIDTH_SAMPLE = 1000  # Rows from the middle on that are enough to tell the usual width.
+_LONG_CELL = 20  # Characters. So long a cell is no word for a total, and is not folded to find out.
 
 
 def find_table(grid: Grid, named: Collection[str]) -> Table:
@@ -56,7 +58,8 @@ def _filled(row: Row) -> int:
 
 
 def _usual_width(rows: list[Row]) -> int:
-    return max(2, Counter(_filled(row) for row in rows[len(rows) // 2 :][:1000]).most_common(1)[0][0]) if rows else 2
+    widths = Counter(_filled(row) for row in rows[len(rows) // 2 :][:_WIDTH_SAMPLE])
+    return max(2, widths.most_common(1)[0][0]) if rows else 2
 
 
 def _is_label(cell: str) -> bool:
@@ -120,7 +123,7 @@ def _missing_header(grid: Grid, body: list[Row]) -> Row:
 
 def _trimmed(header: Row, body: list[Row], notes: list[str]) -> Table:
     width, rows, units = len(header.cells), [], ("",) * len(header.cells)
-    is_total = cache(lambda cell: len(cell) < 20 and bool(_TOTAL.fullmatch(fold(cell))))
+    is_total = cache(lambda cell: len(cell) < _LONG_CELL and bool(_TOTAL.fullmatch(fold(cell))))
     for index, row in enumerate(body):
         if row.cells == header.cells and not any(map(is_number, row.cells)):  # files joined end to end
             continue

@@ -68,7 +68,7 @@ def of_qubits(keys: Keys, bases: Coded) -> Outcomes:
     leaks = np.array([bool(LEAK.fullmatch(key[0])) for key in parts.keys])
     counted = [key for key, leak in zip(parts.keys, leaks) if not leak]
     # One qubit's outcomes 1 and 2 are numbered from 1, unless there is a 0 too.
-    found = spelt_out(counted, [3] * qubits, options) if qubits > 1 or ("0",) in counted else None
+    found = spelt_out(counted, [LEAKED + 1] * qubits, options) if qubits > 1 or ("0",) in counted else None
     digits = np.full((len(parts.keys), qubits), LEAKED, dtype=np.int16)
     digits[~leaks] = digits_of(counted, [2] * qubits, options) if found is None else found
     return keys.outcomes(digits, parts.codes)

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from polytomo.files.grids import Row
 from polytomo.files.numerals import readings
+from polytomo.files.text import MOST_LISTED
 from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.table import Table
 from polytomo.lab.reporting.findings import Group
 from polytomo_compiler.errors import InputError
 
 GroupValue = str | int | float
+_LARGEST_EXACT = 1e15  # a larger number stays text, since a float may not hold its last digits
 
 
 def select(table: Table, options: Options) -> Table:
@@ -23,7 +25,9 @@ def select(table: Table, options: Options) -> Table:
         present = {_identity(row.cells[column], options): row.cells[column] for row in rows}
         for value in wanted:
             if _identity(value, options) not in present:
-                shown = ", ".join(list(present.values())[:12]) + (", ..." if len(present) > 12 else "")
+                shown = ", ".join(list(present.values())[:MOST_LISTED]) + (
+                    ", ..." if len(present) > MOST_LISTED else ""
+                )
                 raise InputError(f"no row has {name} = {value}; there are {shown}")
         keys = {_identity(value, options) for value in wanted}
         rows = [row for row in rows if _identity(row.cells[column], options) in keys]
@@ -42,7 +46,7 @@ def _value(cell: str, options: Options) -> GroupValue:
     if len(set(found.values())) > 1 and "," in cell and not options.decimal:
         return cell
     number = found.get(options.decimal or "point", next(iter(found.values())))
-    return cell if abs(number) > 1e15 else int(number) if number.is_integer() else number
+    return cell if abs(number) > _LARGEST_EXACT else int(number) if number.is_integer() else number
 
 
 def _identity(cell: str, options: Options) -> GroupValue:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from polytomo.files.grids import Row, cell_text
-from polytomo.files.text import fold
+from polytomo.files.text import MOST_LISTED, fold
 from polytomo_compiler.errors import InputError
 
 SAMPLE = 500  # Rows that are enough to tell what a column is.
+_FIRST_LISTED = 3  # Of too many names, enough to show how they run.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Table:
 
     def names(self, columns: Iterable[int]) -> str:
         names = [self.header[column] for column in columns]
-        return ", ".join(names if len(names) <= 12 else [*names[:3], "...", names[-1]])
+        return ", ".join(names if len(names) <= MOST_LISTED else [*names[:_FIRST_LISTED], "...", names[-1]])
 
     def place(self, row: int, column: int) -> str:
         return f"{self.rows[row].place}, column {self.header[column].removeprefix('column ')}"

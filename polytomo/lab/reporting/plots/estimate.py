@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 4  # More unknowns than this are shown as points against their number.
 _SERIES = (("P(1|0)", "P(0|1)"), ("X", "Y", "Z"), ("fidelity",), ("assignment fidelity",), ("purity",))
+_LEAST_SCALE = 1e-12  # Of the colours and bars, so that a zero matrix still has a range.
 
 
 def estimate_figure(report: Findings, chi: bool) -> "Figure":
@@ -67,7 +68,7 @@ def _complex_matrix(
     """The real and the imaginary part, on one scale."""
     shown = np.array([matrix, matrix if target is None else target])
     parts = np.array([shown.real, shown.imag])
-    top = max(float(np.abs(parts).max()), 1e-12)
+    top = max(float(np.abs(parts).max()), _LEAST_SCALE)
     for slot, (title, part) in enumerate((("Re", np.real), ("Im", np.imag)), 1):
         ideal = None if target is None else part(target)
         if len(matrix) <= MOST_TICKS:

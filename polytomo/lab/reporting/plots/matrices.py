@@ -17,6 +17,9 @@ MOST_TICKS = 16
 _HALF_WIDTH = 0.34
 _VIEW = {"elev": 24, "azim": 30}
 _CORNERS = _HALF_WIDTH * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+_VISIBLE = 1e-3  # of the axis: the outline of a lower target would only blot the floor
+_ZERO = 1e-9  # a target's entry below this is rounding, and gets no frame
+_MOST_FRAMES = 4 * MOST_TICKS**2  # each is an object of its own, and slow to draw
 
 
 def draw_bars(
@@ -41,7 +44,7 @@ def draw_bars(
             zorder=depth,
             shade=False,
         )
-        if target is not None and abs(target[row, column]) > 1e-3 * limits[1]:
+        if target is not None and abs(target[row, column]) > _VISIBLE * limits[1]:
             above = 10 + 2 * side * (target[row, column] >= 0) + towards @ (row, column)
             _outline(axes, row, column, float(target[row, column]), max(depth, above) + 0.01)
     points = 9 if side <= 4 else 7 if side <= 8 else 5.5
@@ -100,7 +103,8 @@ def draw_cells(
         text = f"{round(value, 3) + 0:.3f}".replace("-", "−")
         axes.text(column, row, text, ha="center", va="center", fontsize=10 if len(values) <= 4 else 7, color=colour)
     if target is not None:
-        for row, column in np.argwhere(np.abs(target) > max(np.abs(target).max() / 2, 1e-9))[: 4 * MOST_TICKS**2]:
+        is_large = np.abs(target) > max(np.abs(target).max() / 2, _ZERO)
+        for row, column in np.argwhere(is_large)[:_MOST_FRAMES]:
             frame = Rectangle(
                 (column - 0.5, row - 0.5),
                 1,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_GROUPS = 12
+MOST_GROUPS = 12  # panels, one below the other, in a figure that can still be read
 
 
 def residual_figure(reports: Sequence[Findings]) -> "Figure":
