@@ -7,6 +7,7 @@ from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
+from polytomo.cli.streams import printed_afterwards
 from polytomo_compiler.errors import InputError
 
 
@@ -43,9 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
     problem = fit[0].experiment.problem(fit[0].counts, **fit[1]) if fit else shared.read(arguments)
     options = given(arguments, ("order", "sparsity", "extension", "term_steps", "closure", "max_size"))
     relaxation = problem.relax(**options)
-    for path in arguments.output:
-        relaxation.export(path, compact=arguments.compact, prune=not arguments.no_prune)
-        print(f"wrote the relaxation of order {relaxation.order} to {path}")
-    if arguments.plot is not None:
-        relaxation.plot(arguments.plot)
+    with printed_afterwards():
+        for path in arguments.output:
+            relaxation.export(path, compact=arguments.compact, prune=not arguments.no_prune)
+            print(f"wrote the relaxation of order {relaxation.order} to {path}")
+        if arguments.plot is not None:
+            relaxation.plot(arguments.plot)
     return 0

@@ -6,12 +6,13 @@ Only the chosen command's module is imported, so that `polytomo --help` loads no
 import argparse
 import gc
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from polytomo.cli.exit_codes import AFTER_CLOSED_PIPE, AFTER_INTERRUPT
+from polytomo.cli.streams import discard, droppable_messages
 from polytomo.version import __version__
 from polytomo_compiler.errors import InputError, TooLargeError
 
@@ -33,18 +34,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A console in a legacy code page must not lose a result over one character.
             stream.reconfigure(errors="backslashreplace")
+    with droppable_messages():
+        return _exit_code(words)
+
+
+def _exit_code(words: list[str]) -> int:
     try:
-        gc.set_threshold(_COLLECT_AFTER)
-        arguments = _parser(words[0] if words else None).parse_args(words or ["--help"])
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            code = arguments.run(arguments)
+        code = _run(words)
         sys.stdout.flush()
-    except SystemExit as stop:  # argparse has printed the help, or the mistake
-        return int(stop.code or 0)
-    except BrokenPipeError:  # as in `polytomo fit ... | head`; Python would complain again at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except BrokenPipeError:  # as in `polytomo fit ... | head`
+        discard(sys.stdout)
+        return AFTER_CLOSED_PIPE
     except (InputError, TooLargeError) as error:
         return _fail(str(error))
     except OSError as error:
@@ -53,8 +53,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("out of memory: the problem is too large for this machine")
     except KeyboardInterrupt:
         print("polytomo: interrupted", file=sys.stderr)
-        return 130
+        return AFTER_INTERRUPT
     return code
+
+
+def _run(words: list[str]) -> int:
+    gc.set_threshold(_COLLECT_AFTER)
+    try:
+        arguments = _parser(words[0] if words else None).parse_args(words or ["--help"])
+    except SystemExit as stop:  # argparse has printed the help, or the mistake
+        return int(stop.code or 0)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        return arguments.run(arguments)
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

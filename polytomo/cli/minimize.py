@@ -5,8 +5,10 @@ import json
 import sys
 
 from polytomo.cli import problem_arguments as shared
+from polytomo.cli.exit_codes import AFTER_INTERRUPT
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
+from polytomo.cli.streams import printed_afterwards
 
 _OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
 _METHODS = ("auto", "hierarchy", "branch", "direct", "local")
@@ -34,12 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     check_outputs([arguments.problem], others=[arguments.certificate])
     result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "memory_limit", "max_minimizers", "progress")))
-    print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
-    if arguments.certificate is not None:
-        if result.certificate is None:
-            print(f"polytomo: warning: nothing was proved, so {arguments.certificate} was not written", file=sys.stderr)
-        else:
+    with printed_afterwards():
+        print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
+        if arguments.certificate is not None and result.certificate is not None:
             result.certificate.save(arguments.certificate)
+    if arguments.certificate is not None and result.certificate is None:
+        print(f"polytomo: warning: nothing was proved, so {arguments.certificate} was not written", file=sys.stderr)
     if INTERRUPTED in result.reason:
-        return 130
+        return AFTER_INTERRUPT
     return 0 if result.status == "certified" else 1

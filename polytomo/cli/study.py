@@ -11,6 +11,7 @@ from typing import Any
 
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
+from polytomo.cli.streams import printed_afterwards
 from polytomo_compiler.errors import InputError
 
 _SETTINGS = ("n", "unit", "repeats", "seed", "estimators", "bounds")
@@ -54,11 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     with _client(arguments.scheduler) if arguments.scheduler else nullcontext(arguments.workers) as workers:
         result = study(**settings, workers=workers, checkpoint=arguments.checkpoint, progress=progress)
-    print(json.dumps(result.summary(), indent=2) if arguments.json else result)
-    if arguments.output:
-        result.save(arguments.output)
-    if arguments.plot:
-        result.plot(arguments.plot)
+    with printed_afterwards():
+        print(json.dumps(result.summary(), indent=2) if arguments.json else result)
+        if arguments.output:
+            result.save(arguments.output)
+        if arguments.plot:
+            result.plot(arguments.plot)
     return int(any(curve.uncertified for curve in result.curves.values()))
 
 

@@ -9,6 +9,7 @@ from polytomo.cli import counts_arguments
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
+from polytomo.cli.streams import printed_afterwards
 
 _SHAPING = ("extension", "term_steps", "closure", "max_size")
 _OPTIONS = (
@@ -68,9 +69,10 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt as interrupt:
         print(*getattr(interrupt, "__notes__", ()), file=sys.stderr)
         raise
-    print(as_json(sweep.rows, sweep.solvers) if arguments.json else sweep)
-    for path in arguments.output:
-        sweep.save(path)
-    if arguments.plot is not None:
-        sweep.plot(arguments.plot)
+    with printed_afterwards():
+        print(as_json(sweep.rows, sweep.solvers) if arguments.json else sweep)
+        for path in arguments.output:
+            sweep.save(path)
+        if arguments.plot is not None:
+            sweep.plot(arguments.plot)
     return 0 if any(row.status == "certified" for row in sweep) else 1
