@@ -12,7 +12,7 @@ pytest.importorskip("qiskit_experiments")
 pytest.importorskip("qiskit_aer")
 
 from qiskit import QuantumCircuit, quantum_info  # noqa: E402
-from qiskit.primitives import StatevectorSampler  # noqa: E402
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler  # noqa: E402
 from qiskit_aer import AerSimulator, noise  # noqa: E402
 from qiskit_experiments import framework, library  # noqa: E402
 from qiskit_experiments.library.tomography import basis  # noqa: E402
@@ -36,8 +36,10 @@ def turn():
 
 
 def run(experiment, model=None, **options):
-    backend = AerSimulator(seed_simulator=5, noise_model=model, max_parallel_threads=1)
-    return experiment.run(backend, shots=4000, **options).block_for_results()
+    """The library's own sampler would ignore the backend's seed."""
+    backend = AerSimulator(noise_model=model, max_parallel_threads=1)
+    sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": 5})
+    return experiment.run(backend, sampler=sampler, shots=4000, **options).block_for_results()
 
 
 def depolarizing():
