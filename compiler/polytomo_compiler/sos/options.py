@@ -11,10 +11,10 @@ from polytomo_compiler.search.options import (
     SPARSITIES,
     require_amount,
     require_choice,
+    require_count,
     require_solver,
     stated_options,
 )
-from polytomo_compiler.sos.symbols import require_whole
 from polytomo_compiler.support.limits import Limits
 
 
@@ -37,7 +37,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.order != "auto":
-            require_whole("order", self.order, 1)
+            require_count("order", self.order)
         require_choice("sparsity", self.sparsity, SPARSITIES)
         require_solver(self.solver)
         for name in ("tolerance", "time_limit", "memory_limit", "max_size"):

@@ -19,7 +19,7 @@ from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.sos.options import Options
 from polytomo_compiler.sos.rungs import Rung, Rungs
 from polytomo_compiler.sos.scaling import scaled
-from polytomo_compiler.sos.solution import SOSSolution
+from polytomo_compiler.sos.solution import SOSSolution, exact_values
 from polytomo_compiler.sos.solving import Found, Solving
 from polytomo_compiler.sos.statement import Statement
 from polytomo_compiler.sos.symbols import as_symbols
@@ -79,7 +79,6 @@ class SOSProgram:
             is_unbounded = solving.seems_unbounded and _has_ray(solving)
         rung = found.rung if found else solving.last
         numbers = list(map(rational, self._statement.numbers(values)))
-        slots = zip(self.parameters, Variables.of(self.parameters).slots)
         solution = SOSSolution(
             "no_solution" if found is None else "unbounded" if is_unbounded else "certified",
             _success(solving, found, is_unbounded, self._statement.is_rounded(values)) if found else _failure(solving),
@@ -88,7 +87,7 @@ class SOSProgram:
             time.monotonic() - started,
             SOSCertificate(found.data) if found else None,
             self._statement.decisions,
-            {symbol: numbers[slot[0]] + (sp.I * numbers[slot[1]] if slot[1:] else 0) for symbol, slot in slots},
+            exact_values(Variables.of(self.parameters), numbers),
             tuple(item.own for item in self._statement.readings),
         )
         if solution and (broken := _broken_assumption(solution.values)):

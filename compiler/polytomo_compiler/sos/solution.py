@@ -1,6 +1,6 @@
 """What a sum-of-squares program returns. All its numbers are read from its certificate, so the two cannot differ."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
@@ -14,6 +14,14 @@ from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.expressions import shorten
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.sos.decomposition import weighted_squares
+
+
+def exact_values(variables: Variables, numbers: Sequence[sp.Rational]) -> dict[sp.Symbol, sp.Expr]:
+    """Return each symbol's value from the real `numbers`, of which a complex symbol has two."""
+    values = {}
+    for symbol, (real, *imaginary) in zip(variables.symbols, variables.slots):
+        values[symbol] = numbers[real] + sp.I * numbers[imaginary[0]] if imaginary else numbers[real]
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +54,7 @@ class SOSSolution:
 
     @cached_property
     def _values(self) -> dict[sp.Symbol, sp.Expr]:
-        numbers = list(map(sp.Rational, self._data["values"]))
-        slots = zip(self._decisions.symbols, self._decisions.slots)
-        return {symbol: numbers[slot[0]] + (sp.I * numbers[slot[1]] if slot[1:] else 0) for symbol, slot in slots}
+        return exact_values(self._decisions, list(map(sp.Rational, self._data["values"])))
 
     @property
     def _data(self) -> dict[str, Any]:
