@@ -32,9 +32,8 @@ class Presolved:
         self.size += _SPARSE_BYTES * (self.basis.nnz + products)
         budget.heed(self.size)
         if self.echelon.rules:
-            matrices = budget.run(
-                _substituted, matrices, self.basis, seconds=_PRODUCT_SECONDS * products, size=self.size
-            )
+            seconds = _PRODUCT_SECONDS * products
+            matrices = budget.run(_substituted, matrices, self.basis, seconds=seconds, size=self.size)
             cost = self.basis.T @ cost
         cost_size = np.abs(original.cost[1:]).max(initial=0.0)
         kept, unbounded = _independent_columns(matrices, cost, cost_size, budget.less(self.size))

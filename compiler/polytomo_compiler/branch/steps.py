@@ -47,9 +47,8 @@ class Combination:
 
     @property
     def bytes(self) -> int:
-        return self.source.bytes + (_RATIONAL_BYTES if isinstance(self.weights, list) else _FLOAT_BYTES) * len(
-            self.weights
-        )
+        each = _RATIONAL_BYTES if isinstance(self.weights, list) else _FLOAT_BYTES
+        return self.source.bytes + each * len(self.weights)
 
 
 Reason = Side | Combination

@@ -25,9 +25,8 @@ def select(table: Table, options: Options) -> Table:
         present = {_identity(row.cells[column], options): row.cells[column] for row in rows}
         for value in wanted:
             if _identity(value, options) not in present:
-                shown = ", ".join(list(present.values())[:MOST_LISTED]) + (
-                    ", ..." if len(present) > MOST_LISTED else ""
-                )
+                more = ", ..." if len(present) > MOST_LISTED else ""
+                shown = ", ".join(list(present.values())[:MOST_LISTED]) + more
                 raise InputError(f"no row has {name} = {value}; there are {shown}")
         keys = {_identity(value, options) for value in wanted}
         rows = [row for row in rows if _identity(row.cells[column], options) in keys]
