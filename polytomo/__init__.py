@@ -4,7 +4,7 @@ Names are imported on first use, so that the command line starts without loading
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from polytomo.version import __version__ as __version__
 
@@ -23,7 +23,7 @@ def __dir__() -> list[str]:
     return [name for part in _PARTS for name in import_module(f"polytomo.{part}").__all__]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "__all__":
         return __dir__()
     if not name.startswith("_") and name not in (*_PARTS, "cli"):

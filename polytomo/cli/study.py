@@ -7,12 +7,15 @@ import argparse
 import json
 import sys
 from contextlib import nullcontext
-from typing import Any
+from typing import TYPE_CHECKING
 
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
 from polytomo.cli.streams import printed_afterwards
 from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SETTINGS = ("n", "unit", "repeats", "seed", "estimators", "bounds")
 
@@ -64,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any(curve.uncertified for curve in result.curves.values()))
 
 
-def _client(address: str) -> Any:
+def _client(address: str) -> "Client":
     try:
         from distributed import Client
     except ImportError:

@@ -93,9 +93,9 @@ def fold(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|(?<![^\W_])[+-]|[+-](?![^\W_])", clean(name).casefold()))
 
 
-def read_json(path: FilePath, encoding: str | None = None) -> Any:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+def read_json(path: FilePath, encoding: str | None = None) -> object:
+    def once_each(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        found: dict[str, object] = {}
         for key, value in pairs:
             if key in found:
                 raise InputError(f"{path}: the key {key!r} appears twice in one object; keep one, or add them up")
@@ -112,10 +112,11 @@ def read_json(path: FilePath, encoding: str | None = None) -> Any:
         raise InputError(f"{path} is nested too deeply") from None
 
 
-def read_saved(path: FilePath, name: str, version: int, what: str, parse: Callable[[dict[str, Any]], T]) -> T:
+def read_saved(path: FilePath, name: str, version: int, what: str, parse: Callable[[Any], T]) -> T:
     """Parse a JSON file that polytomo wrote in the format `name`, of any version up to `version`.
 
-    A foreign, a newer and a damaged file each get their own message.
+    A foreign, a newer and a damaged file each get their own message. `parse` declares the fields that it expects; they
+    are not checked first, and its failure is what shows the damage.
     """
     data = read_json(path)
     with naming(path):
@@ -126,11 +127,15 @@ def read_saved(path: FilePath, name: str, version: int, what: str, parse: Callab
         try:
             return parse(data)
         except (LookupError, TypeError, ValueError, AttributeError) as error:
-            problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"the {what} is damaged: {problem}") from None
+            raise InputError(f"the {what} is damaged: {damage(error)}") from None
 
 
-def read_toml(path: FilePath) -> dict[str, Any]:
+def damage(error: Exception) -> str:
+    """Say what the error in reading a record's fields means."""
+    return f"the field {error} is missing" if isinstance(error, KeyError) else str(error)
+
+
+def read_toml(path: FilePath) -> dict[str, object]:
     text, _ = read_text(path)
     try:
         return tomllib.loads(text.replace("\xa0", " "))

@@ -3,10 +3,12 @@
 import difflib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from polytomo.files.text import listed
 from polytomo_compiler.errors import InputError
+
+Kind = TypeVar("Kind", bool, str, dict, list)
 
 _TYPE_NAMES = {bool: "true or false", float: "a number", int: "a whole number", str: "text", dict: "a table"}
 
@@ -20,7 +22,7 @@ def check_keys(given: Iterable[str], known: Iterable[str], what: str) -> None:
             raise InputError(f"unknown {what} {key!r}; " + (f"did you mean {close[0]!r}?" if close else listed(known)))
 
 
-def checked_table(value: object, known: tuple[str, ...], what: str) -> dict[str, Any]:
+def checked_table(value: object, known: tuple[str, ...], what: str) -> dict[str, object]:
     """A TOML table with its keys in lower case, none of them unknown."""
     written = typed(value, dict, what)
     table = {key.lower().replace("-", "_"): item for key, item in written.items()}
@@ -30,9 +32,15 @@ def checked_table(value: object, known: tuple[str, ...], what: str) -> dict[str,
     return table
 
 
-def typed(value: object, kind: type, what: str) -> Any:
+def check_type(value: object, kind: type, what: str) -> None:
+    """A whole number passes for a float."""
     if type(value) is not kind and not (kind is float and type(value) is int):
         raise InputError(f"{what} must be {_TYPE_NAMES.get(kind, 'a list')}, not {value!r}")
+
+
+def typed(value: object, kind: type[Kind], what: str) -> Kind:
+    check_type(value, kind, what)
+    assert isinstance(value, kind)
     return value
 
 

@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections import Counter
-from typing import Any
+from typing import TypeGuard
 
 import sympy as sp
 
@@ -38,11 +38,11 @@ def read_problem(path: str | os.PathLike[str]) -> Problem:
         return _problem(data)
 
 
-def is_poema(data: object) -> bool:
+def is_poema(data: object) -> TypeGuard[dict[str, object]]:
     return isinstance(data, dict) and any(key in data for key in ("type", "nvar", "objective", "constraints"))
 
 
-def _problem(data: Any) -> Problem:
+def _problem(data: object) -> Problem:
     if not is_poema(data):
         raise InputError('this is not a POEMA problem, which is an object with "type", "nvar", "objective" and so on')
     if (kind := data.get("type")) != "polynomial":
@@ -71,13 +71,13 @@ def _problem(data: Any) -> Problem:
     return problem_in(symbols, objective, constraints, maximize=maximize)
 
 
-def _field(item: object, key: str) -> Any:
+def _field(item: object, key: str) -> object:
     if not isinstance(item, dict) or key not in item:
         raise InputError(f'it must be an object with the key "{key}"')
     return item[key]
 
 
-def _list(value: object, what: str) -> list[Any]:
+def _list(value: object, what: str) -> list[object]:
     if not isinstance(value, list):
         raise InputError(f"{what} must be a list, not {shorten(repr(value))}")
     return value
@@ -89,19 +89,20 @@ def _whole(value: object, what: str, low: int, high: int) -> int:
     return int(value)
 
 
-def _names(data: dict[str, Any]) -> list[str]:
-    names = _list(data.get("variables") or [], '"variables"')
-    count = _whole(data.get("nvar", len(names) or None), '"nvar"', 0, _MAX_VARIABLES)
-    if names and len(names) != count:
-        raise InputError(f'"nvar" is {count}, but "variables" lists {len(names)}')
-    if not all(isinstance(name, str) and name for name in names):
+def _names(data: dict[str, object]) -> list[str]:
+    listed = _list(data.get("variables") or [], '"variables"')
+    count = _whole(data.get("nvar", len(listed) or None), '"nvar"', 0, _MAX_VARIABLES)
+    if listed and len(listed) != count:
+        raise InputError(f'"nvar" is {count}, but "variables" lists {len(listed)}')
+    names = [name for name in listed if isinstance(name, str) and name]
+    if len(names) < len(listed):
         raise InputError('"variables" must be a list of names')
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(f'"variables" has the name {repeated[0]!r} twice')
     return names or [f"x{number}" for number in range(1, count + 1)]
 
 
-def _kinds(data: dict[str, Any], names: list[str]) -> list[str]:
+def _kinds(data: dict[str, object], names: list[str]) -> list[str]:
     """Read "vartypes": one type for each variable, in a list or by name, or one for all."""
     given = data.get("vartypes") or "real"
     if isinstance(given, dict) and set(given) <= set(names):
@@ -129,7 +130,7 @@ def _number(value: object) -> sp.Expr:
 def _polynomial(item: object, symbols: list[sp.Symbol]) -> sp.Expr:
     polynomial = _field(item, "polynomial")
     terms = _list(_field(polynomial, "terms"), '"terms"')
-    kind = polynomial.get("coeftype")
+    kind = polynomial.get("coeftype") if isinstance(polynomial, dict) else None
     if isinstance(kind, int | float) or (isinstance(kind, str) and kind.strip().isdecimal()):
         raise InputError(f'"coeftype": {kind} means a finite field, and only real coefficients can be optimized')
     parts = []

@@ -5,7 +5,7 @@ The counts of a trial depend only on the seed, its number of shots and its repea
 
 import hashlib
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from inspect import signature
 from numbers import Real
@@ -23,6 +23,7 @@ from polytomo.tomography.unknown import Unknown, unknown_copies
 from polytomo_compiler.errors import InputError
 
 Key = tuple[str, int, int]  # The estimator, N and the repeat.
+Estimator = dict[str, Any] | Callable[..., object]  # Keywords of `fit`, or a function of the experiment and counts.
 
 UNITS = {"shots": "shots over all settings", "copies": "single copies"}
 BOUND_TITLES = {
@@ -38,7 +39,7 @@ _QUANTUM_BOUNDS = {
 }
 _KEYWORDS = [name for name, p in signature(Experiment.fit).parameters.items() if p.kind is p.KEYWORD_ONLY]
 FIT_OPTIONS = tuple(name for name in (*_KEYWORDS, *SOLVE_OPTIONS) if name not in ("shots", "progress"))
-NAMED_ESTIMATORS: dict[str, dict[str, Any]] = {
+NAMED_ESTIMATORS: dict[str, dict[str, str]] = {
     "uniform": {},
     "optimal": {"weights": "optimal"},
     "closed_form": {"method": "closed_form"},
@@ -56,7 +57,7 @@ class Plan:
     truth: dict[Unknown, Array]
     sizes: tuple[int, ...]
     per_shot: int
-    estimators: dict[str, dict[int, Any]]
+    estimators: dict[str, dict[int, Estimator]]
     seed: int
 
     def shots(self, n: int) -> Array:
@@ -123,7 +124,7 @@ class Plan:
         return _digest([factors, experiment.probes, experiment.measurements, experiment.unknown_rate])
 
 
-def _described(factor: Unknown, as_stated: bool) -> list[Any]:
+def _described(factor: Unknown, as_stated: bool) -> list[object]:
     described = [factor.kind, factor.shape, factor.rank_one, factor.lossy, factor.purity, factor.transmission]
     if factor.subset:
         chart = (factor.subset.as_stated(factor) if as_stated else factor.subset).chart
@@ -157,7 +158,7 @@ def _sizes(given: object, per_shot: int, settings: int) -> tuple[int, ...]:
     return tuple(sorted(sizes))
 
 
-def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Any]]:
+def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Estimator]]:
     if not isinstance(given, Mapping):
         names = [given] if isinstance(given, str) else inputs.items(given, "estimators")
         for name in names:
@@ -165,14 +166,15 @@ def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, An
         given = {name: NAMED_ESTIMATORS[name] for name in names}
     if not given:
         raise InputError("estimators is empty")
-    estimators: dict[str, dict[int, Any]] = {}
+    estimators: dict[str, dict[int, Estimator]] = {}
     for name, options in given.items():
         if not (isinstance(name, str) and name and (callable(options) or isinstance(options, Mapping))):
             raise InputError(
                 f"estimators must map names to options of fit or to functions, not {name!r} to {options!r}"
             )
         if callable(options):
-            estimators[name] = dict.fromkeys(sizes, options)
+            function: Estimator = options
+            estimators[name] = dict.fromkeys(sizes, function)
             continue
         for option in options:
             inputs.one_of(option, f"an option of the estimator {name!r}", FIT_OPTIONS)

@@ -11,6 +11,7 @@ from polytomo.studies.plan import BOUND_TITLES, UNITS
 from polytomo_compiler.support.figures import COLOURS, new_figure, plain
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.container import ErrorbarContainer
     from matplotlib.figure import Figure
@@ -41,8 +42,8 @@ def _draw(axes: "Axes", curve: Curve, colour: str, marker: str) -> list["Errorba
         handles.append(axes.errorbar(sizes, means, errors, label=label, linestyle=":", **style))
     for point in curve.points:
         if point.uncertified:
-            offset: dict[str, Any] = {"xytext": (3, 6), "textcoords": "offset points", "color": colour, "fontsize": 7}
-            axes.annotate(f"{point.uncertified} uncertified", (point.n, point.mse), **offset)
+            text, place = f"{point.uncertified} uncertified", (point.n, point.mse)
+            axes.annotate(text, place, xytext=(3, 6), textcoords="offset points", color=colour, fontsize=7)
     return handles
 
 
@@ -50,14 +51,16 @@ def study_figure(
     curves: Mapping[str, Curve], bounds: Mapping[str, Sequence[float]], sizes: Sequence[int], unit: str, title: str
 ) -> "Figure":
     figure = new_figure(5.4, 3.7 + 0.17 * (len(curves) + len(bounds)))
-    axes: Any = figure.subplots()
-    handles = []
+    axes = figure.subplots()
+    handles: list[ErrorbarContainer | Artist] = []
     for curve, colour, marker in zip(curves.values(), cycle(COLOURS), cycle("os^vDPX")):
         handles += _draw(axes, curve, colour, marker)
     for name, values in bounds.items():
         if np.isfinite(values).all():
-            style = {"color": "0.2", "linewidth": 0.9, "marker": "_" if len(values) == 1 else "", "markersize": 20}
-            handles += axes.plot(sizes, values, linestyle=_DASHES[name], label=BOUND_TITLES[name], **style)
+            dashes, label, marker = _DASHES[name], BOUND_TITLES[name], "_" if len(values) == 1 else ""
+            handles += axes.plot(
+                sizes, values, linestyle=dashes, label=label, color="0.2", linewidth=0.9, marker=marker, markersize=20
+            )
     axes.set(xscale="log", yscale="log", xlabel=f"N ({UNITS[unit]})", ylabel="mean squared error")
     if sizes[-1] < 30 * sizes[0]:  # Too few powers of ten to label the axis with.
         ticks = sizes[:: 1 + len(sizes) // 7]

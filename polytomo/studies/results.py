@@ -5,7 +5,7 @@ from dataclasses import asdict, astuple, dataclass, field, fields
 from functools import cached_property
 from math import inf, isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from polytomo.files.text import FilePath, read_saved
 from polytomo.statistics.batches import check_trials
@@ -97,10 +97,10 @@ class Study:
         with replacing(path) as scratch:
             scratch.write_text(json.dumps(data | {"trials": trials}, allow_nan=False) + "\n", encoding="utf-8")
 
-    def _rows(self) -> list[list[Any]]:
+    def _rows(self) -> list[list[object]]:
         """Times are left out, so that the same study gives the same file."""
         columns = [column.name for column in fields(Point)][:-1]
-        rows: list[list[Any]] = [["estimator", "unit", *columns, "slope", "slope_error", *self.bounds]]
+        rows: list[list[object]] = [["estimator", "unit", *columns, "slope", "slope_error", *self.bounds]]
         for curve in self.curves.values():
             for point in curve.points:
                 bounds = [values[self.n.index(point.n)] for values in self.bounds.values()]
@@ -117,12 +117,25 @@ class Study:
         return figure
 
 
+class _Saved(TypedDict):
+    """The fields of a saved study that loading reads."""
+
+    n: list[int]
+    unit: str
+    repeats: int
+    seed: int
+    estimators: list[str]
+    bounds: dict[str, list[float | None]]
+    fingerprints: dict[str, str]
+    trials: list[tuple[str, int, int, float, float, bool, bool, bool, float]]  # A key, and then its trial.
+
+
 def load_study(path: FilePath) -> Study:
     """Read a saved study, finished or not."""
     return read_saved(path, FORMAT, VERSION, "saved study", _parsed)
 
 
-def _parsed(data: dict[str, Any]) -> Study:
+def _parsed(data: _Saved) -> Study:
     inputs.one_of(data["unit"], "unit", tuple(UNITS))
     sizes = tuple(inputs.whole_number(n, "N", 1) for n in inputs.items(data["n"], "n"))
     names, repeats = tuple(map(str, data["estimators"])), inputs.whole_number(data["repeats"], "repeats", 1)
@@ -130,8 +143,9 @@ def _parsed(data: dict[str, Any]) -> Study:
     if any(name not in BOUND_TITLES or len(row) != len(sizes) for name, row in bounds.items()):
         raise InputError("each bound must be a known one, with a value for each N")
     trials = {}
-    for name, n, repeat, *values in data["trials"]:
-        trial = Trial(*values)
+    for row in data["trials"]:
+        name, n, repeat = row[:3]
+        trial = Trial(*row[3:])
         flags = all(type(flag) is bool for flag in (trial.sought_proof, trial.certified, trial.ambiguous))
         planned = name in names and n in sizes and repeat in range(repeats) and (name, n, repeat) not in trials
         if not (flags and planned and all(0 <= value < inf for value in trial)):

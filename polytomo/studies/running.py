@@ -4,7 +4,6 @@ import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from polytomo.files.text import FilePath
 from polytomo.statistics.batches import run_trials
@@ -29,7 +28,7 @@ def study(
     unit: str = "shots",
     bounds: object = ("cramer_rao",),
     seed: int = 0,
-    workers: Any = -1,
+    workers: object = -1,
     checkpoint: FilePath | None = None,
     progress: bool = False,
 ) -> Study:

@@ -23,14 +23,14 @@ def read_study_file(path: FilePath) -> dict[str, Any]:
         arguments = {key: _lowered(x) for key, x in checked_table(described.study, _KEYS, "[study]").items()}
         experiment = _experiment(described)
         truth = _truth(typed(arguments.get("truth", {}), dict, "[study.truth]"), experiment, described)
-        if isinstance(arguments.get("estimators"), dict):
-            arguments["estimators"] = {name: _options(name, table) for name, table in arguments["estimators"].items()}
+        if isinstance(estimators := arguments.get("estimators"), dict):
+            arguments["estimators"] = {name: _options(name, table) for name, table in estimators.items()}
         elif described.fit_options:
             arguments.setdefault("estimators", {"fit": described.fit_options})
     return arguments | {"experiment": experiment, "truth": truth}
 
 
-def _lowered(value: Any) -> Any:
+def _lowered(value: object) -> object:
     if isinstance(value, list):
         return list(map(_lowered, value))
     return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
@@ -49,10 +49,11 @@ def _experiment(described: ExperimentFile) -> Experiment:
     )
 
 
-def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentFile) -> dict[Unknown, ComplexArray]:
+def _truth(given: dict[str, object], experiment: Experiment, described: ExperimentFile) -> dict[Unknown, ComplexArray]:
     unknowns = {experiment.names[unknown]: unknown for unknown in experiment.unknowns}
     for name in given:
         inputs.one_of(name, "a name under [study.truth]", tuple(unknowns))
+    r_sign = str(described.options.get("r_sign", ""))
     truth = {}
     for name, unknown in unknowns.items():
         value = given.get(name, described.targets.get(unknown))
@@ -67,11 +68,11 @@ def _truth(given: dict[str, Any], experiment: Experiment, described: ExperimentF
                     value = complex_array(value, "it", (1, 2, 3))
                 elif isinstance(value, str) and value.lower().endswith(tuple(ARRAY_SUFFIXES)):
                     value = described.folder / value
-                truth[unknown] = read_target(value, unknown, described.options.get("r_sign"))
+                truth[unknown] = read_target(value, unknown, r_sign)
     return truth
 
 
-def _options(name: str, table: object) -> dict[str, Any]:
+def _options(name: str, table: object) -> dict[str, object]:
     what = f"[study.estimators.{name}]"
     options = checked_table(table, FIT_OPTIONS, what)
     for flag in options.keys() & {"measured_purity", "fixed_trace"}:

@@ -1,7 +1,7 @@
 """The certificate of a convex fit: maximum likelihood, or least squares for a large unknown or a large product."""
 
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
@@ -13,7 +13,7 @@ class ConvexCertificate(Certificate):
     """It holds a point, a number for each outcome and a small matrix; there is no sum of squares in it."""
 
     @classmethod
-    def checked(cls, data: dict[str, Any]) -> "ConvexCertificate":
+    def checked(cls, data: dict[str, object]) -> "ConvexCertificate":
         """Check the form of the data. `polytomo.verify` checks their truth."""
         from polytomo.verification.convex_reading import read_claim
 
@@ -40,7 +40,7 @@ class ConvexCertificate(Certificate):
         return f"Certificate({self.data['cost']} >= {self.bound!r}, unknowns={len(self.data['unknowns'])}, convex)"
 
 
-def certificate_of(data: dict[str, Any]) -> Certificate:
+def certificate_of(data: dict[str, object]) -> Certificate:
     """Return a certificate of either format from its data."""
     return ConvexCertificate(data) if data.get("format") == FORMAT else Certificate(data)
 

@@ -16,7 +16,6 @@ All is rational but the logarithms, which are enclosed in balls.
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR
-from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
@@ -165,7 +164,7 @@ def statement(claim: Claim, proved: Proved) -> str:
         cost = "the sum of count * log(count / mean) - count + mean"
     else:
         said = f"fit these counts on this design with cost below {decimal(proved.lowest, ROUND_FLOOR)}"
-        weights = _fingerprint([piece.weights for piece in pieces])
+        weights = _fingerprint([piece.weights for piece in pieces if piece.weights is not None])
         cost = f"the sum of weight * (frequency - probability)^2, with the stored weights ({weights})"
     order = claim.factors or [0]
     lines = [f"Proved exactly: no physical {kinds} {said}."]
@@ -192,5 +191,5 @@ def _describe(piece: Piece) -> str:
     return f"{piece.name!r} ({', '.join(words)})"
 
 
-def _fingerprint(tables: list[Any]) -> str:
+def _fingerprint(tables: Iterable[Iterable[object]]) -> str:
     return fingerprint(";".join(",".join(map(str, table)) for table in tables))

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -40,7 +39,7 @@ class Piece:
     rate: fmpq | None
     duals: Objects
     multiplier: Objects
-    design: Any
+    design: list[object]
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Claim:
     factors: list[int] | None
 
 
-def read_claim(data: dict[str, Any], newest: int) -> Claim:
+def read_claim(data: dict[str, object], newest: int) -> Claim:
     root = Field(data)
     if (version := root["version"].integer(1)) > newest:
         raise InputError(f"the certificate has version {version}, and this polytomo reads {newest}: upgrade polytomo")

@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from decimal import ROUND_FLOOR
 from functools import reduce
-from typing import Any
 
 from flint import fmpq
 
@@ -32,7 +31,7 @@ _RANK_ONE = {"state": "pure", "detector": "projective of rank one", "process": "
 class Record:
     """The "experiment" of a certificate, in exact numbers."""
 
-    def __init__(self, data: dict[str, Any], variables: int) -> None:
+    def __init__(self, data: object, variables: int) -> None:
         record = Field(data)["experiment"]
         Field(data)["problem"]["sense"].choice("minimize")
         self.kind = record["kind"].choice("state", "detector", "process")

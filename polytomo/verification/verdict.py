@@ -40,7 +40,7 @@ class Verification:
         return f"Valid. {self.statement}" if self.valid else f"NOT valid: {self.reason}."
 
 
-def verify(source: Any) -> Verification:
+def verify(source: object) -> Verification:
     """Check a certificate exactly. `source` is a path, a `Certificate`, or the result or fit that holds one.
 
     A certificate that does not prove its claim gives `valid=False`; a damaged one raises `InputError`.
@@ -78,7 +78,7 @@ def _overstatement(source: object, data: dict[str, Any], verification: Verificat
     return None
 
 
-def _check_convex(data: dict[str, Any]) -> Verification:
+def _check_convex(data: dict[str, object]) -> Verification:
     from polytomo.verification import convex_proof, convex_reading
     from polytomo_compiler.checker.algebra import above, below
     from polytomo_compiler.checker.proof import Unproved
@@ -92,7 +92,7 @@ def _check_convex(data: dict[str, Any]) -> Verification:
     return Verification(True, convex_proof.statement(claim, proved), None, low, high, gap, 0.0, (low, high))
 
 
-def _check(data: Any) -> Verification:
+def _check(data: object) -> Verification:
     from polytomo.verification import wording
     from polytomo.verification.attained import attained_cost
     from polytomo.verification.fits import Record
@@ -143,7 +143,7 @@ def _check(data: Any) -> Verification:
     )
 
 
-def _check_solution(data: Any) -> Verification:
+def _check_solution(data: dict[str, object]) -> Verification:
     from polytomo.verification.programs import solution_statement
     from polytomo_compiler.checker import sos
     from polytomo_compiler.checker.proof import Unproved

@@ -7,7 +7,7 @@ from typing import Any
 from polytomo.files.arrays import ARRAY_SUFFIXES
 from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, fold, listed, naming, read_toml
-from polytomo.files.toml_tables import checked_table, relative_path, typed
+from polytomo.files.toml_tables import check_type, checked_table, relative_path, typed
 from polytomo.lab.reading.apparatus import Apparatus
 from polytomo.lab.reading.listed_matrices import read_measurements, read_probes
 from polytomo.lab.reading.options import MODEL, OPTION_NAMES
@@ -39,10 +39,10 @@ class ExperimentFile:
     apparatus: Apparatus = field(default_factory=Apparatus)
     counts: object = None
     """A path, or the counts themselves."""
-    options: dict[str, Any] = field(default_factory=dict)
-    fit_options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)
+    fit_options: dict[str, object] = field(default_factory=dict)
     targets: dict[Unknown, object] = field(default_factory=dict)
-    study: dict[str, Any] = field(default_factory=dict)
+    study: dict[str, object] = field(default_factory=dict)
     """The table [study] as it stands, which is for `polytomo study`."""
     folder: Path = Path()
 
@@ -53,7 +53,7 @@ def read_experiment_file(path: FilePath) -> ExperimentFile:
         return _parsed(data, Path(path).parent)
 
 
-def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
+def _parsed(raw: dict[str, object], folder: Path) -> ExperimentFile:
     head = {key.lower(): value for key, value in raw.items()}
     if head.get("format") != FORMAT or "version" not in head:
         raise InputError(f'an experiment file begins with format = "{FORMAT}" and version = {VERSION}')
@@ -87,11 +87,11 @@ def _parsed(raw: dict[str, Any], folder: Path) -> ExperimentFile:
     return ExperimentFile(apparatus, counts, options, _fit_options(data.get("fit", {})), targets, study, folder)
 
 
-def _fit_options(value: object) -> dict[str, Any]:
+def _fit_options(value: object) -> dict[str, object]:
     options = checked_table(value, FIT_OPTIONS, "[fit]")
     for key, kind in (("time_limit", float), ("memory_limit", float), ("measured_purity", bool)):
         if key in options:
-            typed(options[key], kind, f"[fit] {key}")
+            check_type(options[key], kind, f"[fit] {key}")
     return {key: item.strip().lower() if isinstance(item, str) else item for key, item in options.items()}
 
 
@@ -113,8 +113,12 @@ def _unknown(name: str, description: object, folder: Path) -> tuple[Unknown, obj
         return maker.known(complex_array(table["known"], what, (1, 2, 3)), name=name), None
     if "dimension" not in table:
         raise InputError(f"{what} needs a dimension, such as 2 for a qubit")
-    chosen = {key: typed(table[key], priors[key], f"{what} {key}") for key in priors if key in table}
-    return maker(table["dimension"], name=name, **chosen), target
+    keywords: dict[str, Any] = {"dimension": table["dimension"], "name": name}
+    for key in priors:
+        if key in table:
+            check_type(table[key], priors[key], f"{what} {key}")
+            keywords[key] = table[key]
+    return maker(**keywords), target
 
 
 def _system(system: object, unknowns: dict[str, Unknown]) -> tuple[Unknown, ...]:

@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,16 +22,17 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 
-def _from_file(value: dict[str, Any], what: str, folder: Path) -> NDArray[np.number]:
+def _from_file(value: dict[str, object], what: str, folder: Path) -> NDArray[np.number]:
     table = checked_table(value, ("file", "variable"), f"[{what}]")
     if "file" not in table:
         raise InputError(f"[{what}] needs a file; to list them one by one, write [[{what}]]")
     path = relative_path(table["file"], folder)
-    return pick(read_arrays(path), table.get("variable"), what, path)
+    variable = typed(table["variable"], str, f"[{what}] variable") if "variable" in table else None
+    return pick(read_arrays(path), variable, what, path)
 
 
-def _members(value: object, keys: tuple[str, ...], what: str) -> dict[str, dict[str, Any]]:
-    members: dict[str, dict[str, Any]] = {}
+def _members(value: object, keys: tuple[str, ...], what: str) -> dict[str, dict[str, object]]:
+    members: dict[str, dict[str, object]] = {}
     for index, member in enumerate(typed(value, list, f"{what}s")):
         table = checked_table(member, ("name", *keys), f"{what} {index}")
         name = str(table.get("name", index))
@@ -42,14 +42,14 @@ def _members(value: object, keys: tuple[str, ...], what: str) -> dict[str, dict[
     return members
 
 
-def _one_key(table: dict[str, Any], keys: tuple[str, ...], what: str) -> str:
+def _one_key(table: dict[str, object], keys: tuple[str, ...], what: str) -> str:
     given = [key for key in keys if key in table]
     if len(given) != 1:
         raise InputError(f"{what} needs exactly one of {', '.join(keys)}")
     return given[0]
 
 
-def _operators(table: dict[str, Any], keys: tuple[str, ...], what: str) -> ComplexArray:
+def _operators(table: dict[str, object], keys: tuple[str, ...], what: str) -> ComplexArray:
     """The stack of matrices given by one of `keys`; a ket stands for its projector."""
     key = _one_key(table, keys, what)
     axes = {"ket": 1, "matrix": 2, "kets": 2, "elements": 3}[key]

@@ -104,7 +104,7 @@ def _checked(name: str, value: object) -> Any:
     return choices[text.lower()]
 
 
-def _several(value: object) -> list[Any]:
+def _several(value: object) -> list[object]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
@@ -126,12 +126,13 @@ def _given(value: object) -> dict[str, str]:
 
 
 def _whole_numbers(value: object, name: str, least: int) -> tuple[int, ...]:
-    numbers = _several(value)
-    if not all(isinstance(number, Integral) and int(number) >= least for number in numbers):
+    members = _several(value)
+    numbers = [int(member) for member in members if isinstance(member, Integral) and int(member) >= least]
+    if len(numbers) < len(members):
         raise InputError(f"{name} must be whole numbers of at least {least}, not {value!r}")
     if name == "qubits" and len(set(numbers)) < len(numbers):
         raise InputError(f"qubits names one of them twice: {value!r}")
-    return tuple(map(int, numbers))
+    return tuple(numbers)
 
 
 def _positive(value: object, name: str) -> float:

@@ -7,7 +7,7 @@ Each convention below is a permutation of a, i, b, j, a change of basis, and a f
 from importlib import import_module
 from math import isqrt
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,12 +19,17 @@ from polytomo.tomography.operators import labelled_basis
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
+if TYPE_CHECKING:
+    from qiskit.quantum_info import Choi, DensityMatrix, Operator
+    from qutip import Qobj
+
+_INPUT_FIRST = (1, 0, 3, 2)  # the order of (a, i, b, j) in the Choi matrices of both libraries
 # Per convention: the order of (a, i, b, j), whether it is in the Pauli basis, and the power of d it is divided by.
 _CONVENTIONS = {
     "polytomo": ((0, 1, 2, 3), False, 0),
     "normalized": ((0, 1, 2, 3), False, 1),
-    "qiskit": ((1, 0, 3, 2), False, 0),
-    "qutip": ((1, 0, 3, 2), False, 0),
+    "qiskit": (_INPUT_FIRST, False, 0),
+    "qutip": (_INPUT_FIRST, False, 0),
     "superoperator": ((2, 0, 3, 1), False, 0),
     "ptm": ((0, 2, 1, 3), True, 0),
     "chi": ((0, 1, 2, 3), True, 1),
@@ -65,7 +70,7 @@ def _paulis(side: int) -> ComplexArray:
     return labelled_basis(side)[1].reshape(side**2, -1).T / np.sqrt(side)
 
 
-def to_qutip(fit: Fit, unknown: Unknown | None = None) -> Any:
+def to_qutip(fit: Fit, unknown: Unknown | None = None) -> "Qobj | list[Qobj]":
     """Return an estimate as a Qobj: a density matrix, a list of effects, or a superoperator in the Choi form.
 
     `unknown` may be left out if there is only one. A dimension 2ⁿ is declared as n qubits.
@@ -80,7 +85,9 @@ def to_qutip(fit: Fit, unknown: Unknown | None = None) -> Any:
     return qutip.Qobj(fit[unknown], dims=[legs, legs])
 
 
-def to_qiskit(fit: Fit, unknown: Unknown | None = None, *, bit_order: str = "left") -> Any:
+def to_qiskit(
+    fit: Fit, unknown: Unknown | None = None, *, bit_order: str = "left"
+) -> "DensityMatrix | list[Operator] | Choi":
     """Return an estimate as a DensityMatrix, a list of Operators, or a Choi.
 
     Qiskit's qubit 0 is its rightmost tensor factor. By default the matrix is kept as it is. If the counts were
@@ -98,7 +105,7 @@ def to_qiskit(fit: Fit, unknown: Unknown | None = None, *, bit_order: str = "lef
 
 def _input_first(value: ComplexArray, process: Unknown) -> ComplexArray:
     """The Choi matrix as both libraries order it."""
-    return value.reshape(process.legs * 2).transpose(1, 0, 3, 2).reshape(value.shape)
+    return value.reshape(process.legs * 2).transpose(_INPUT_FIRST).reshape(value.shape)
 
 
 def with_qubits_reversed(value: ComplexArray, unknown: Unknown) -> ComplexArray:

@@ -1,7 +1,6 @@
 """Read back a saved result, of any version that a release wrote."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,15 @@ from polytomo.files.arrays import ComplexArray
 from polytomo.files.text import FilePath, read_saved
 from polytomo.lab.reporting.estimates import Quantity, Reconstruction
 from polytomo.lab.reporting.reports import Report
+from polytomo.lab.reporting.saved_records import (
+    SavedArray,
+    SavedEstimate,
+    SavedExperiment,
+    SavedFile,
+    SavedLocalDesign,
+    SavedResult,
+)
 from polytomo.lab.reporting.saving import FORMAT, VERSION
-from polytomo.lab.reporting.summary import FIT_FIELDS
 from polytomo.tomography import Detector, Experiment, Fit, LocalDesign, Process, State
 from polytomo.tomography.data import Data
 from polytomo.tomography.sparse import SparseCounts
@@ -31,21 +37,30 @@ def load_reports(path: FilePath) -> list[Report]:
     return read_saved(path, FORMAT, VERSION, "saved result", _reports)
 
 
-def _from_version_1(record: dict[str, Any]) -> dict[str, Any]:
+def _from_version_1(record: SavedResult) -> SavedResult:
     """Give a result the fields that came with version 2."""
-    estimates = [{"target": None, "unitary": None, "unitary_error": None} | item for item in record["estimates"]]
-    added: dict[str, object] = {"exposures": None, "background": None, "joint": None, "warnings": [], "levels": "01"}
-    added["likelihood_gap"] = None
-    return added | record | {"estimates": estimates}
+    estimates: list[SavedEstimate] = [
+        {"target": None, "unitary": None, "unitary_error": None, **item} for item in record["estimates"]
+    ]
+    return {
+        "exposures": None,
+        "background": None,
+        "joint": None,
+        "warnings": [],
+        "levels": "01",
+        "likelihood_gap": None,
+        **record,
+        "estimates": estimates,
+    }
 
 
-def _reports(data: dict[str, Any]) -> list[Report]:
+def _reports(data: SavedFile) -> list[Report]:
     results = list(map(_from_version_1, data["results"])) if data["version"] == 1 else data["results"]
     experiments = [_experiment(record) for record in data["experiments"]]
     return [_report(record, experiments[record["experiment"]]) for record in results]
 
 
-def _complex(record: dict[str, Any], shape: tuple[int, ...] | None = None) -> ComplexArray:
+def _complex(record: SavedArray, shape: tuple[int, ...] | None = None) -> ComplexArray:
     """Null, which marks an undetermined entry's error, becomes inf."""
     parts = np.stack([np.array(record[part], dtype=float) for part in ("real", "imag")], axis=-1)
     array = np.where(np.isnan(parts), np.inf, parts).view(complex)[..., 0]
@@ -54,7 +69,11 @@ def _complex(record: dict[str, Any], shape: tuple[int, ...] | None = None) -> Co
     return array
 
 
-def _experiment(record: dict[str, Any]) -> Experiment:
+def _optional(record: SavedArray | None, shape: tuple[int, ...] | None = None) -> ComplexArray | None:
+    return _complex(record, shape) if record else None
+
+
+def _experiment(record: SavedExperiment) -> Experiment:
     unknowns = []
     for fields in map(dict, record["unknowns"]):
         maker = _KINDS[fields.pop("kind")]
@@ -69,7 +88,7 @@ def _experiment(record: dict[str, Any]) -> Experiment:
 
 
 def _side(
-    record: dict[str, Any] | list[dict[str, Any]] | None,
+    record: SavedArray | list[SavedArray] | SavedLocalDesign | None,
 ) -> LocalDesign | ComplexArray | list[ComplexArray] | None:
     if isinstance(record, list):
         return list(map(_complex, record))
@@ -78,7 +97,7 @@ def _side(
     return LocalDesign([list(map(_complex, parts)) for parts in record["parts"]], record["choices"])
 
 
-def _data(record: dict[str, Any], experiment: Experiment) -> Data:
+def _data(record: SavedResult, experiment: Experiment) -> Data:
     """A large product has the counts of its joint outcomes too, with one number for each factor."""
     if record["joint"] and experiment.separation:
         joint = SparseCounts(*(np.array(record["joint"][name]) for name in ("settings", "outcomes", "counts")))
@@ -87,16 +106,22 @@ def _data(record: dict[str, Any], experiment: Experiment) -> Data:
     return experiment.read(counts, None, record["exposures"], record["background"])
 
 
-def _report(record: dict[str, Any], experiment: Experiment) -> Report:
+def _report(record: SavedResult, experiment: Experiment) -> Report:
     unknowns, layout = experiment.unknowns, experiment.layout
     optima = tuple(
         {unknown: _complex(value["matrix"], unknown.shape) for unknown, value in zip(unknowns, optimum, strict=True)}
         for optimum in record["optima"]
     )
-    fields = {name: record[name] for name in FIT_FIELDS}
-    fields["cost"] = float(fields["cost"])
-    fields["lower_bound"] = -math.inf if fields["lower_bound"] is None else float(fields["lower_bound"])
     fit = Fit(
+        status=record["status"],
+        cost=float(record["cost"]),
+        lower_bound=-math.inf if record["lower_bound"] is None else float(record["lower_bound"]),
+        source=record["source"],
+        unique=record["unique"],
+        rigorous=record["rigorous"],
+        reason=record["reason"],
+        formulation=record["formulation"],
+        rate=record["rate"],
         experiment=experiment,
         data=_data(record, experiment),
         weights=np.array(record["weights"], dtype=float).reshape(layout.size),
@@ -104,9 +129,8 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
         parameters={},
         optima=optima,
         options={name: _complex(item) if isinstance(item, dict) else item for name, item in record["options"].items()},
-        certificate=record["certificate"] and certificate_of(record["certificate"]),
+        certificate=certificate_of(record["certificate"]) if record["certificate"] else None,
         likelihood_gap=math.inf if record["likelihood_gap"] is None else float(record["likelihood_gap"]),
-        **fields,
     )
     inversion = record.get("linear_inversion")
     return Report(
@@ -114,7 +138,7 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
         tuple(_estimate(item, unknown.shape) for unknown, item in zip(unknowns, record["estimates"], strict=True)),
         errors=record["errors"],
         group=dict(record["group"]),
-        linear_inversion=inversion and _complex(inversion["matrix"]),
+        linear_inversion=_complex(inversion["matrix"]) if inversion else None,
         cautions=tuple(record["cautions"]),
         settings=tuple(record["settings"]),
         notes=tuple(record["notes"]),
@@ -123,14 +147,14 @@ def _report(record: dict[str, Any], experiment: Experiment) -> Report:
     )
 
 
-def _estimate(record: dict[str, Any], shape: tuple[int, ...]) -> Reconstruction:
+def _estimate(record: SavedEstimate, shape: tuple[int, ...]) -> Reconstruction:
     quantities = {
         name: Quantity(
             float(item["value"]), item["error"] if item["determined"] else math.inf, item["low"], item["high"]
         )
         for name, item in record["quantities"].items()
     }
-    error = record["error"] and _complex(record["error"], shape)
-    further = {name: record[name] and _complex(record[name]) for name in ("target", "unitary", "unitary_error")}
+    error = _optional(record["error"], shape)
+    further = {name: _optional(record[name]) for name in ("target", "unitary", "unitary_error")}
     matrix = _complex(record["matrix"], shape)
     return Reconstruction(record["name"], record["kind"], matrix, error, quantities, **further)

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from polytomo.files.text import FilePath
 from polytomo.lab.reporting.findings import Findings
@@ -38,7 +37,7 @@ def save_reports(reports: Sequence[Findings], path: FilePath) -> None:
         scratch.write_text(json.dumps(data, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _record(report: Findings, experiment: int) -> dict[str, Any]:
+def _record(report: Findings, experiment: int) -> dict[str, object]:
     fit = report.fit
     return summary(report) | {
         "experiment": experiment,
@@ -54,7 +53,7 @@ def _record(report: Findings, experiment: int) -> dict[str, Any]:
     }
 
 
-def _experiment_record(experiment: Experiment) -> dict[str, Any]:
+def _experiment_record(experiment: Experiment) -> dict[str, object]:
     distinct = list(dict.fromkeys(experiment.factors))
     return strict(
         {
@@ -72,7 +71,7 @@ def _side_record(side: object) -> object:
     return {"parts": side.parts, "choices": side.choices} if isinstance(side, LocalDesign) else side
 
 
-def _unknown_record(unknown: Unknown) -> dict[str, Any]:
+def _unknown_record(unknown: Unknown) -> dict[str, object]:
     if unknown.subset:
         raise InputError("a fit of a sympy family cannot be saved whole; save it as .csv, and its certificate")
     named: dict[str, object] = {"kind": unknown.kind, "name": unknown.name}

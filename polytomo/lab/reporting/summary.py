@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from polytomo.lab.reporting.findings import Findings
 from polytomo.tomography.operators import bloch_vector
 from polytomo_compiler.support.strict_json import strict
 
-FIT_FIELDS = ("status", "cost", "lower_bound", "source", "unique", "rigorous", "reason", "formulation", "rate")
+_FIT_FIELDS = ("status", "cost", "lower_bound", "source", "unique", "rigorous", "reason", "formulation", "rate")
 
 
-def _value(matrix: ComplexArray) -> dict[str, Any]:
+def _value(matrix: ComplexArray) -> dict[str, object]:
     return {"matrix": matrix.astype(complex), "bloch": bloch_vector(matrix) if matrix.shape == (2, 2) else None}
 
 
-def _estimate(estimate: Reconstruction) -> dict[str, Any]:
+def _estimate(estimate: Reconstruction) -> dict[str, object]:
     quantities = {
         name: asdict(quantity) | {"determined": quantity.error is None or math.isfinite(quantity.error)}
         for name, quantity in estimate.quantities.items()
@@ -30,10 +29,10 @@ def _estimate(estimate: Reconstruction) -> dict[str, Any]:
     return named | _value(estimate.matrix) | {"error": estimate.error, "quantities": quantities} | further
 
 
-def summary(report: Findings) -> dict[str, Any]:
+def summary(report: Findings) -> dict[str, object]:
     """What `polytomo fit --json` prints: the names of Fit's fields, and of Report's."""
     fit = report.fit
-    record = {"group": report.group} | {name: getattr(fit, name) for name in (*FIT_FIELDS, "gap")}
+    record = {"group": report.group} | {name: getattr(fit, name) for name in (*_FIT_FIELDS, "gap")}
     record |= {
         "estimator": report.estimator,
         "likelihood_gap": fit.likelihood_gap,

@@ -1,19 +1,27 @@
 """The JSON files of Quantum-Tomography, which name their states and have an entry for each projector."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from polytomo.files.arrays import ComplexArray
 from polytomo.files.literals import complex_array
-from polytomo.files.text import fold, naming
+from polytomo.files.text import damage, fold, naming
 from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.programs.kwiat import Count, translated
 from polytomo.lab.reading.translation import Translation
 from polytomo_compiler.errors import InputError
 
 ROUNDED_PROJECTOR = 1e-2  # The most that printing its entries adds to a projector's other eigenvalues.
+
+
+class _Entry(TypedDict):
+    basis: list[str]
+    counts: list[float]
+    detectors_used: NotRequired[list[int]]
+    integration_time: NotRequired[float]
+    relative_intensity: NotRequired[float]
 
 
 def from_value(value: object, options: Options) -> Translation | None:
@@ -34,8 +42,7 @@ def from_value(value: object, options: Options) -> Translation | None:
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"this file of Quantum-Tomography is damaged: {problem}") from None
+        raise InputError(f"this file of Quantum-Tomography is damaged: {damage(error)}") from None
 
 
 def _ket(state: ComplexArray, name: str) -> ComplexArray:
@@ -47,7 +54,7 @@ def _ket(state: ComplexArray, name: str) -> ComplexArray:
     return vectors[:, -1]
 
 
-def _listed_count(place: str, item: Mapping[str, Any], kets: dict[str, ComplexArray], data: dict[str, Any]) -> Count:
+def _listed_count(place: str, item: _Entry, kets: dict[str, ComplexArray], data: dict[str, Any]) -> Count:
     """`counts` has the singles first, and the coincidences of all photons last."""
     if strays := [name for name in item["basis"] if fold(name) not in kets]:
         raise InputError(f"{strays[0]!r} is not among the measurement_states")

@@ -8,10 +8,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from polytomo.files.text import damage
 from polytomo.lab.reading.apparatus import Apparatus, Measurement
 from polytomo.lab.reading.options import Options
 from polytomo.lab.reading.tables.table import Table
@@ -19,6 +20,10 @@ from polytomo.lab.reading.translation import Translation
 from polytomo.notes import note
 from polytomo.tomography import inputs
 from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit_experiments.framework import BaseExperiment
+    from qiskit_experiments.library.tomography.basis import MeasurementBasis, PreparationBasis
 
 _BASES = ("Z", "X", "Y")
 _FOUR_PROBES = ("Z+", "Z-", "X+", "Y+")
@@ -55,8 +60,7 @@ def from_value(value: Any, options: Options) -> Translation | None:
     except InputError:
         raise
     except (LookupError, TypeError, AttributeError, ValueError) as error:
-        problem = f"the field {error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"these records of qiskit-experiments are damaged: {problem}") from None
+        raise InputError(f"these records of qiskit-experiments are damaged: {damage(error)}") from None
 
 
 def _records(value: object) -> Sequence[Mapping[str, Any]]:
@@ -94,15 +98,16 @@ def _unpacked(circuit: _Circuit) -> Iterator[_Circuit]:
         yield from _unpacked(_Circuit(circuit.place, (*circuit.part, index), inner, counts))
 
 
-def _translated(circuits: list[_Circuit], experiment: Any, options: Options) -> Translation:
+def _translated(circuits: list[_Circuit], experiment: "BaseExperiment | None", options: Options) -> Translation:
     measured = [circuit for circuit in circuits if "m_idx" in circuit.metadata]
     if not measured:
         raise InputError("none of these records is of a tomography experiment")
     parts = sorted({circuit.part for circuit in measured})
     if len(parts) > 1:
         measured = _of_one_size(measured, options)
-    for index in measured[0].part if experiment is not None else ():
-        experiment = experiment.component_experiment(index)
+    if experiment is not None:
+        for index in measured[0].part:
+            experiment = experiment.component_experiment(index)
     apparatus, probes = _apparatus(experiment), _probe_names(measured, experiment)
     step = 1 if options.bit_order == "left" else -1  # The columns follow the bits, whichever side is called first.
     rows: list[tuple[str, Mapping[str, object]]] = []
@@ -142,7 +147,9 @@ def _of_one_size(circuits: list[_Circuit], options: Options) -> list[_Circuit]:
     return [circuit for circuit in circuits if "-".join(map(str, circuit.part)) in wanted]
 
 
-def _calibration(others: list[_Circuit], qubits: int, experiment: Any, alone: bool) -> dict[str, object]:
+def _calibration(
+    others: list[_Circuit], qubits: int, experiment: "BaseExperiment | None", alone: bool
+) -> dict[str, object]:
     """A mitigated experiment calibrates all of its qubits, whichever it measures."""
     if not (alone and all("state_label" in circuit.metadata for circuit in others)):
         note(f"{len(others)} circuits are not of tomography, and were left out.")
@@ -158,12 +165,12 @@ def _calibration(others: list[_Circuit], qubits: int, experiment: Any, alone: bo
     return {"readout": counts}
 
 
-def _bases(experiment: Any) -> tuple[Any, Any]:
+def _bases(experiment: "BaseExperiment | None") -> tuple["PreparationBasis | None", "MeasurementBasis | None"]:
     """The library keeps the bases that made the circuits in private attributes only."""
     return getattr(experiment, "_prep_circ_basis", None), getattr(experiment, "_meas_circ_basis", None)
 
 
-def _probe_names(circuits: list[_Circuit], experiment: Any) -> tuple[str, ...]:
+def _probe_names(circuits: list[_Circuit], experiment: "BaseExperiment | None") -> tuple[str, ...]:
     indices = [index for circuit in circuits for index in circuit.metadata.get("p_idx", ())]
     declares_six = type(_bases(experiment)[0]).__name__ == "Pauli6PreparationBasis"
     names = _SIX_PROBES if declares_six or max(indices, default=0) >= len(_FOUR_PROBES) else _FOUR_PROBES
@@ -173,8 +180,10 @@ def _probe_names(circuits: list[_Circuit], experiment: Any) -> tuple[str, ...]:
     return names
 
 
-def _apparatus(experiment: Any) -> Apparatus:
+def _apparatus(experiment: "BaseExperiment | None") -> Apparatus:
     """The matrices of any bases but the usual ones, named "qubit:index"."""
+    if experiment is None:
+        return Apparatus()
     preparation, measurement = _bases(experiment)
     probes, measurements = {}, {}
     if preparation is not None and not type(preparation).__name__.startswith("Pauli"):

@@ -1,7 +1,7 @@
 """Qiskit's `Result`, in memory or as `to_dict` gives it, and the result of a sampler. The user gives the bases."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from polytomo.lab import labels
 from polytomo.lab.reading.apparatus import Apparatus
@@ -11,6 +11,9 @@ from polytomo.lab.reading.translation import Translation
 from polytomo.notes import note
 from polytomo.tomography.foreign import library
 from polytomo_compiler.errors import InputError
+
+if TYPE_CHECKING:
+    from qiskit.primitives import SamplerPubResult
 
 
 def from_value(value: Any, options: Options) -> Translation | None:
@@ -37,7 +40,7 @@ def from_value(value: Any, options: Options) -> Translation | None:
     return Translation(dictionary_table(records, options, Apparatus()), {"bit_order": "right"})
 
 
-def _executed(result: Mapping[str, Any]) -> tuple[str, dict[str, object]]:
+def _executed(result: Mapping[str, Any]) -> tuple[str, Mapping[str, object]]:
     """Counts are stored under hexadecimal keys, and the header has the registers."""
     header = result.get("header") or {}
     sizes = [size for _, size in header.get("creg_sizes") or [("", header.get("memory_slots", 0))]]
@@ -52,12 +55,12 @@ def _executed(result: Mapping[str, Any]) -> tuple[str, dict[str, object]]:
     return str(header.get("name", "")), {spelt(key): count for key, count in result["data"]["counts"].items()}
 
 
-def _sampled(result: Any) -> tuple[str, dict[str, object]]:
+def _sampled(result: "SamplerPubResult") -> tuple[str, Mapping[str, object]]:
     """Registers stand as in a `Result`: the first on the right."""
     registers = list(result.data.values())[::-1]
     if result.data.shape:
         raise ValueError("it was run for several values of its parameters")
-    counts: dict[str, Any] = {}
+    counts: dict[str, int] = {}
     for shot in zip(*(register.get_bitstrings() for register in registers)):
         counts[" ".join(shot)] = counts.get(" ".join(shot), 0) + 1
     return "", counts
