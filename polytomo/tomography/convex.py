@@ -71,6 +71,12 @@ def solve_convex(model: LinearModel, cost: Cost, deadline: float = inf, parts: i
     return bounding.solution(best)
 
 
+def solution_at(model: LinearModel, cost: Cost, stack: Array) -> ConvexSolution:
+    """Return what the slope proves at a stack that is physical to rounding."""
+    search = FactoredSearch(model, cost)
+    return _Bounding(model, cost).solution(search.at(search.root_of(stack)))
+
+
 def _inside(unknown: Unknown) -> Array:
     """Return a stack that meets every inequality with room to spare."""
     return unknown.centre().reshape(unknown.stack_shape) / (2 if unknown.lossy else 1)

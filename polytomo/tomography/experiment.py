@@ -19,6 +19,7 @@ from polytomo.tomography.operators import Array
 from polytomo.tomography.powers import measured_purity as purity_from_singlet
 from polytomo.tomography.request import UNPROVED, Request
 from polytomo.tomography.setup import Setup
+from polytomo.tomography.uncompiled import uncompiled_fit
 from polytomo.tomography.unknowns import State
 from polytomo.tomography.weights import asks_optimal, first_weights, pearson_weights
 from polytomo_compiler.api.problem import Problem
@@ -113,6 +114,8 @@ class Experiment(Setup):
             cost = Squares(data, first_weights(request.weights, data, self.layout))
             reason = "The closed form comes with no proof; method='auto' seeks one."
             return routes.fit_at(self, cost, self._start(data, request), request.method, reason)
+        if request.wants_any_proof and request.is_plain and (fit := uncompiled_fit(self, data, request.weights)):
+            return fit
         cost, start = self._weighted(data, request)
         return self._solved(cost, start, request)
 

@@ -1,7 +1,7 @@
 """The Born rule for one unknown, in which it is linear: p = Σ_l Tr[A_l E_l] over the unknown's stack of matrices A.
 
 The operator E of an outcome is effect ⊗ probeᵀ, on one matrix of a detector's stack. Its factors, site by site, make
-a `Contraction`, so that neither a design matrix nor a Gram matrix is ever formed.
+a `Contraction`, so that neither a design matrix nor a Gram matrix need be formed.
 """
 
 from functools import cached_property
@@ -56,6 +56,13 @@ class LinearModel:
     def operator(self, coefficients: Array) -> Array:
         """Return the gradient of `coefficients @ born(stack)`, which is Σ coefficient · E."""
         return self.to_stack(self.adjoint(coefficients))
+
+    def matrix(self) -> Array:
+        """Return the coordinates of each operator E as a row, for a small unknown."""
+        rows = np.ones((len(self.index), 1))
+        for vectors, chosen in zip(self.stacks, self.index.T):
+            rows = (rows[:, :, None] * vectors[chosen, None, :]).reshape(len(rows), -1)
+        return rows
 
     def spans_all(self, rows: Array) -> bool:
         """Whether these outcomes have every choice of a vector at each site, and each site's vectors span its space."""

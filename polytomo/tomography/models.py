@@ -6,11 +6,12 @@ from math import inf
 from polytomo.tomography.charts import amplitude_chart, pivots_of
 from polytomo.tomography.costs import Cost, Squares
 from polytomo.tomography.data import Data
+from polytomo.tomography.dense import DenseModel
 from polytomo.tomography.descent import search_locally
 from polytomo.tomography.design import Design, Values
 from polytomo.tomography.factored import search_rank_one
 from polytomo.tomography.lifting import Lifted
-from polytomo.tomography.model import Model
+from polytomo.tomography.model import Model, is_within_reach
 from polytomo.tomography.operators import Array
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import TooLargeError
@@ -46,6 +47,15 @@ class Models:
             return not self.design.large and self.linear().inversion is not None
         except TooLargeError:
             return False
+
+    @cached_property
+    def dense(self) -> DenseModel | None:
+        """None unless there is just one unknown, and it is small, with no prior, no losses and no unknown rate."""
+        design, layout = self.design, self.design.layout
+        plain = not (design.unknowns[0].restricted or layout.lossy or layout.pooled)
+        if not plain or design.large or not is_within_reach(design.factors, layout.size):
+            return None
+        return None if design.linear is None else DenseModel(design.linear)
 
     def lifted(self, original: Model) -> Lifted:
         self._lifted = self._lifted or Lifted(original)

@@ -17,6 +17,7 @@ Seed = int | Sequence[int] | np.random.Generator | None
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 CHUNK = 2**18  # Entries handled at a time, so that temporaries stay in the cache.
+TINY = 1e-300  # Keeps a divisor from being zero, and changes none that means anything.
 
 
 def dagger(matrices: Array) -> Array:

@@ -25,7 +25,7 @@ from polytomo.verification.convex_certificate import ConvexCertificate
 
 # With fewer counts for an outcome on average, weights that are estimated from the counts bias the fit.
 SPARSE = 20
-THREE_QUBITS = 64  # From a state of this many entries on, the convex proof is quicker than a sum of squares.
+THREE_QUBITS = 64  # From a state of this many entries on, outcomes are many, and some of them are rare.
 FIVE_QUBITS = 1024  # From here on, the equations of rank one take minutes to state.
 
 
@@ -48,7 +48,7 @@ def obstacle(setup: Setup, data: Data) -> str | None:
 def efficient_options(setup: Setup, data: Data, given: Mapping[str, Any]) -> dict[str, str]:
     """Return the options that make a fit efficient, unless those `given` name a method or weights already.
 
-    That is the likelihood where it can be proved, and is the quicker route to a proof or the counts are sparse.
+    That is the likelihood where it can be proved, if the outcomes are many or the counts are sparse.
     """
     if given.get("weights") is not None or given.get("method") not in (None, "auto"):
         return {}
@@ -93,6 +93,10 @@ def part_weights(setup: Setup, data: Data, weights: object) -> dict[Unknown, obj
     return dict(setup.split(first_weights(weights, data, setup.layout)))
 
 
+def proved_by_slope(gap: float) -> str:
+    return f"The cost is convex, and its slope at the estimate proves a bound within {gap:.2g}."
+
+
 def _judged(setup: E, data: Data, solutions: Sequence[ConvexSolution], joint: SparseCounts | None) -> Fit[E]:
     record, cost = ConvexRecord(setup, solutions, joint), solutions[0].cost
     likelihood = isinstance(cost, Deviance)
@@ -101,7 +105,7 @@ def _judged(setup: E, data: Data, solutions: Sequence[ConvexSolution], joint: Sp
     if likelihood:
         reason = f"No physical value has a log-likelihood that is higher by more than {gap:.2g}."
     else:
-        reason = f"The cost is convex, and its slope at the estimate proves a bound within {gap:.2g}."
+        reason = proved_by_slope(gap)
     if not certified:
         reason += f" The search ended before that gap fell to {cost.tolerance(record.value):.2g}."
     estimates = {u: solution.stack.reshape(u.shape) for u, solution in zip(setup.unknowns, solutions)}
