@@ -26,6 +26,7 @@ from noisy_targets import ONE_QUBIT, Case
 from pages import fill, table
 
 import polytomo as pt
+from polytomo.tomography.routes import efficient_options
 
 SHOTS, MANY_SHOTS, FIDELITY = 1000, 4000, 0.95
 # By qubits and whether it is a gate: the seconds that a fit may take, where there is a target.
@@ -43,16 +44,18 @@ def simulated(case: Case) -> np.ndarray:
     return experiment.simulate({experiment.unknowns[0]: case.truth}, shots=SHOTS, seed=0)
 
 
-def ours(qubits: int, is_gate: bool, options: dict[str, str]) -> dict[str, float]:
-    """From the counts to the certified fit, with the design built anew."""
+def ours(qubits: int, is_gate: bool, given: dict[str, str]) -> dict[str, float]:
+    """From the counts to the certified fit, with the design built anew and the estimator chosen as in a report."""
     case = Case(qubits, is_gate, FIDELITY)
     counts, began = simulated(case), time.process_time()
-    fit = case.experiment().fit(counts, **options)
+    experiment = case.experiment()
+    fit = experiment.fit(counts, **given | efficient_options(experiment, experiment.read(counts), given))
     seconds = time.process_time() - began
     (value,) = fit.estimates.values()
     return {
         "seconds": seconds,
         "certified": fit.status == "certified",
+        "by_likelihood": fit.source == "mle",
         "fidelity": pt.fidelity(value, case.target.ravel()),
     }
 
@@ -102,7 +105,16 @@ def _beside_peer(qubits: int, is_gate: bool, seconds: float) -> tuple[float, lis
             raise
         return np.inf, [f"stopped, with a limit of {PEER_SECONDS} s", ""]
     ratio = theirs["seconds"] / seconds
-    return ratio, [f"{theirs['seconds']:.3g} ({theirs['fidelity']:.3f})", f"{ratio:.3g}"]
+    return ratio, [_timed(theirs), f"{ratio:.3g}"]
+
+
+def _peer_can_run(qubits: int, is_gate: bool) -> bool:
+    entries = (384 if is_gate else 24) ** qubits  # For each qubit: outcomes times the unknown's entries.
+    return entries <= PEER_ENTRIES and all(map(find_spec, ("qiskit_experiments", "cvxpy")))
+
+
+def _timed(run: dict[str, float]) -> str:
+    return f"{run['seconds']:.3g} ({run['fidelity']:.3f})"
 
 
 def large_table(most_qubits: int) -> tuple[str, bool]:
@@ -110,37 +122,20 @@ def large_table(most_qubits: int) -> tuple[str, bool]:
     for (qubits, is_gate), target in LARGE.items():
         if qubits > most_qubits:
             continue
-        likelihood, squares = (measure("ours", qubits, is_gate, options) for options in ({"method": "mle"}, {}))
-        slower, memory = (max(likelihood[key], squares[key]) for key in ("seconds", "gigabytes"))
-        met = (
-            likelihood["certified"]
-            and squares["certified"]
-            and slower <= (target or np.inf)
-            and memory <= LARGE_GIGABYTES
-        )
+        default, uniform = (measure("ours", qubits, is_gate, given) for given in ({}, {"weights": "uniform"}))
+        met = default["certified"] and uniform["certified"]
+        met &= default["seconds"] <= (target or np.inf) and default["gigabytes"] <= LARGE_GIGABYTES
         beside = ["not run", ""]
-        if (
-            (384 if is_gate else 24) ** qubits <= PEER_ENTRIES
-            and find_spec("qiskit_experiments")
-            and find_spec("cvxpy")
-        ):
-            ratio, beside = _beside_peer(qubits, is_gate, likelihood["seconds"])
+        if _peer_can_run(qubits, is_gate):
+            ratio, beside = _beside_peer(qubits, is_gate, default["seconds"])
             met &= ratio > (10 if qubits >= 5 else 1)
-        times = [f"{run['seconds']:.3g} ({run['fidelity']:.3f})" for run in (likelihood, squares)]
-        rows.append(
-            [f"{qubits}-qubit {'process' if is_gate else 'state'}", *times, f"{memory:.2f}", *beside, _said(met)]
-        )
+        name = f"{qubits}-qubit {'process' if is_gate else 'state'}"
+        estimator = "likelihood" if default["by_likelihood"] else "optimal weights"
+        memory = f"{default['gigabytes']:.2f}"
+        rows.append([name, estimator, _timed(default), memory, _timed(uniform), *beside, _said(met)])
         passed &= met
-    header = [
-        "Unknown",
-        "Likelihood",
-        "Uniform weights",
-        "GB",
-        "qiskit-experiments",
-        "Its time / likelihood's",
-        "Target",
-    ]
-    return table(header, rows), passed
+    header = ["Unknown", "Estimator", "Default", "GB", "Uniform weights"]
+    return table([*header, "qiskit-experiments", "Its time / default's", "Target"], rows), passed
 
 
 def write_many(path: Path, kind: str, count: int) -> None:
