@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,7 @@ from polytomo.lab.reporting.reports import Report, report
 from polytomo.lab.reporting.targets import read_targets
 from polytomo.notes import gathered
 from polytomo.tomography import Experiment, Fit
+from polytomo.tomography.request import FitOptions
 from polytomo.tomography.routes import efficient_options
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.tomography.unknown import Unknown
@@ -51,9 +52,11 @@ class Dataset:
         """The keywords that go with `counts` wherever an Experiment takes them."""
         return {"shots": self.shots, "exposures": self.exposures, "background": self.background}
 
-    def fit(self, **options: Any) -> Fit:
+    def fit(self, **options: Unpack[FitOptions]) -> Fit:
         """Fit the counts. The options are those of `Experiment.fit`."""
-        return self.experiment.fit(self.counts, **self.circumstances | self.fit_options | options)
+        keywords = self.circumstances | self.fit_options
+        keywords.update(options)
+        return self.experiment.fit(self.counts, **keywords)
 
     def report(
         self,
@@ -63,7 +66,7 @@ class Dataset:
         seed: int = 0,
         targets: object = None,
         linear_inversion: bool = False,
-        **options: Any,
+        **options: Unpack[FitOptions],
     ) -> Report:
         """Fit the counts, and report as `polytomo fit` does. Further options are those of `Experiment.fit`.
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from math import inf
 from numbers import Real
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from polytomo.statistics.bootstrap import resample
 from polytomo.statistics.caveats import caveats_of, is_regular, near_boundary
@@ -58,7 +58,7 @@ class ErrorBars:
     def __getitem__(self, key: Key) -> Estimate:
         return self.of(lambda value: value, key)
 
-    def of(self, function: Callable[..., Any], *keys: Key, limits: tuple[float, float] = (-inf, inf)) -> Estimate:
+    def of(self, function: Callable[..., ArrayLike], *keys: Key, limits: tuple[float, float] = (-inf, inf)) -> Estimate:
         """Return the estimate of `function(fit[key], ...)`, a number or an array known to be within `limits`."""
         if not keys or not all(key in self.fit.estimates or key in self.fit.parameters for key in keys):
             raise InputError(f"name unknowns of this fit, or symbols of its families, not {keys!r}")
@@ -68,7 +68,7 @@ class ErrorBars:
             raise InputError(f"the function must return finite numbers, but at the estimate it gives {value}")
         kind = complex if np.iscomplexobj(value) else float
 
-        def parts(point: Sequence[Any]) -> Array:
+        def parts(point: Sequence[Array]) -> Array:
             """Evaluate; where the function has no value outside the physical set, at the nearest point of it."""
             with np.errstate(all="ignore"):
                 result = np.array(function(*point), kind)
@@ -84,7 +84,7 @@ class ErrorBars:
         fields = (np.clip(middle, *limits), error, np.clip(low, *limits), np.clip(high, *limits))
         return Estimate(*(field.view(kind).reshape(value.shape)[()] for field in fields))
 
-    def _moved(self, keys: tuple[Key, ...], steps: Sequence[Array], size: float, *, curved: bool = True) -> list[Any]:
+    def _moved(self, keys: tuple[Key, ...], steps: Sequence[Array], size: float, *, curved: bool = True) -> list[Array]:
         moved = [self.fit[key] + size * step for key, step in zip(keys, steps)]
         return [key.correct(x) if curved and _has_prior(key) else x for key, x in zip(keys, moved)]
 
@@ -163,7 +163,7 @@ def error_bars(
     level: float = 0.95,
     resamples: int = 200,
     seed: int = 0,
-    workers: Any = 1,
+    workers: object = 1,
     progress: bool = False,
 ) -> ErrorBars:
     """Return standard errors, and intervals of the given `level`, for the estimator that made the fit.

@@ -9,14 +9,15 @@ import uuid
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.support.settings import single_threaded
 from polytomo_compiler.support.workers import completed
 
-BATCH = 10
-MAX_TRIALS = 5 * 10**6
+BATCH = 10  # The most trials in one job: enough to outweigh sending the setup.
+LEAST_JOBS = 16  # With fewer, the workers would finish far apart.
+MAX_TRIALS = 5 * 10**6  # Every key and result is held in memory.
 
 S = TypeVar("S")  # A setup,
 K = TypeVar("K")  # the key of one trial of it,
@@ -38,12 +39,12 @@ def _run_batch(trial: Callable[[S, K], R], token: str, setup: S, keys: Sequence[
 
 
 def run_trials(
-    trial: Callable[[S, K], R], setup: S, keys: Sequence[K], workers: Any, progress: bool, done: int = 0
+    trial: Callable[[S, K], R], setup: S, keys: Sequence[K], workers: object, progress: bool, done: int = 0
 ) -> Generator[dict[K, R], None, None]:
     """Yield {key: trial(setup, key)} for each batch as it finishes. `done` trials count as finished in the bar."""
     from tqdm.auto import tqdm
 
-    size = 1 if workers in (None, 1) else max(1, min(BATCH, len(keys) // 16))
+    size = 1 if workers in (None, 1) else max(1, min(BATCH, len(keys) // LEAST_JOBS))
     batches = [keys[start : start + size] for start in range(0, len(keys), size)]
     with (
         single_threaded(),

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +29,7 @@ def _redrawn(fit: Fit, generator: np.random.Generator) -> ArrayLike | SparseCoun
     return layout.nest(np.concatenate(list(map(generator.multinomial, shots, np.split(chances, layout.starts[1:])))))
 
 
-def refit(fit: Fit, seed: tuple[int, int], *, prove: bool = True) -> tuple[list[Any], bool]:
+def refit(fit: Fit, seed: tuple[int, int], *, prove: bool = True) -> tuple[list[Array | complex], bool]:
     """Return one resample's estimates and then its symbols' values, and whether it is certified.
 
     Of several optima the one nearest the original counts, so that the spread is that of one branch.
@@ -50,7 +49,7 @@ def refit(fit: Fit, seed: tuple[int, int], *, prove: bool = True) -> tuple[list[
 
 
 def resample(
-    fit: Fit, count: int, seed: int, workers: Any, progress: bool, prove: bool
+    fit: Fit, count: int, seed: int, workers: object, progress: bool, prove: bool
 ) -> tuple[dict[Key, Array], int]:
     """Return all resamples of each unknown and symbol, and how many of the fits were certified."""
     check_trials(count)

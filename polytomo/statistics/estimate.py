@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from polytomo.tomography.operators import Array, Index
+
+EXACT = 1e-12  # A smaller error is rounding, and is not shown.
+KEEPS_DECIMALS = 100  # A smaller value shows three decimals beside an error of 1 or more, which could round it away.
+
 
 def with_error(value: float, error: float) -> str:
     """Show two digits of the error, and the value to the same place. However large the error, the value shows."""
     if not isfinite(error):
         return f"{round(value, 5) + 0.0:g} (undetermined)"
-    if error < 1e-12:
+    if error < EXACT:
         return f"{round(value, 10) + 0.0:g}"
-    if error >= 1 and abs(value) < 100:
+    if error >= 1 and abs(value) < KEEPS_DECIMALS:
         return f"{round(value, 3) + 0.0:.3f} ± {error:.{int(error < 10)}f}"
     places = max(0, 1 - floor(log10(error)))
     return f"{round(value, places) + 0.0:.{places}f} ± {error:.{places}f}"
@@ -32,7 +37,7 @@ class Estimate:
     low: Any
     high: Any
 
-    def _each(self, change: Callable[[Any], Any]) -> "Estimate":
+    def _each(self, change: Callable[[Array], Array]) -> "Estimate":
         return Estimate(change(self.value), change(self.error), change(self.low), change(self.high))
 
     @property
@@ -43,7 +48,7 @@ class Estimate:
     def imag(self) -> "Estimate":
         return self._each(np.imag)
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: Index) -> "Estimate":
         return self._each(lambda array: array[index])
 
     def __repr__(self) -> str:

@@ -12,6 +12,9 @@ from polytomo.tomography import foreign, inputs
 from polytomo.tomography.operators import Array, dagger, projectors
 from polytomo_compiler.errors import InputError
 
+# Eigenvalues below these are rounding, which a square root would magnify: of a target, and relative to the largest.
+ZERO_WEIGHT, ZERO_OVERLAP = 1e-14, 1e-15
+
 
 def _blocks(value: Array) -> Array:
     """Return the stack with total trace 1. A process that loses everything stays zero."""
@@ -50,11 +53,11 @@ def raw_purity(value: Array) -> float:
 def fidelity_to(target: Array) -> Callable[[Array], float]:
     """Return the fidelity as a function that carries on smoothly past the physical set, and so past 1."""
     weights, vectors = np.linalg.eigh(_blocks(target))
-    roots = vectors * np.sqrt(np.where(weights > 1e-14, weights, 0))[:, None, :]
+    roots = vectors * np.sqrt(np.where(weights > ZERO_WEIGHT, weights, 0))[:, None, :]
 
     def figure(value: Array) -> float:
         overlaps = np.linalg.eigvalsh(dagger(roots) @ _blocks(value) @ roots)
-        return float(np.sqrt(overlaps[overlaps > 1e-15 * abs(overlaps.max())]).sum() ** 2)
+        return float(np.sqrt(overlaps[overlaps > ZERO_OVERLAP * abs(overlaps.max())]).sum() ** 2)
 
     return figure
 

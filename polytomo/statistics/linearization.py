@@ -22,6 +22,7 @@ from polytomo.tomography.operators import Array, rank_of, real_rows
 from polytomo.tomography.unknown import Unknown
 
 Key: TypeAlias = Unknown | sp.Symbol
+ZERO_SINGULAR_VALUE = 1e-14  # Beside entries of order one, a smaller one is rounding.
 
 
 def cautious(probabilities: Array, data: Data, layout: Layout) -> Array:
@@ -73,7 +74,7 @@ class Linearization:
         units = [np.abs(self._slopes[key][1]).max(initial=0) or 1.0 for key in keys]  # A symbol's are the user's.
         rows = np.hstack([real_rows(change) / unit for change, unit in zip(changes, units)])
         axes, sizes, _ = np.linalg.svd(rows, full_matrices=False)
-        return [np.tensordot(axes[:, sizes > 1e-14].T, change, 1) for change in changes]
+        return [np.tensordot(axes[:, sizes > ZERO_SINGULAR_VALUE].T, change, 1) for change in changes]
 
     def response(self, weights: Array) -> Array:
         """Return how the estimate moves along each row of `seen`, for a change of each outcome's frequency."""
@@ -83,7 +84,7 @@ class Linearization:
             columns = np.column_stack([columns, self.design.predict(self.values)[self.used]])
         response = np.zeros((layout.size, rank))
         if rank:
-            response[self.used] = (roots * scipy.linalg.pinv(roots * columns, rtol=1e-14).T)[:, :rank]
+            response[self.used] = (roots * scipy.linalg.pinv(roots * columns, rtol=ZERO_SINGULAR_VALUE).T)[:, :rank]
         return response
 
     def covariance_root(self, response: Array, probabilities: Array, variances: Array) -> Array:

@@ -17,7 +17,7 @@ from polytomo.tomography.fit import Fit
 from polytomo.tomography.operators import Array
 
 DRAWS = 100  # Of a large unknown's noise; they give a standard error to within about 7%.
-UNSEEN_MOVES = 3
+UNSEEN_MOVES = 3  # Random moves that stand for all unseen directions; one could miss by chance.
 WIDEST_AXES = 3  # The principal axes along which the linear theory is checked.
 
 

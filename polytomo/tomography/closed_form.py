@@ -17,7 +17,7 @@ from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
 SPLITTINGS = ("auto", "kronecker", "marginals", "roots")
-KEPT_INVERSIONS = 4
+KEPT_INVERSIONS = 4  # Each holds a factorization, and resamples may leave out ever other settings.
 TRACELESS = 1e-9  # A factor whose trace is this part of its largest entry cannot be scaled, and becomes the centre.
 
 

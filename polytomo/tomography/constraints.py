@@ -18,7 +18,8 @@ from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import TooLargeError
 from polytomo_compiler.read.symbols import MatrixInequality, psd
 
-MAX_TERMS = 200_000
+MAX_TERMS = 200_000  # Of one k_p, whose expansion takes time and memory in proportion.
+MAX_RANK_ONE_TERMS = 2_000_000  # Of all the equations of rank one together.
 
 Condition: TypeAlias = sp.Rel | MatrixInequality
 
@@ -113,7 +114,9 @@ def rank_one(matrix: Parts) -> list[Condition]:
     if len(matrix.real) == 2:
         return vanishing(symmetric_functions(matrix)[1:])
     lengths = np.vectorize(lambda entry: len(sp.Add.make_args(entry)))(np.array(matrix)).sum(axis=0)
-    if (terms := int((lengths @ lengths).sum())) > 10 * MAX_TERMS:
-        raise TooLargeError(f"the equations of rank one have about {terms:,} terms; the limit is {10 * MAX_TERMS:,}")
+    if (terms := int((lengths @ lengths).sum())) > MAX_RANK_ONE_TERMS:
+        raise TooLargeError(
+            f"the equations of rank one have about {terms:,} terms; the limit is {MAX_RANK_ONE_TERMS:,}"
+        )
     rest = matrix.complement(np.trace(matrix.real))
     return vanishing(matrix.times(rest).upper_triangle())

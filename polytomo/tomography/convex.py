@@ -13,10 +13,20 @@ from time import monotonic
 import numpy as np
 
 from polytomo.tomography import physical
-from polytomo.tomography.costs import Cost
+from polytomo.tomography.costs import SPARE_ROUNDINGS, Cost
 from polytomo.tomography.factored import MOST_ROUNDS, FactoredSearch, Iterate
 from polytomo.tomography.linear import LinearModel
-from polytomo.tomography.operators import RANK_TOLERANCE, Array, dagger, hermitian_part, kron, rank_of
+from polytomo.tomography.operators import (
+    LEG_ROUNDINGS,
+    NEGLIGIBLE,
+    RANK_TOLERANCE,
+    TINY,
+    Array,
+    dagger,
+    hermitian_part,
+    kron,
+    rank_of,
+)
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 
@@ -24,6 +34,11 @@ from polytomo_compiler.algebra.monomials import ROUNDOFF
 AIM_IF_LARGE, AIM_IF_SMALL = 0.5, 0.01
 PATIENCE = 60  # Rounds of the search without a smaller gap.
 FIRST_ROUNDS = 4  # These run whatever the time limit, since the search starts from the centre.
+EIGENVALUE_ROUNDINGS = 8  # For each row of a matrix: a bound on the error of its eigenvalues, relative to its norm.
+INNER_ROUNDINGS = 32  # For each entry: the share of an inner point that outweighs the rounding of G G†.
+# Under an unknown rate u is lowered by a little more than is needed, with room for several margins of rounding, so
+# that Tr Λ ≤ 0 still holds when Λ is computed anew.
+OVERSHOOT, POOLED_CAUTION = 1.01, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +102,7 @@ class _Bounding:
         self.model, self.cost = model, cost
         self.outputs, self.inputs = model.unknown.legs
         # Of an inner product, relative to the norms: a rounding for each term at each site, and a few for each leg.
-        self.error = ROUNDOFF * (64 + sum(vectors.shape[1] + 6 for vectors in model.stacks))
+        self.error = ROUNDOFF * (SPARE_ROUNDINGS + sum(vectors.shape[1] + LEG_ROUNDINGS for vectors in model.stacks))
         self.error *= max(model.layout.sizes) if model.layout.lossy else 1
         self.floor = self._floor() if model.layout.pooled else np.zeros((self.inputs,) * 2)
         self.leverage = float(np.trace(self.floor).real) / self.inputs
@@ -105,7 +120,7 @@ class _Bounding:
         """Return about the gap that `solution` would prove."""
         excess = max(-float(point.spectrum[0].min()), 0.0)
         if self.leverage > 0:
-            return excess / (point.rate * self.leverage + 1e-300) * float(self.cost.anchor @ point.fitted)
+            return excess / (point.rate * self.leverage + TINY) * float(self.cost.anchor @ point.fitted)
         return excess * self.inputs
 
     def _dominating(self, duals: Array, guess: Array, caution: float = 1.0) -> Array:
@@ -114,8 +129,9 @@ class _Bounding:
         lowest = np.linalg.eigvalsh(slack).min()
         if self.model.unknown.lossy:
             lowest = min(lowest, np.linalg.eigvalsh(guess)[0])
+        size = np.linalg.norm(slack) + np.linalg.norm(guess)
         margin = self.error * self.model.largest_norm * np.abs(duals).sum()
-        margin += 8 * slack.shape[-1] * ROUNDOFF * (np.linalg.norm(slack) + np.linalg.norm(guess)) + 1e-100
+        margin += EIGENVALUE_ROUNDINGS * slack.shape[-1] * ROUNDOFF * size + NEGLIGIBLE
         return guess + (caution * margin - lowest) * np.eye(self.inputs)
 
     def _proof(self, point: Iterate) -> tuple[Array, Array, float]:
@@ -125,9 +141,9 @@ class _Bounding:
         if not layout.pooled:
             multiplier = self._dominating(duals, guess)
             return duals, multiplier, fsum([*np.diag(multiplier).real, *duals[~layout.seen]])
-        excess = np.trace(self._dominating(duals, guess, caution=4)).real / self.inputs
+        excess = np.trace(self._dominating(duals, guess, caution=POOLED_CAUTION)).real / self.inputs
         if excess > 0 and self.leverage > 0:
-            share = 1.01 * excess / self.leverage
+            share = OVERSHOOT * excess / self.leverage
             duals, guess = (duals - share * self.cost.anchor) / (1 + share), (guess - share * self.floor) / (1 + share)
             duals = self.cost.admissible(duals, self.error)
         multiplier = self._dominating(duals, guess)
@@ -135,8 +151,8 @@ class _Bounding:
 
     def solution(self, point: Iterate) -> ConvexSolution:
         model, cost, unknown = self.model, self.cost, self.model.unknown
-        # Enough of an inner point to outweigh the rounding of G G†, so that the estimate is exactly physical.
-        share = 32 * ROUNDOFF * unknown.entries
+        # A little of an inner point makes the estimate exactly physical.
+        share = INNER_ROUNDINGS * ROUNDOFF * unknown.entries
         stack = hermitian_part((1 - share) * point.stack + share * _inside(unknown))
         fitted = point.rate * model.born(stack)
         value = max(cost.reported(fitted), 0.0)

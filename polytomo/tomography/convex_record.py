@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import fsum
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from polytomo.tomography.operators import Array, as_pairs, hermitian_part
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.verification.convex_certificate import FORMAT, VERSION
+
+EXACTLY_WHOLE = 2**53  # Past this, every float is whole, and may overflow an integer.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class ConvexRecord:
     def gap(self) -> float:
         return float(np.nextafter(fsum(solution.gap for solution in self.solutions), np.inf))
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> dict[str, object]:
         parts = [self.setup] if self.joint is None else self.setup.parts.values()
         squares = isinstance(self.solutions[0].cost, Squares)
         return {
@@ -52,7 +53,7 @@ class ConvexRecord:
             "unknowns": [self._unknown(part, solution) for part, solution in zip(parts, self.solutions)],
         }
 
-    def _product(self) -> dict[str, Any] | None:
+    def _product(self) -> dict[str, object] | None:
         setup, joint = self.setup, self.joint
         if joint is None or setup.separation is None:
             return None
@@ -65,7 +66,7 @@ class ConvexRecord:
             "counts": _plain(joint.counts),
         }
 
-    def _unknown(self, part: Setup, solution: ConvexSolution) -> dict[str, Any]:
+    def _unknown(self, part: Setup, solution: ConvexSolution) -> dict[str, object]:
         model, cost, data = solution.model, solution.cost, solution.cost.data
         unknown, folded = model.unknown, len(part.factors) > 1
         return {
@@ -90,7 +91,7 @@ class ConvexRecord:
         }
 
 
-def _side(members: Probes | Measurements) -> dict[str, Any] | None:
+def _side(members: Probes | Measurements) -> dict[str, object] | None:
     if members is None:
         return None
     design = as_local(members)
@@ -100,5 +101,5 @@ def _side(members: Probes | Measurements) -> dict[str, Any] | None:
 
 def _plain(numbers: Array) -> list[float]:
     """Whole numbers are written without a point."""
-    whole = np.all(numbers == numbers.round()) and np.abs(numbers).max(initial=0) < 2**53
+    whole = np.all(numbers == numbers.round()) and np.abs(numbers).max(initial=0) < EXACTLY_WHOLE
     return (numbers.astype(np.int64) if whole else numbers).tolist()

@@ -14,7 +14,7 @@ cost is strictly convex in the outcomes that are `curved`.
 import numpy as np
 
 from polytomo.tomography.data import Data
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import NEGLIGIBLE, TINY, Array
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.errors import InputError
 
@@ -23,6 +23,9 @@ LEAST_MEAN = 1e-12
 # What "certified" means: the gap of the weighted cost, relative and absolute, and that of the log-likelihood.
 RELATIVE_GAP, ABSOLUTE_GAP, LIKELIHOOD_GAP = 1e-4, 1e-12, 0.1
 RATE_STEPS = 50  # Newton's method needs about five.
+RATE_SETTLED = 1e-14  # A smaller relative step of it is rounding.
+SPARE_ROUNDINGS = 64  # Enough for a pairwise sum over all outcomes, and for the few operations in each term.
+MOST_DRIFT = 0.5  # Of a mean; up to here, a logarithm is within the square of that part of its tangent.
 
 
 class Squares:
@@ -56,7 +59,7 @@ class Squares:
 
     def rounding(self, fitted: Array, drift: float) -> float:
         moved = float(np.abs(self.slopes(fitted)) @ (1 + np.abs(self.data.frequencies)))
-        return drift * moved + drift**2 * self.unit + 64 * ROUNDOFF * self.value(fitted)
+        return drift * moved + drift**2 * self.unit + SPARE_ROUNDINGS * ROUNDOFF * self.value(fitted)
 
     def value(self, fitted: Array) -> float:
         return float((self.weights * (self.data.frequencies - fitted) ** 2).sum())
@@ -72,7 +75,7 @@ class Squares:
     def best_rate(self, probabilities: Array) -> float:
         """Return the multiple of the probabilities that costs least."""
         weighted = self.weights * probabilities
-        return max(float(weighted @ self.data.frequencies / max(weighted @ probabilities, 1e-300)), 0.0)
+        return max(float(weighted @ self.data.frequencies / max(weighted @ probabilities, TINY)), 0.0)
 
 
 class Deviance:
@@ -87,7 +90,7 @@ class Deviance:
         self.data, self.counts = data, data.counts * data.used
         self.dark = None if data.background is None else data.dark * data.used
         self.unit = float(self.counts.sum())
-        self._least = np.maximum(LEAST_MEAN * self.counts, 1e-300)
+        self._least = np.maximum(LEAST_MEAN * self.counts, TINY)
         self._gains = self.counts * data.shots
 
     @property
@@ -116,11 +119,11 @@ class Deviance:
     def rounding(self, fitted: Array, drift: float) -> float:
         """The second order in the drift is bounded only while no mean can lose half of itself."""
         means, seen = self.means(fitted), self.curved
-        shares = drift * self.data.shots[seen] / np.maximum(means[seen], 1e-300)
-        if shares.max(initial=0) > 0.5 or np.any(means[seen] < self._least[seen]):
+        shares = drift * self.data.shots[seen] / np.maximum(means[seen], TINY)
+        if shares.max(initial=0) > MOST_DRIFT or np.any(means[seen] < self._least[seen]):
             return np.inf
         moved = drift * float(np.abs(self.slopes(fitted)).sum()) + float(self.counts[seen] @ shares**2)
-        return moved + 64 * ROUNDOFF * (self.unit + float(np.abs(means).sum()) + abs(self.value(fitted)))
+        return moved + SPARE_ROUNDINGS * ROUNDOFF * (self.unit + float(np.abs(means).sum()) + abs(self.value(fitted)))
 
     def means(self, fitted: Array) -> Array:
         return self.data.shots * fitted if self.dark is None else self.data.shots * fitted + self.dark
@@ -142,19 +145,19 @@ class Deviance:
         return np.subtract(self.data.shots, work, out=work)
 
     def curvatures(self, fitted: Array) -> Array:
-        return self._gains * self.data.shots / np.maximum(self.means(fitted), np.maximum(self._least, 1e-100)) ** 2
+        return self._gains * self.data.shots / np.maximum(self.means(fitted), np.maximum(self._least, NEGLIGIBLE)) ** 2
 
     def best_rate(self, probabilities: Array) -> float:
         """Return the multiple of the probabilities that costs least."""
         signal = self.data.shots * np.maximum(probabilities, 0)
-        rate = self.unit / max(signal.sum(), 1e-300)
+        rate = self.unit / max(signal.sum(), TINY)
         if self.dark is None:
             return float(rate)
         for _ in range(RATE_STEPS):
             shares = signal / np.maximum(rate * signal + self.dark, self._least)
-            step = (self.counts @ shares - signal.sum()) / max(self.counts @ shares**2, 1e-300)
+            step = (self.counts @ shares - signal.sum()) / max(self.counts @ shares**2, TINY)
             rate = max(rate + step, rate / 2)
-            if abs(step) < 1e-14 * rate:
+            if abs(step) < RATE_SETTLED * rate:
                 break
         return float(rate)
 

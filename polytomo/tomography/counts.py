@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from polytomo.tomography import inputs
 from polytomo.tomography.data import Background, Data, corrected_data, plain_data
 from polytomo.tomography.local import LocalDesign, Measurements, Probes
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import HUGE, Array
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError, TooLargeError
 
-MAX_OUTCOMES = 2**24
+MAX_OUTCOMES = 2**24  # A fit holds many arrays over them, of 128 MB each.
+MAX_SHOTS = 2.0**63  # Simulated counts are 64-bit integers.
 ROUNDED_ZERO = 1e-12  # A computed probability may be this far below zero, or off the real axis.
 ROUNDED_SUM = 1e-9  # The relative error of a setting's total.
 
@@ -46,7 +48,7 @@ def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
 def per_setting(shots: object, settings: int) -> Array:
     """Return the shots of each setting, given one number or one for each."""
     array = _numbers(shots, "shots")
-    if array is None or array.size not in (1, settings) or not np.all((array >= 0) & (array < 2.0**63)):
+    if array is None or array.size not in (1, settings) or not np.all((array >= 0) & (array < MAX_SHOTS)):
         raise InputError(f"shots must be one number, or {settings} (one per setting), and not negative")
     return np.broadcast_to(array.ravel(), settings)
 
@@ -123,15 +125,15 @@ class Layout:
         found = "rows of unequal length" if array is None else f"shape {array.shape}"
         raise InputError(f"{what} have {found}, but this experiment needs {what}{axes} of shape {wanted}")
 
-    def _rows(self, value: Any, what: str) -> list[Array]:
+    def _rows(self, value: object, what: str) -> list[Array]:
         array = _numbers(value, what)
         if array is None:
-            return [row for member in value for row in self._rows(member, what)]
+            return [row for member in inputs.items(value, what) for row in self._rows(member, what)]
         return list(array.reshape(-1, array.shape[-1])) if array.ndim and array.size else [array]
 
     def nonnegative(self, flat: Array, what: str) -> Array:
-        if not (flat.min() >= 0 and flat.max() < 1e100):
-            position = int(np.argmin((flat >= 0) & (flat < 1e100)))
+        if not (flat.min() >= 0 and flat.max() < HUGE):
+            position = int(np.argmin((flat >= 0) & (flat < HUGE)))
             place, number = self._outcome_name(position), flat[position]
             raise InputError(f"{what} at {place} is {'NaN' if np.isnan(number) else f'{number:g}'}; "
                              "it must be finite and not negative")  # fmt: skip

@@ -16,8 +16,12 @@ from polytomo.tomography.operators import Array, real_rows
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
-MAX_STEPS = 20_000
-ROUNDING = 1e-15
+MAX_STEPS = 20_000  # A search that is still falling after these ends with a warning.
+ROUNDING = 1e-15  # Of the loss, whose curvature is about 1.
+GROWTH = 1.2  # Each step first tries this multiple of the last length, since backtracking only shortens.
+RESTART_LENGTH = 1e-3  # The least length after the momentum is dropped; the last step may have shrunk to nothing.
+LEVEL_GRADIENT = 1e-6  # A smaller gradient no longer lengthens the step.
+NUDGE = 0.001  # The share of a random value in the start: a symmetric start can be a saddle, which no step leaves.
 SHORTEST_STEP = 1e-20  # Backtracking gives up here.
 
 
@@ -46,7 +50,7 @@ def _descend(loss: _Loss, base: Values, length: float) -> tuple[dict[Unknown, Ar
         tangent = unknown.tangent(base[unknown])
         gradient[unknown] = np.tensordot(real_rows(tangent) @ real_rows(gradient[unknown][None])[0], tangent, 1)
     steepest = max(float(np.linalg.norm(part)) for part in gradient.values())
-    length = min(length, 1 / max(steepest, 1e-6))  # Projecting from afar is slow.
+    length = min(length, 1 / max(steepest, LEVEL_GRADIENT))  # Projecting from afar is slow.
     while True:
         trial = {u: u.project(base[u] - length * gradient[u]) for u in base}
         value = loss.at(trial)[0]
@@ -63,13 +67,12 @@ def search_locally(design: Design, cost: Cost, start: Values, deadline: float = 
         if symbols.count(symbol) > 1:
             raise InputError(f"this search moves each unknown on its own, so two families cannot share {symbol}")
     loss, generator = _Loss(design, cost), np.random.default_rng(0)
-    # A symmetric start can be a saddle, which no gradient step leaves.
-    current = {u: u.project(0.999 * value + 0.001 * u.random(generator)) for u, value in start.items()}
+    current = {u: u.project((1 - NUDGE) * value + NUDGE * u.random(generator)) for u, value in start.items()}
     base, level, length, momentum = current, loss.at(current)[0], 1.0, 1.0
     for _ in range(MAX_STEPS):
         if monotonic() > deadline:
             return current
-        trial, value, length = _descend(loss, base, 1.2 * length)
+        trial, value, length = _descend(loss, base, GROWTH * length)
         if value < level - ROUNDING:
             following = (1 + sqrt(1 + 4 * momentum**2)) / 2
             base = {u: trial[u] + (momentum - 1) / following * (trial[u] - current[u]) for u in trial}
@@ -77,6 +80,6 @@ def search_locally(design: Design, cost: Cost, start: Values, deadline: float = 
         elif base is current:
             return current
         else:
-            base, momentum, length = current, 1.0, max(length, 1e-3)
+            base, momentum, length = current, 1.0, max(length, RESTART_LENGTH)
     warnings.warn(f"the local search had not converged after {MAX_STEPS:,} steps", RuntimeWarning, stacklevel=3)
     return current

@@ -23,8 +23,9 @@ from polytomo.tomography.unknown import LARGE, Unknown, unknown_copies
 from polytomo_compiler.errors import TooLargeError
 
 Values = Mapping[Unknown, Array]
-MAX_DESIGN_ENTRIES = 10**8
-MAX_JOINT_ENTRIES = 2**24
+MAX_DESIGN_ENTRIES = 10**8  # 800 MB as one matrix.
+MAX_JOINT_ENTRIES = 2**24  # 128 MB for each tensor product, of which a derivative needs several.
+JACOBIAN_CHUNK = 16 * CHUNK  # Entries at a time; they go into matrix products, which gain from size.
 MAX_WITH_PRIOR = 1024  # The entries of the largest unknown whose prior's tangent space is worked out.
 
 
@@ -144,7 +145,7 @@ class Design:
             changes = [self.linear.apply(self.linear.to_tensor(move)) for move in tangents[self.unknowns[0]]]
             return np.reshape(changes, (-1, self.layout.size)).T
         transfers = self._transfers(values)
-        step = max(1, 16 * CHUNK // prod(transfer.size for transfer in transfers))
+        step = max(1, JACOBIAN_CHUNK // prod(transfer.size for transfer in transfers))
         columns = [np.zeros((int(self.layout.seen.sum()), 0))]
         for unknown, tangent in tangents.items():
             directions = unknown.transfer(tangent)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from time import monotonic
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from polytomo.tomography.fitting import Fitting
 from polytomo.tomography.identifiability import DISTINCT, Completeness, Uniqueness
 from polytomo.tomography.operators import Array
 from polytomo.tomography.powers import measured_purity as purity_from_singlet
-from polytomo.tomography.request import UNPROVED, Request
+from polytomo.tomography.request import UNPROVED, FitOptions, Request, Shaping, SolveOptions
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.uncompiled import uncompiled_fit
 from polytomo.tomography.unknowns import State
@@ -57,7 +57,7 @@ class Experiment(Setup):
         splitting: str = "auto",
         exposures: object = None,
         background: object = None,
-        **options: Any,
+        **options: Unpack[SolveOptions],
     ) -> "Fit[Experiment]":
         """Return the physical values that best fit the counts, with a proof where one is found.
 
@@ -67,14 +67,14 @@ class Experiment(Setup):
         The other options are those of `Problem.solve`: order, sparsity, solver, time_limit, memory_limit, max_size and
         progress.
         """
-        shaping = {"regularization": regularization, "fixed_trace": fixed_trace, "splitting": splitting}
+        shaping = Shaping(regularization=regularization, fixed_trace=fixed_trace, splitting=splitting)
         request = Request.checked(method, weights, formulation, shaping, options)
         data = self.read(counts, shots, exposures, background)
         fit = (self._with_measured_purity(data) if measured_purity else self)._fitted(data, request)
         if method == "mle":
             fit = routes.with_squares_as_cost(fit)
         asked = {"method": method, "weights": weights, "formulation": formulation, "measured_purity": measured_purity}
-        asked |= shaping | {name: value for name, value in options.items() if name != "progress"}
+        asked |= {name: value for name, value in (*shaping.items(), *options.items()) if name != "progress"}
         optima = tuple(dict(zip(self.unknowns, optimum.values())) for optimum in fit.optima)
         return replace(fit, experiment=self, estimates=optima[0], optima=optima, options=asked)
 
@@ -211,7 +211,7 @@ class Experiment(Setup):
         inversion = self._closed_form.inversion(np.ones(self.design.layout.size, bool))
         return identifiability.completeness(self.design, inversion, self.names)
 
-    def uniqueness(self, truth: object, **options: Any) -> Uniqueness:
+    def uniqueness(self, truth: object, **options: Unpack[FitOptions]) -> Uniqueness:
         """The SOS test: say, before any data are taken, whether exact data from this truth have a single optimum."""
         values = self.read_truth(truth)
         fit = self.fit(self.probabilities(values), **options)

@@ -21,15 +21,17 @@ import numpy as np
 from polytomo.tomography import physical
 from polytomo.tomography.costs import Cost
 from polytomo.tomography.linear import LinearModel
-from polytomo.tomography.operators import Array, dagger, hermitian_part, kron, with_spectrum
+from polytomo.tomography.operators import TINY, Array, dagger, hermitian_part, kron, with_spectrum
 
 MEMORY = 10  # Steps that L-BFGS remembers.
 ROUND = 5  # Steps between two looks at the slack, whose eigenvectors cost about as much as a step.
 LONGEST_STEP = 0.5  # As a part of the root's norm; beyond it the marginal could become singular.
-MOST_ROUNDS = 2000
+MOST_ROUNDS = 2000  # Ends a search that neither converges nor stalls.
 STATIONARY = 1e-10  # The size of the gradient, in the cost's unit, at which a local search ends.
 SHORTENINGS = 40  # Of one step, before the search gives up.
 OVERSHOOT = 0.8  # A step may end on an upward slope of this part of the downward one at its start.
+LEAST_SHORTENING = 0.1  # A step keeps this part of its length, however steep a wall it met.
+LEAST_CURVATURE = 1e-14  # As a part of the stiffness; below it a curvature is rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ class FactoredSearch:
             rising = _inner(trial.gradient, direction)
             if rising <= OVERSHOOT * falling:
                 return trial
-            length *= max(falling / (falling + rising), 0.1)
+            length *= max(falling / (falling + rising), LEAST_SHORTENING)
         return None
 
 
@@ -143,7 +145,7 @@ class _Scaling:
         slacks, self._left = point.spectrum
         weights, self._right = np.linalg.eigh(dagger(point.root) @ point.root)
         curvatures = np.abs(slacks)[:, :, None] + stiffness * np.maximum(weights, 0)[:, None, :]
-        self._curvatures = curvatures + max(-slacks.min(), 0) + 1e-14 * stiffness + 1e-300
+        self._curvatures = curvatures + max(-slacks.min(), 0) + LEAST_CURVATURE * stiffness + TINY
 
     def __call__(self, matrix: Array) -> Array:
         return self._left @ (dagger(self._left) @ matrix @ self._right / self._curvatures) @ dagger(self._right)

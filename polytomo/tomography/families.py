@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from copy import copy
 from functools import cached_property
 from math import lcm
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -26,6 +25,10 @@ from polytomo_compiler.errors import InputError
 from polytomo_compiler.read.symbols import psd
 
 _ROUNDED = 1e-12  # of the unit trace, for a term in natural units: what rounding in the user's floats can leave
+RANDOM_STARTS, FIRST_STARTS = 24, 5  # Of a search for a near member; the rest are tried only if the first find none.
+MIDDLING = 0.5  # The guess for a variable, in natural units, that occurs neither alone nor squared.
+SIMPLE_DENOMINATOR = 10**6  # A fraction with a larger one is rounded, like an irrational number.
+MAX_DENOMINATOR = 2**32  # Over a larger common one, the numerators might not be exact as floats.
 
 
 class Family:
@@ -85,7 +88,7 @@ class Family:
         except InputError:
             return self
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: self.__dict__[key] for key in ("symbols", "_reader", "_statement", "units", "chart")}
 
     def _physicality(self, unknown: Unknown, stated: list[Condition], products: list[bool]) -> list[Condition]:
@@ -166,11 +169,11 @@ class Family:
         )[0]
         regressed = dict(zip(chart.monomials[1:], terms))
         guess = np.array(
-            [regressed.get((i,), abs(regressed.get((i, i), 0.25)) ** 0.5) for i in range(len(chart.variables))]
+            [regressed.get((i,), abs(regressed.get((i, i), MIDDLING**2)) ** 0.5) for i in range(len(chart.variables))]
         )
-        scattered = np.random.default_rng(0).uniform(-1, 1, (24, len(guess)))
+        scattered = np.random.default_rng(0).uniform(-1, 1, (RANDOM_STARTS, len(guess)))
         linear = max(map(len, chart.monomials)) == 1
-        for starts in ([guess] if linear else [guess, *scattered[:5]], list(scattered[5:])):
+        for starts in ([guess] if linear else [guess, *scattered[:FIRST_STARTS]], list(scattered[FIRST_STARTS:])):
             result = self._nearest.problem(target).solve(method="local", starts=starts)
             if result.minimizers:
                 return np.array([result.minimizers[0][x] for x in chart.variables])
@@ -201,8 +204,8 @@ def _chart(variables: list[sp.Symbol], entries: list[Terms], shape: tuple[int, .
     ]
     monomials = sorted({(), *(monomial for terms in indexed for monomial in terms)})
     parts = [part for terms in indexed for pair in terms.values() for part in pair]
-    denominator = lcm(*(int(part.q) for part in parts if part.is_Rational and part.q <= 10**6))
-    denominator = denominator if denominator < 2**32 else 1
+    denominator = lcm(*(int(part.q) for part in parts if part.is_Rational and part.q <= SIMPLE_DENOMINATOR))
+    denominator = denominator if denominator < MAX_DENOMINATOR else 1
     numerators = np.zeros((len(monomials), len(entries)), complex)
     for position, terms in enumerate(indexed):
         for monomial, pair in terms.items():

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
 from numbers import Real
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
+import sympy as sp
 
 from polytomo.tomography import diagnosis
 from polytomo.tomography.data import Data
@@ -22,6 +23,7 @@ from polytomo_compiler.certificates.certificate import Certificate
 from polytomo_compiler.errors import InputError
 
 E = TypeVar("E", bound=Setup)  # An Experiment, which cannot be named here, since it is what makes a Fit.
+ROUNDED_UP = 1.05  # So that a gap which is shown to two digits is never shown too small.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +55,11 @@ class Fit(Generic[E]):
     options: dict[str, Any] = field(default_factory=dict)
     likelihood_gap: float = np.inf
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: Unknown) -> Array: ...
+    @overload
+    def __getitem__(self, key: sp.Symbol) -> complex: ...
+    def __getitem__(self, key: Unknown | sp.Symbol) -> Array | complex | None:
         """Return the estimate of an unknown, or the value of a family's symbol."""
         for table in (self.estimates, self.parameters):
             if key in table:
@@ -135,7 +141,7 @@ class Fit(Generic[E]):
     @property
     def _claim(self) -> str:
         if self.source == "mle":
-            return f"has a log-likelihood that is higher by more than {self.likelihood_gap * 1.05:.2g}"
+            return f"has a log-likelihood that is higher by more than {self.likelihood_gap * ROUNDED_UP:.2g}"
         return f"fits {'the marginal' if self.experiment.marginal else 'the'} counts better"
 
     def _verdict(self) -> str:

@@ -6,7 +6,7 @@ A fit is certified only if the cost, recomputed at the final physical estimate, 
 from dataclasses import replace
 from math import comb, inf, isfinite
 from time import monotonic
-from typing import Any, Generic
+from typing import Generic
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from polytomo.tomography.lifting import needs_lifting
 from polytomo.tomography.model import Model
 from polytomo.tomography.operators import Array
 from polytomo.tomography.record import Description, Record
+from polytomo.tomography.request import SolveOptions
 from polytomo.tomography.rivals import other_starts
 from polytomo.tomography.routes import fit_at
 from polytomo.tomography.unknown import Unknown
@@ -54,12 +55,11 @@ class Fitting(Generic[E]):
         start = start or self.experiment.models.linear().decode(self._inverted())[0]
         return fit_at(self.experiment, self.cost, start, "closed_form", reason)
 
-    def _run(self, problem: Problem, share: float = 1.0, **options: Any) -> Result:
+    def _run(self, problem: Problem, share: float = 1.0, **options: object) -> Result:
         """Solve within a `share` of what is left of the fit's one time limit."""
-        left: dict[str, Any] = (
-            {"time_limit": share * max(self.deadline - monotonic(), 0.0)} if self.deadline < inf else {}
-        )
-        return problem.solve(**options | left)
+        if self.deadline < inf:
+            options["time_limit"] = share * max(self.deadline - monotonic(), 0.0)
+        return problem.solve(values=None, **options)
 
     def _decode(self, model: Model, result: Result) -> list[Fit[E]]:
         source, points = result.source or "local", model.minimizers(result)
@@ -67,7 +67,7 @@ class Fitting(Generic[E]):
             fit_at(self.experiment, self.cost, values, source, result.reason, symbols) for values, symbols in points
         ]
 
-    def solve(self, start: Values | None, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
+    def solve(self, start: Values | None, method: str, formulation: str, options: SolveOptions) -> Fit[E]:
         """Where the paper's polynomials give no certificate, the matrix form is tried, and the reason says so.
 
         Without a `start`, the linear model's `inversion` gives one.
@@ -86,7 +86,7 @@ class Fitting(Generic[E]):
         amplitudes = sum(u.outcomes * (2 * u.stack_shape[1] - 1) for u in unknowns if u.rank_one)
         rows = comb(amplitudes + 2 * len(self.design.factors), amplitudes)
         if {"order", "time_limit", "max_size"} & set(options):
-            fit = self._attempt(start, method, formulation, options | {"share": SEMIALGEBRAIC_SHARE})
+            fit = self._attempt(start, method, formulation, options, SEMIALGEBRAIC_SHARE)
         elif rows > AMPLITUDE_ROWS and not self.design.layout.pooled:
             reason = f"Its moment matrix of {rows:,} rows is past the limit of {AMPLITUDE_ROWS}; pass max_size to try."
             fit = self._at_start(start, reason)
@@ -101,7 +101,9 @@ class Fitting(Generic[E]):
         note = f"This proof is of the {form} form, since the semialgebraic one gave none. {fit.reason}"
         return replace(second, reason=f"{second.reason} {note}")
 
-    def _attempt(self, start: Values | None, method: str, formulation: str, options: dict[str, Any]) -> Fit[E]:
+    def _attempt(
+        self, start: Values | None, method: str, formulation: str, options: SolveOptions, share: float = 1.0
+    ) -> Fit[E]:
         try:
             model = self.experiment.models.get(formulation, start or {})
             problem = model.problem(self.cost)
@@ -113,7 +115,7 @@ class Fitting(Generic[E]):
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
             starts = [model.encode(fit.estimates) for fit in fits[:1]] or starts
-        result = self._run(problem, method=method, starts=starts, **TOLERANCES, **options)
+        result = self._run(problem, share, method=method, starts=starts, **TOLERANCES, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
             fits.append(self._at_start(start, result.reason))
@@ -136,7 +138,7 @@ class Fitting(Generic[E]):
             fits += self._other_optima(model, problem, fits[0])
         return min(fits, key=lambda fit: fit.cost)
 
-    def _prove_lifted(self, model: Model, fit: Fit[E], options: dict[str, Any]) -> Fit[E]:
+    def _prove_lifted(self, model: Model, fit: Fit[E], options: SolveOptions) -> Fit[E]:
         lifted = self.experiment.models.lifted(model)
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.cost.data.totals[0])
         result = self._run(

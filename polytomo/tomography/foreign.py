@@ -28,7 +28,7 @@ def library(value: object) -> str:
     return next((name for name in packages if name in ("qutip", "qiskit")), "")
 
 
-def kind_of(value: Any) -> Kind | None:
+def kind_of(value: object) -> Kind | None:
     """None for anything that is not of the two libraries. QuTiP has no type for a density matrix: it is an operator."""
     match library(value):
         case "qutip":
@@ -59,7 +59,7 @@ def matrix_of(value: Any, what: str) -> Array:
         raise InputError(f"{what} has no matrix: {error}") from None
 
 
-def process_matrix_of(value: Any, what: str) -> Array:
+def process_matrix_of(value: object, what: str) -> Array:
     """Return the process matrix on output ⊗ input. Both libraries put the input first."""
     if kind_of(value) == "state":
         raise InputError(f"{what} is a state ({type(value).__name__}), where a process is needed")

@@ -16,10 +16,12 @@ from polytomo.tomography.counts import Layout
 from polytomo.tomography.data import Data
 from polytomo.tomography.identifiability import listing
 from polytomo.tomography.inverse import Inverse
-from polytomo.tomography.operators import Array, rank_of
+from polytomo.tomography.operators import TINY, Array, rank_of
 from polytomo.tomography.pairs import Correlation
 
-LEVEL = 0.01
+LEVEL = 0.01  # The chance that a test rejects a true model.
+LEAST_SHOWN = 1e-99  # A smaller p-value may have underflowed, and is shown as a bound.
+NAMED_PAIRS = 12  # The correlated pairs that one sentence lists.
 PROJECTION_ACCURACY = 1e-3  # Of the iteration for a large unknown; the statistic errs by about its square.
 
 
@@ -73,11 +75,11 @@ class Goodness:
             why = "these are frequencies, not counts" if self.degrees_of_freedom else "no degrees of freedom are left"
             text = f"the model is not tested, since {why}"
         else:
-            chance = "p < 1e-99" if self.p_value < 1e-99 else f"p = {self.p_value:.2g}"
+            chance = f"p < {LEAST_SHOWN:g}" if self.p_value < LEAST_SHOWN else f"p = {self.p_value:.2g}"
             text = f"chi-squared {self.chi_squared:.1f} on {self.degrees_of_freedom} degrees of freedom, {chance}"
             text += "; POOR FIT: the model is rejected" if self.rejected else "; the model is not rejected"
         if self.correlated:
-            text += f". Correlated: {listing([f'({pair})' for pair in self.correlated], 12)}"
+            text += f". Correlated: {listing([f'({pair})' for pair in self.correlated], NAMED_PAIRS)}"
         if self.poor_fit and not self.rejected:
             text += f". POOR FIT of this estimate: its own chi-squared is {self.pearson:.1f}. {_ADVICE[self.standing]}"
         elif self.rejected and self.standing == "unproved" and not self.correlated:
@@ -100,7 +102,7 @@ def _standardizer(data: Data, layout: Layout, probabilities: Array) -> Callable[
     if not data.corrected:
         return lambda columns: scale * columns
     along = scale * probabilities[:, None]
-    along = along / np.sqrt(np.maximum(np.add.reduceat(along**2, layout.starts), 1e-300))[layout.setting]
+    along = along / np.sqrt(np.maximum(np.add.reduceat(along**2, layout.starts), TINY))[layout.setting]
     return lambda columns: (
         scale * columns - along * np.add.reduceat(along * scale * columns, layout.starts)[layout.setting]
     )

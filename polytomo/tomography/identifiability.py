@@ -22,6 +22,7 @@ from polytomo.tomography.unknown import Unknown
 
 DISTINCT = 1e-3  # Values closer than this, in the Frobenius norm, are one.
 NAMED_COMPONENT = 0.005  # A smaller component is left out of a direction's name.
+TILT = 0.999  # The weight of the last label against the first, so that the earliest of equally good ones leads.
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
@@ -66,8 +67,7 @@ def name_directions(rows: Array, labels: Sequence[str]) -> tuple[str, ...]:
     """Name a sparse basis of the rows' span, such as "Y" or "X - 0.5 Z"."""
     if not len(rows):
         return ()
-    # The slight tilt makes the earliest of equally good labels lead.
-    order = scipy.linalg.qr(rows * np.linspace(1, 0.999, rows.shape[1]), mode="r", pivoting=True)[1]
+    order = scipy.linalg.qr(rows * np.linspace(1, TILT, rows.shape[1]), mode="r", pivoting=True)[1]
     pivots = np.sort(order[: len(rows)])
     names = []
     for pivot, row in zip(pivots, np.linalg.lstsq(rows[:, pivots], rows)[0]):

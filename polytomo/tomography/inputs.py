@@ -11,7 +11,7 @@ from polytomo.tomography import foreign, rounding
 from polytomo.tomography.operators import Array, dagger, hermitian_part, projectors
 from polytomo_compiler.errors import InputError
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # How far from physical an input may be and count as it is; single precision passes.
 
 
 def is_close(left: Array, right: Array) -> bool:
@@ -55,18 +55,19 @@ def as_process_array(value: object, what: str) -> Array:
     return array
 
 
-def as_printed(value: Any) -> list[Array]:
+def as_printed(value: object) -> list[Array]:
     """Return the arrays of a value that has been read, member by member if they differ in shape."""
     if foreign.library(value):
         return [np.full(1, np.pi)]  # What a library computed shows no digits.
     try:
         return [as_array(value, "the value")]
     except InputError:
-        return [array for member in value for array in as_printed(member)]
+        members = value if np.iterable(value) else ()
+        return [array for member in members for array in as_printed(member)]
 
 
-def items(value: Any, what: str) -> list[Any]:
-    """Return the members of a non-empty list, array or other iterable."""
+def items(value: object, what: str) -> list[Any]:
+    """Return the members of a non-empty list, array or other iterable. The caller checks what they are."""
     if isinstance(value, str | bytes | Mapping) or not np.iterable(value):
         raise InputError(f"{what} must be a list, not {type(value).__name__}")
     members = list(value)
@@ -100,7 +101,7 @@ def positive(stack: Array, names: list[str]) -> Array:
     return stack
 
 
-def _elements(members: list[Any], side: int, what: str) -> tuple[Array, list[str]]:
+def _elements(members: list[object], side: int, what: str) -> tuple[Array, list[str]]:
     names = [f"{what}, element {index}" for index in range(len(members))]
     return np.array([operator(member, side, name) for member, name in zip(members, names)]), names
 
@@ -134,7 +135,7 @@ def _complete(stack: Array, what: str) -> Array:
     return stack
 
 
-def _depth(value: Any) -> int:
+def _depth(value: object) -> int:
     """Return the number of axes of nested lists, judging by their first members."""
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
         return 1 + (_depth(value[0]) if len(value) else 0)

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from polytomo.tomography.linear import LinearModel
 from polytomo.tomography.operators import RANK_TOLERANCE, Array
 
-MOST_STEPS, ACCURACY = 500, 1e-9
+MOST_STEPS, ACCURACY = 500, 1e-9  # Of conjugate gradients: far more accurate than any shot noise.
+NORMAL_RANK = RANK_TOLERANCE**2 * 100  # A normal matrix squares singular values, and adds rounding of its own.
 PROBES = 8  # Random directions that stand for all the unseen ones.
 UNSEEN = 1e-4  # A random direction is seen if less than this part of it is left when its probabilities are inverted.
 ROUNDING = 1e-13  # A gradient below this part of the residuals is noise, and is not iterated on.
@@ -28,7 +29,7 @@ class Inverse:
         self._site_inverses = []
         for vectors, chosen in zip(model.stacks, rows.T):
             normal = vectors.T @ (np.bincount(chosen, minlength=len(vectors))[:, None] / len(rows) * vectors)
-            self._site_inverses.append(np.linalg.pinv(normal, RANK_TOLERANCE**2 * 100, hermitian=True))
+            self._site_inverses.append(np.linalg.pinv(normal, NORMAL_RANK, hermitian=True))
         self._inputs = unknown.legs[1] ** 2
         self._centre = model.to_tensor(unknown.centre())
         self._centre /= np.linalg.norm(self._centre)

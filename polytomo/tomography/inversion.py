@@ -21,6 +21,8 @@ from polytomo_compiler.errors import InputError, TooLargeError
 
 LARGE = 1000  # Past this side, an SVD costs more than the certified fit.
 ROUGH_STEPS = 12  # Iterations that make a good enough start.
+SOLVED = 1e-9  # The relative residual at which they end early, as they do for exact data.
+NORMAL_RANK = 10 * RANK_TOLERANCE**2  # A normal matrix squares singular values, and adds rounding of its own.
 LEAST_PIVOT = 1e-4  # Of a Cholesky factor, against its largest; below it the normal matrix may be singular.
 
 
@@ -85,7 +87,7 @@ class Inversion:
             joint = self._normal_equations(table, self._penalty(regularization))
         elif large and rough:
             damping = regularization**0.5
-            joint = lsqr(self._left, table[:, 0], damp=damping, atol=1e-9, btol=1e-9, iter_lim=ROUGH_STEPS)[0]
+            joint = lsqr(self._left, table[:, 0], damp=damping, atol=SOLVED, btol=SOLVED, iter_lim=ROUGH_STEPS)[0]
         elif large and len(self._left) >= self._left.shape[1]:
             joint = self._normal_equations(table, regularization * np.eye(self._left.shape[1]))
         else:
@@ -105,7 +107,7 @@ class Inversion:
                 return scipy.linalg.cho_solve((triangle, lower), target)
         except np.linalg.LinAlgError:
             pass
-        return scipy.linalg.pinvh(normal, rtol=10 * RANK_TOLERANCE**2) @ target
+        return scipy.linalg.pinvh(normal, rtol=NORMAL_RANK) @ target
 
     def _penalty(self, matrix: Array) -> Array:
         """Turn D from the labelled bases, leg by leg, into coordinates; it acts on each detector outcome alike."""

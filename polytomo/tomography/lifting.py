@@ -28,7 +28,7 @@ from polytomo.tomography.record import Description
 from polytomo.tomography.unknown import Unknown
 from polytomo.tomography.unknowns import Process, State
 
-MAX_ENTRIES = 1500
+MAX_ENTRIES = 1500  # Of the tensor product: each entry becomes a variable, with a quadratic equality.
 
 Key = tuple[tuple[int, int], ...]  # The (unknown, direction) of each factor that is not at its trace, sorted.
 

@@ -6,12 +6,14 @@ Eight qubits have 6,561 Pauli bases of 256 matrices of side 256. As products the
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
 from math import prod
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike
 
-from polytomo.tomography.operators import Array, kron
+from polytomo.tomography.operators import Array, Axis, Index, kron
+from polytomo.tomography.sparse import all_outcomes
 from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_DENSE_ENTRIES = 2**25  # Half a gigabyte of complex numbers.
@@ -32,7 +34,7 @@ class LocalDesign(NDArrayOperatorsMixin):
     wherever the list of the products does, and NumPy reads it as their array where that fits in memory.
     """
 
-    def __init__(self, parts: Sequence[Sequence[Any]], choices: Any) -> None:
+    def __init__(self, parts: Sequence[Sequence[Any]], choices: object) -> None:
         try:
             self.parts: tuple[tuple[Array, ...], ...] = tuple(map(tuple, parts))
             self.choices = np.array(choices)
@@ -52,7 +54,7 @@ class LocalDesign(NDArrayOperatorsMixin):
         """Return any list as a design of one site."""
         return cls([list(members)], np.arange(len(members))[:, None])
 
-    def checked(self, read: Callable[[Any, str], Array]) -> "LocalDesign":
+    def checked(self, read: Callable[[object, str], Array]) -> "LocalDesign":
         """Return the design with `read(part, its name)` for each part. A part that sites share is read once."""
         done: dict[int, Array] = {}
         for site, options in enumerate(self.parts):
@@ -85,17 +87,14 @@ class LocalDesign(NDArrayOperatorsMixin):
 
     def elements(self) -> tuple[list[Array], Array]:
         """Return each site's matrices as one stack, and for each outcome of each member its row in every stack."""
-        lengths = np.array(self.lengths)
-        member = np.repeat(np.arange(len(self)), lengths)
-        position = np.arange(len(member)) - (np.cumsum(lengths) - lengths)[member]
-        stacks, index = [], np.empty((len(self.parts), len(member)), np.int32)
-        for site in reversed(range(len(self.parts))):
-            blocks = [part.reshape(-1, *part.shape[-2:]) for part in self.parts[site]]
+        member, index = all_outcomes(self.sizes)
+        stacks = []
+        for site, options in enumerate(self.parts):
+            blocks = [part.reshape(-1, *part.shape[-2:]) for part in options]
             firsts = np.cumsum([0, *map(len, blocks)])
-            position, digit = np.divmod(position, self.sizes[:, site][member])
-            index[site] = firsts[self.choices[:, site]][member] + digit
+            index[:, site] += firsts[self.choices[:, site]][member]
             stacks.append(np.concatenate(blocks))
-        return stacks[::-1], index.T
+        return stacks, index
 
     def __len__(self) -> int:
         return len(self.choices)
@@ -103,7 +102,11 @@ class LocalDesign(NDArrayOperatorsMixin):
     def __iter__(self) -> Iterator[Array]:
         return (self[number] for number in range(len(self)))
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: int | np.integer | tuple[Axis, ...]) -> Array: ...
+    @overload
+    def __getitem__(self, key: slice | list[int] | Array) -> "LocalDesign": ...
+    def __getitem__(self, key: Index) -> "Array | LocalDesign":
         """Return one member as an array, or several as a design."""
         if isinstance(key, tuple):
             return np.asarray(self)[key]
@@ -113,11 +116,11 @@ class LocalDesign(NDArrayOperatorsMixin):
         _check_dense(prod(self.sizes[key].tolist()) * prod(self.dimensions) ** 2)
         return reduce(tensor_product, [np.asarray(options[k]) for options, k in zip(self.parts, chosen)])
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         _check_dense(self.entries)
         return np.array(list(self), dtype)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, /, *inputs: object, **options: object) -> object:
         arrays = [np.asarray(item) if isinstance(item, LocalDesign) else item for item in inputs]
         return getattr(ufunc, method)(*arrays, **options)
 

@@ -11,7 +11,8 @@ from polytomo.tomography.local import LocalDesign
 from polytomo.tomography.operators import PAULIS, Array, Seed, dagger, kron, projectors
 from polytomo_compiler.errors import TooLargeError
 
-DENSE_QUBITS, MAX_QUBITS = 4, 10
+DENSE_QUBITS = 4  # As matrices, the Pauli bases of one more would take 127 MB.
+MAX_QUBITS = 10  # Their table of choices triples with each qubit.
 
 _ZERO, _ONE = np.eye(2, dtype=complex)
 _PLUS, _MINUS, _LEFT, _RIGHT = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j]]) / np.sqrt(2)

@@ -19,7 +19,7 @@ from polytomo.tomography.closed_form import share_transmission
 from polytomo.tomography.constraints import Condition, Parts
 from polytomo.tomography.costs import Squares
 from polytomo.tomography.design import MAX_DESIGN_ENTRIES, MAX_JOINT_ENTRIES, Design, Values
-from polytomo.tomography.operators import Array, rank_of
+from polytomo.tomography.operators import LEG_ROUNDINGS, NEGLIGIBLE, Array, rank_of
 from polytomo.tomography.record import Description
 from polytomo.tomography.units import Unit
 from polytomo.tomography.unknown import Parameters, Unknown
@@ -32,6 +32,9 @@ from polytomo_compiler.results.result import Result
 
 MAX_TERMS = 5000  # A proof has a Gram matrix over the monomials: 200 MB at this size.
 MAX_INVERTED = 64  # Past this many monomials, inverting their matrix takes longer than many closed forms.
+RATE_ROOM = 16  # A proof covers unknown rates up to one that predicts at least this many times the counts seen.
+HIGHER_ORDERS = 1.01  # Widens a first-order bound on rounding errors to cover their products.
+LEAST_TRANSMISSION = 1e-12  # A process that passes less is scaled as if it passed this, since 0 has no normal form.
 
 
 def _variables(factor: Unknown) -> int:
@@ -90,7 +93,7 @@ class Model:
     def _rate_limit(self) -> float:
         """Return a power of two for the first unknown's scale, beyond which the model predicts far too many counts."""
         design = self.design
-        limit = max(16, sqrt(design.layout.size)) / (len(design.probes) * design.least_detection())
+        limit = max(RATE_ROOM, sqrt(design.layout.size)) / (len(design.probes) * design.least_detection())
         return 2.0 ** max(0, ceil(log2(limit) / design.factors.count(design.unknowns[0])))
 
     def constraints(self) -> list[Condition]:
@@ -161,22 +164,24 @@ class Model:
         column = np.array([columns[monomial] for monomial in products])
         matrix, merged = design.contract([stacks[factor] for factor in design.factors], column), np.bincount(column)
 
-        # Each leg's change to coordinates is an isometry that errs by 3 roundings in norm, on either side of the inner
-        # product. That product adds one rounding per term, relative to the norms by Cauchy and Schwarz.
+        # Each leg's change to coordinates is an isometry, but for its roundings. The inner product adds one rounding
+        # per term, relative to the norms by Cauchy and Schwarz.
         size = prod(sqrt(np.einsum("ij,ij->i", rows, rows).max()) for rows in (design.effects, design.probes))
         size, roundings = size * merged.max(), merged.max() + 1
         for factor in design.factors:
             blocks = stacks[factor].reshape(len(stacks[factor]) * factor.outcomes, -1)
             size *= np.linalg.norm(blocks, axis=1).max()
-            roundings += 6 * sum(leg > 1 for leg in factor.legs) + 1 + np.count_nonzero(blocks, axis=1).max()
-        error = 1.01 * roundings * ROUNDOFF * size
+            roundings += (
+                LEG_ROUNDINGS * sum(leg > 1 for leg in factor.legs) + 1 + np.count_nonzero(blocks, axis=1).max()
+            )
+        error = HIGHER_ORDERS * roundings * ROUNDOFF * size
         if design.layout.lossy:
             if () not in columns:
                 columns[()] = len(columns)
                 matrix = np.pad(matrix, ((0, 0), (0, 1)))
             matrix = design.layout.with_lost(matrix, np.arange(len(columns)) == columns[()])
             outcomes = max(design.layout.sizes)
-            error = outcomes * (error + 1.01 * ROUNDOFF * (1 + outcomes * np.abs(matrix).max()))
+            error = outcomes * (error + HIGHER_ORDERS * ROUNDOFF * (1 + outcomes * np.abs(matrix).max()))
         return list(columns), matrix, float(error)
 
     def encode(self, values: Values) -> Array:
@@ -188,7 +193,7 @@ class Model:
             scales[first] = min(rate ** (1 / design.factors.count(first)), self.rate_limit)
         for factor in self._trading:
             if factor is not self._trading[0]:
-                transmission = max(np.trace(values[factor]).real / factor.dimension, 1e-12)
+                transmission = max(np.trace(values[factor]).real / factor.dimension, LEAST_TRANSMISSION)
                 scales[factor] = 1 / transmission
                 scales[self._trading[0]] *= transmission ** (1 / self._trading.count(self._trading[0]))
         point = np.zeros(len(self.variables))
@@ -218,7 +223,7 @@ class Model:
             else:
                 values[unknown] = chart.value(part).reshape(unknown.shape)
                 if chart.scale == "rate":
-                    values[unknown] /= max(part[0], 1e-100)
+                    values[unknown] /= max(part[0], NEGLIGIBLE)
         shares = share_transmission(self._trading, [values[f] for f in self._trading]) if self._trading else []
         for factor, share in dict(zip(self._trading, shares)).items():
             values[factor] = values[factor] * share

@@ -8,16 +8,22 @@ from collections.abc import Sequence
 from functools import cache, reduce
 from itertools import combinations, product
 from math import prod
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray  # Real or complex; the name of each argument says which.
 Seed = int | Sequence[int] | np.random.Generator | None
+Axis = int | np.integer | slice | EllipsisType | list[int] | Array | None
+Index = Axis | tuple[Axis, ...]
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 CHUNK = 2**18  # Entries handled at a time, so that temporaries stay in the cache.
 TINY = 1e-300  # Keeps a divisor from being zero, and changes none that means anything.
+NEGLIGIBLE = 1e-100  # The same, where a square or a product must not underflow either.
+HUGE = 1e100  # No count or weight may reach this, so that their products stay finite.
+LEG_ROUNDINGS = 6  # `coordinates` errs by 3 roundings in norm for each leg, on either side of an inner product.
 
 
 def dagger(matrices: Array) -> Array:
@@ -106,12 +112,13 @@ def to_labelled(dimension: int, *, transposed: bool = False) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-RANK_TOLERANCE = 1e-7
+RANK_TOLERANCE = 1e-7  # Relative to the largest singular value. Its square is still above rounding.
+LEAST_SCALE = 1e-3  # Stands in for a smaller largest one, so that a matrix of nothing but rounding has rank 0.
 
 
 def rank_of(singular_values: Array) -> int:
     """Count the singular values above rounding; all matrices here have entries of order one."""
-    return int(np.sum(singular_values > RANK_TOLERANCE * max(singular_values.max(initial=0), 1e-3)))
+    return int(np.sum(singular_values > RANK_TOLERANCE * max(singular_values.max(initial=0), LEAST_SCALE)))
 
 
 def null_space(matrix: Array) -> Array:

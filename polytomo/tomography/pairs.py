@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import TINY, Array
 from polytomo.tomography.separation import Separation
 from polytomo.tomography.sparse import SparseCounts
 
@@ -54,7 +54,7 @@ def pair_statistics(separation: Separation, joint: SparseCounts) -> tuple[Array,
     levels = np.maximum(np.add.reduceat((margins > 0).astype(int), starts) - 1, 0)
     freedom = levels * levels.T
     unevenness = totals * np.add.reduceat(1 / np.where(margins > 0, margins, np.inf), starts) - 1
-    statistic /= 1 + unevenness * unevenness.T / np.maximum(6 * totals * freedom, 1e-300) * (freedom > 0)
+    statistic /= 1 + unevenness * unevenness.T / np.maximum(6 * totals * freedom, TINY) * (freedom > 0)
     places = np.cumsum([0, *(layout.settings for layout in layouts[:-1])])
     return np.triu(_summed(statistic, places), 1), np.triu(_summed(freedom, places), 1)
 

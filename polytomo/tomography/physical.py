@@ -9,12 +9,13 @@ from math import hypot
 
 import numpy as np
 
-from polytomo.tomography.operators import Array, hermitian_part, kron, projectors, with_spectrum
+from polytomo.tomography.operators import NEGLIGIBLE, Array, hermitian_part, kron, projectors, with_spectrum
 
 # The eigenvalues that the marginal should have, given those that it has.
 Spectrum = Callable[[Array], Array]
 EMPTY = 1e-5  # A marginal below this part of its target is not scaled up, since its rounding would be too.
 PROJECTION_STEPS, SETTLED = 5000, 1e-11  # Dykstra's alternation ends after so many steps, or at so short a one.
+MET = 1e-14  # A marginal this near its target differs by rounding, which a correction would not lessen.
 
 
 def marginal(stack: Array, inputs: int) -> Array:
@@ -62,9 +63,9 @@ def renormalized(stack: Array, inputs: int, wanted: Spectrum) -> Array:
     stack = positive_part(stack)
     values, vectors = np.linalg.eigh(marginal(stack, inputs))
     target = wanted(values)
-    if np.abs(target - values).max() < 1e-14:
+    if np.abs(target - values).max() < MET:
         return hermitian_part(stack)
-    empty = values <= EMPTY * np.maximum(target, 1e-100) * max(values[-1], 1)
+    empty = values <= EMPTY * np.maximum(target, NEGLIGIBLE) * max(values[-1], 1)
     gains = np.where(empty, 0, np.sqrt(target / np.where(empty, 1, values)))
     transform = kron(np.eye(stack.shape[-1] // inputs), with_spectrum(vectors, gains))
     return hermitian_part(transform @ stack @ transform + spread(with_spectrum(vectors, target * empty), stack))

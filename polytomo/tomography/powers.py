@@ -12,10 +12,11 @@ from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design
 from polytomo.tomography.inputs import TOLERANCE
 from polytomo.tomography.inversion import trace_vector
-from polytomo.tomography.operators import Array, coordinates, from_coordinates, null_space, projectors
+from polytomo.tomography.operators import NEGLIGIBLE, Array, coordinates, from_coordinates, null_space, projectors
 from polytomo_compiler.errors import InputError
 
 IS_POWER = 1e-12  # The relative squared distance of an effect from the power of its root, if only by rounding.
+UNSEEN = 1e-9  # A smaller relative singular value is rounding, as that along the fixed trace is.
 
 
 class Powers:
@@ -30,7 +31,7 @@ class Powers:
         """Return which effects are powers, and the coordinates of their Q."""
         effects, trace = self.design.effects, trace_vector(self.state)
         marginals = effects.reshape(len(effects), len(trace), -1) @ reduce(np.kron, [trace] * (self.copies - 1))
-        traces = np.maximum(marginals @ trace, 1e-100)
+        traces = np.maximum(marginals @ trace, NEGLIGIBLE)
         roots = marginals * traces[:, None] ** (1 / self.copies - 1)
         # The effect equals the power of its root just when both have the same norm and overlap.
         overlap = effects
@@ -61,7 +62,7 @@ class Powers:
             level = solution @ trace
             return from_coordinates(solution / level, [side])[0] if level > 0 else self.state.centre()
         centre = matrix @ trace / side
-        solution = np.linalg.lstsq(matrix - np.outer(centre, trace), observed - centre, rcond=1e-9)[0]
+        solution = np.linalg.lstsq(matrix - np.outer(centre, trace), observed - centre, rcond=UNSEEN)[0]
         return from_coordinates(solution + trace / side, [side])[0]
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,6 +14,8 @@ from polytomo.tomography.design import Design
 from polytomo.tomography.operators import Array, as_pairs
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.read.symbols import MatrixInequality
+
+Terms = list[list[list[int] | int | str]]  # A polynomial, as pairs of a monomial and its exact coefficient.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Record:
     data: Data
     weights: Array
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> dict[str, object]:
         factors, layout, distinct = self.design.factors, self.design.layout, list(self.model.charts)
         probes, povms = self.design.sent, self.design.measured
         if layout.pooled and povms is not None:
@@ -60,11 +61,11 @@ class Record:
             "products": self.model.products,
         } | {name: [row.tolist() for row in np.split(flat, layout.starts[1:])] for name, flat in tables.items()}
 
-    def _unknown(self, factor: Unknown) -> dict[str, Any]:
+    def _unknown(self, factor: Unknown) -> dict[str, object]:
         chart, indices = self.model.charts[factor], self.model.indices[factor]
         monomials = [sorted(indices[index] for index in monomial) for monomial in chart.monomials]
 
-        def polynomial(column: Array) -> list[Any]:
+        def polynomial(column: Array) -> Terms:
             return [[monomials[m], _number(Fraction(column[m]) / chart.denominator)] for m in np.flatnonzero(column)]
 
         prior = {
@@ -73,7 +74,7 @@ class Record:
             "trace_preserving": False if factor.lossy else None,
             "transmission": factor.transmission,
         }
-        data = {
+        data: dict[str, object] = {
             "name": self.names[factor],
             "dimension": factor.dimension,
             "outcomes": factor.outcomes,
@@ -99,10 +100,10 @@ def _number(value: Fraction | sp.Rational) -> int | str:
     return int(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
 
 
-def _condition(constraint: Condition, variables: list[sp.Symbol], indices: list[int]) -> dict[str, Any]:
+def _condition(constraint: Condition, variables: list[sp.Symbol], indices: list[int]) -> dict[str, object]:
     index = dict(zip(variables, indices))
 
-    def polynomial(expression: sp.Expr, part: Callable[[sp.Expr], sp.Expr] = sp.re) -> list[Any]:
+    def polynomial(expression: sp.Expr, part: Callable[[sp.Expr], sp.Expr] = sp.re) -> Terms:
         present = sorted(expression.free_symbols, key=index.__getitem__) or variables[:1]
         own = [index[x] for x in present]
         return [

@@ -1,9 +1,10 @@
 """The options of one fit, checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from time import monotonic
-from typing import Any
+from typing import TypedDict
 
 from polytomo.choices import FORMULATIONS, METHODS, WEIGHTS
 from polytomo.tomography import inputs
@@ -11,24 +12,61 @@ from polytomo.tomography.closed_form import SPLITTINGS
 from polytomo_compiler.search.options import Options
 
 UNPROVED = "local"  # A method for fits that only serve another: the first of two, or a resample.
-SOLVE_OPTIONS = ("order", "sparsity", "solver", "time_limit", "memory_limit", "max_size", "progress")
 OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    """`shaping` holds the options of the closed form, and `options` those of `Problem.solve`."""
+class SolveOptions(TypedDict, total=False):
+    """The options that a fit hands to `Problem.solve`. None stands for the default."""
+
+    order: int | str | None
+    sparsity: str | None
+    solver: str | None
+    time_limit: float | None
+    memory_limit: float | None
+    max_size: float | None
+    progress: Callable[[str], None] | bool | None
+
+
+class Shaping(TypedDict, total=False):
+    """The options of the closed form."""
+
+    regularization: object
+    fixed_trace: bool
+    splitting: str
+
+
+class Circumstances(TypedDict, total=False):
+    """The keywords that go with the counts."""
+
+    shots: object
+    exposures: object
+    background: object
+
+
+class FitOptions(SolveOptions, Shaping, Circumstances, total=False):
+    """All keywords of `Experiment.fit`."""
 
     method: str
     weights: object
     formulation: str
-    shaping: dict[str, Any]
-    options: dict[str, Any]
+    measured_purity: bool
+
+
+SOLVE_OPTIONS = tuple(SolveOptions.__annotations__)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    method: str
+    weights: object
+    formulation: str
+    shaping: Shaping
+    options: SolveOptions
     deadline: float
 
     @classmethod
     def checked(
-        cls, method: str, weights: object, formulation: str, shaping: dict[str, Any], options: dict[str, Any]
+        cls, method: str, weights: object, formulation: str, shaping: Shaping, options: SolveOptions
     ) -> "Request":
         inputs.one_of(method, "method", METHODS)
         inputs.one_of(formulation, "formulation", FORMULATIONS)
@@ -37,7 +75,7 @@ class Request:
             inputs.one_of(weights, "weights, unless an array,", WEIGHTS)
         for name in options:
             inputs.one_of(name, "a further option of fit", SOLVE_OPTIONS)
-        limit = Options.of(options).time_limit if options else None
+        limit = Options.of(dict(options)).time_limit if options else None
         return cls(method, weights, formulation, shaping, options, inf if limit is None else monotonic() + limit)
 
     @property

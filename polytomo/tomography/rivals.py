@@ -22,12 +22,13 @@ from polytomo_compiler.errors import TooLargeError
 WITHIN_NOISE = 6.63  # The 99% point of χ² with one degree of freedom.
 BARRIER = 1.0  # Two minima with a lower ridge of χ² between them lie within one standard error, and are one.
 FEW_VARIABLES = 50  # Up to here, a local search is cheap enough for several random starts.
+RANDOM_STARTS = 7  # With the mirror image, eight searches; each costs about as much as the fit.
 
 
 def other_starts(best: Values, variables: int) -> list[dict[Unknown, Array]]:
     """Return the estimate's mirror image, and random values."""
     generator = np.random.default_rng(0)
-    randoms = [{u: u.random(generator) for u in best} for _ in range(7 if variables < FEW_VARIABLES else 1)]
+    randoms = [{u: u.random(generator) for u in best} for _ in range(RANDOM_STARTS if variables < FEW_VARIABLES else 1)]
     return [{u: u.correct(2 * u.centre() - value) for u, value in best.items()}, *randoms]
 
 

@@ -13,7 +13,8 @@ from polytomo.tomography import physical
 from polytomo.tomography.operators import Array, dagger, hermitian_part
 from polytomo_compiler.errors import InputError
 
-TWO_DECIMALS = 1e-2
+TWO_DECIMALS = 1e-2  # The coarsest printing that is taken for rounding.
+WHOLE = 1e-9  # A number of hundredths this near a whole one was printed as that.
 # Matrices that were computed from printed kets no longer show how many digits those had. Papers print three or more.
 THREE_DECIMALS = 1e-3
 
@@ -21,7 +22,7 @@ THREE_DECIMALS = 1e-3
 def last_digit(printed: Array) -> float:
     """Return how far an entry of this array may be from the number that it stands for."""
     hundredths = printed / TWO_DECIMALS
-    return TWO_DECIMALS if np.abs(hundredths - hundredths.round()).max() < 1e-9 else THREE_DECIMALS
+    return TWO_DECIMALS if np.abs(hundredths - hundredths.round()).max() < WHOLE else THREE_DECIMALS
 
 
 def checked_or_moved(

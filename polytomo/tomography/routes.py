@@ -6,7 +6,6 @@ marginal counts. Anything else has only a local search here.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from polytomo.tomography.costs import Cost, Deviance, Squares
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import E, Fit
-from polytomo.tomography.request import OF_RELAXATIONS
+from polytomo.tomography.request import OF_RELAXATIONS, FitOptions
 from polytomo.tomography.setup import Setup
 from polytomo.tomography.sparse import SparseCounts
 from polytomo.tomography.unknown import Parameters, Unknown, unknown_copies
@@ -45,7 +44,7 @@ def obstacle(setup: Setup, data: Data) -> str | None:
     return None
 
 
-def efficient_options(setup: Setup, data: Data, given: Mapping[str, Any]) -> dict[str, str]:
+def efficient_options(setup: Setup, data: Data, given: Mapping[str, object]) -> FitOptions:
     """Return the options that make a fit efficient, unless those `given` name a method or weights already.
 
     That is the likelihood where it can be proved, if the outcomes are many or the counts are sparse.

@@ -68,7 +68,7 @@ class Setup:
             parts.append(f"{len(self.measurements)} measurements")
         return f"Experiment([{', '.join(self.names[factor] for factor in self.factors)}], {', '.join(parts)})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in self.__dict__.items() if key not in ("models", "_closed_form")}
 
     @property

@@ -6,7 +6,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import HUGE, Array
 from polytomo_compiler.errors import InputError
 
 Tally = Mapping[str | tuple[int, ...], float]
@@ -52,12 +52,7 @@ class SparseCounts:
     @classmethod
     def every_outcome(cls, sizes: Array) -> "SparseCounts":
         """Return each outcome once, in the order of `dense`."""
-        lengths = sizes.prod(axis=1)
-        settings = np.repeat(np.arange(len(sizes)), lengths)
-        rest = np.arange(len(settings)) - (np.cumsum(lengths) - lengths)[settings]
-        outcomes = np.empty((len(settings), sizes.shape[1]), np.int32)
-        for site in reversed(range(sizes.shape[1])):
-            rest, outcomes[:, site] = np.divmod(rest, sizes[settings, site])
+        settings, outcomes = all_outcomes(sizes)
         return cls(settings, outcomes, np.ones(len(settings)))
 
     def dictionaries(self, settings: int) -> list[dict[str | tuple[int, ...], int]]:
@@ -79,7 +74,7 @@ class SparseCounts:
             raise InputError(f"each count needs a setting, and an outcome for each of the {sizes.shape[1]} sites")
         if not np.all((self.settings >= 0) & (self.settings < len(sizes))):
             raise InputError(f"the counts name a setting beyond the {len(sizes)} of this experiment")
-        if not np.all((self.counts >= 0) & (self.counts < 1e100)):
+        if not np.all((self.counts >= 0) & (self.counts < HUGE)):
             raise InputError("every count must be finite and not negative")
         wrong = (self.outcomes < 0) | (self.outcomes >= sizes.astype(np.int32)[self.settings])
         if wrong.any():
@@ -92,6 +87,17 @@ class SparseCounts:
     def dense(self, sizes: Array) -> Array:
         """Return the flat vector of all outcomes, with the left site as the slowest digit."""
         return np.bincount(flat_places(self.settings, self.outcomes, sizes), self.counts, sizes.prod(axis=1).sum())
+
+
+def all_outcomes(sizes: Array) -> tuple[Array, Array]:
+    """Invert `flat_places`: return the setting of each place of the flat vector, and its digit at each site."""
+    lengths = sizes.prod(axis=1)
+    settings = np.repeat(np.arange(len(sizes)), lengths)
+    rest = np.arange(len(settings)) - (np.cumsum(lengths) - lengths)[settings]
+    digits = np.empty((sizes.shape[1], len(settings)), np.int32)
+    for site in reversed(range(sizes.shape[1])):
+        rest, digits[site] = np.divmod(rest, sizes[:, site][settings])
+    return settings, digits.T
 
 
 def flat_places(settings: Array, outcomes: Array, sizes: Array) -> Array:

@@ -23,6 +23,7 @@ from polytomo_compiler.errors import InputError, TooLargeError
 
 MAX_ENTRIES = 2**16  # A state of eight qubits.
 LARGE = 256  # Past a state of four qubits, matrices over all pairs of entries cost more than the fit.
+RANDOM_TRANSMISSIONS = (0.5, 0.95)  # Of a random lossy process: clearly lossy, and far from opaque.
 
 Parameters = dict[sp.Symbol, complex]
 RANK_ONE_PRIORS = {"state": "pure", "detector": "projective", "process": "unitary"}
@@ -153,7 +154,7 @@ class Unknown:
         roots = generator.normal(size=(*self.stack_shape, 2)).view(complex)[..., 0]
         stack = physical.renormalized(roots @ roots.conj().swapaxes(1, 2), self.legs[1], np.ones_like)
         if self.lossy:
-            kept = np.sqrt(np.tile(generator.uniform(0.5, 0.95, self.dimension), self.output_dimension))
+            kept = np.sqrt(np.tile(generator.uniform(*RANDOM_TRANSMISSIONS, self.dimension), self.output_dimension))
             stack = stack * np.outer(kept, kept)
         return self.correct(stack.reshape(self.shape))
 

@@ -12,6 +12,9 @@ from polytomo.tomography.operators import Array
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
 
+TRANSMISSION_STEPS = 2**40  # Forty bits keep the parametrization's products exact.
+LEAST_TRANSMISSION = 1e-6  # A smaller one would keep fewer than six digits on those steps.
+
 
 def _fraction(value: object, what: str, least: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= 1:
@@ -111,8 +114,8 @@ class Process(Unknown):
         if transmission is not None:
             if trace_preserving:
                 raise InputError("transmission describes a lossy process; add trace_preserving=False")
-            # Forty bits keep the parametrization's products exact.
-            self.transmission = round(_fraction(transmission, "transmission", 1e-6) * 2**40) / 2**40
+            given = _fraction(transmission, "transmission", LEAST_TRANSMISSION)
+            self.transmission = round(given * TRANSMISSION_STEPS) / TRANSMISSION_STEPS
 
     def _stack(self, value: object, what: str) -> Array:
         array = inputs.as_process_array(value, what)

@@ -11,11 +11,12 @@ from polytomo.tomography.data import Data
 from polytomo.tomography.operators import Array
 from polytomo_compiler.errors import InputError
 
+ADDED_COUNT = 0.5  # To each outcome, so that a probability of zero has a finite weight.
+
 
 def pearson_weights(data: Data, probabilities: Array) -> Array:
-    """Half a count is added to each outcome, so that a probability of zero has a finite weight."""
     shots, dark = data.shots[data.used], np.broadcast_to(data.dark, data.used.shape)[data.used]
-    floor = dark / shots + 0.5 / np.maximum(shots, 1)
+    floor = dark / shots + ADDED_COUNT / np.maximum(shots, 1)
     weights = np.zeros(len(probabilities))
     weights[data.used] = shots / shots.mean() / (np.maximum(probabilities[data.used], 0) + floor)
     return weights
