@@ -3,27 +3,24 @@
 import os
 import time
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from polytomo_compiler.api import solving
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
-from polytomo_compiler.proposals.descents import offer_mirror_images
 from polytomo_compiler.read.variables import Variables
-from polytomo_compiler.results.conclusion import conclude
 from polytomo_compiler.results.result import Result
-from polytomo_compiler.search import schedule
 from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
-from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
@@ -119,14 +116,10 @@ class Relaxation:
         chosen = Options.of(
             options | {name: getattr(self._task.options, name) for name in _FIXED} | {"order": self.order}
         )
-        program = self._task.compiled.reduction.original
-        starts = [program.completed(self._given.point(start)) for start in chosen.starts]
         search = Search(replace(self._task, options=chosen), chosen.limits(time.monotonic()))
+        strategies = partial(lineup.for_relaxation, recipe=self._recipe)
         log = Log(compile_seconds=self._compile_seconds)
-        offer_evident_bounds(search)
-        ending = schedule.run(search, lineup.for_relaxation(search, starts, log, self._recipe))
-        offer_mirror_images(search)
-        return conclude(search, ending, log, self._variables, maximize=self._maximize)
+        return solving.solve(search, strategies, log, self._given, maximize=self._maximize)
 
     def export(self, path: str | os.PathLike[str], *, compact: bool = False, prune: bool = True) -> None:
         """Write the SDP as SDPA sparse (.dat-s), CBF (.cbf), SeDuMi (.mat) or a PICOS script (.py).

@@ -1,6 +1,7 @@
 """Which strategies run, for a general problem and for a fit. Where their costs are equal, they go in this order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.hierarchy.ladder import Ladder
@@ -19,15 +20,19 @@ from polytomo_solvers.sdp import FloatArray
 _FEW_VALUES = 2  # of an integer, so that stating it as a polynomial does not raise the order
 
 
+class _Opening(NamedTuple):
+    lineup: dict[str, Steps]
+    on_certified: Callable[[], None]  # what may show that the optimum is unique, once a relaxation has proved it
+
+
 def for_problem(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[str, Steps]:
     task, method, descents = search.task, search.task.options.method, Descents(search)
     route = Direct(descents, direct.BESIDE_RELAXATIONS if method == "auto" else direct.ALONE)
-    lineup = _opening(descents, starts, route)
+    lineup, on_certified = _opening(descents, starts, route)
     if method == "branch":
         return lineup | {"branch": Branching(descents, None).steps(), "restarts": descents.restarts()}
     if method not in ("auto", "hierarchy"):
         return lineup
-    on_certified = route.prove_briefly if "direct" in lineup else _nothing
     stated = with_integers_stated(task, _FEW_VALUES)[0]
     is_free = task.options.order == task.options.sparsity == "auto"
     if is_free and method == "auto" and task.cliques is None:
@@ -43,9 +48,8 @@ def for_problem(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[
 def for_fit(search: Search, starts: Sequence[FloatArray], log: Log) -> dict[str, Steps]:
     descents = Descents(search)
     route = Direct(descents, direct.FOR_FITS)
-    lineup = _opening(descents, starts, route)
+    lineup, on_certified = _opening(descents, starts, route)
     if search.task.options.method in ("auto", "hierarchy"):
-        on_certified = route.prove_briefly if "direct" in lineup else _nothing
         lineup["hierarchy"] = Ladder(descents, log, search.task, on_certified).steps(starts_at_best=True)
     return lineup
 
@@ -63,13 +67,15 @@ def for_relaxation(search: Search, starts: Sequence[FloatArray], log: Log, recip
     return {"hierarchy": steps()}
 
 
-def _opening(descents: Descents, starts: Sequence[FloatArray], route: Direct) -> dict[str, Steps]:
+def _opening(descents: Descents, starts: Sequence[FloatArray], route: Direct) -> _Opening:
     """Asking for a particular relaxation skips the direct route, so that the bound is that relaxation's."""
     task, method = descents.task, descents.task.options.method
     is_pinned = task.options.order != "auto" or task.options.sparsity != "auto" or task.cliques is not None
     goes_directly = method == "direct" or (method == "auto" and not is_pinned)
     lineup = {"starts": descents.opening(starts, guess=goes_directly or method in ("local", "branch"))}
-    return lineup | {"direct": route.steps()} if goes_directly else lineup
+    if not goes_directly:
+        return _Opening(lineup, on_certified=lambda: None)
+    return _Opening(lineup | {"direct": route.steps()}, on_certified=route.prove_briefly)
 
 
 def _without_inactive(ladder: Ladder) -> Steps:
@@ -78,7 +84,3 @@ def _without_inactive(ladder: Ladder) -> Steps:
         lower = Ladder(ladder.descents, ladder.log, lighter, ladder.on_certified)
         yield from lower.steps(orders=task.lowest_order - lighter.lowest_order)
     return None
-
-
-def _nothing() -> None:
-    pass

@@ -1,0 +1,25 @@
+"""One search, from its starts to its result."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from polytomo_compiler.hierarchy.attempt import Log
+from polytomo_compiler.proposals.descents import offer_mirror_images
+from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.results.conclusion import conclude
+from polytomo_compiler.results.result import Result
+from polytomo_compiler.search import schedule
+from polytomo_compiler.search.state import Search
+from polytomo_compiler.strategies.evident import offer_evident_bounds
+from polytomo_solvers.sdp import FloatArray
+
+Lineup = Callable[[Search, Sequence[FloatArray], Log], Mapping[str, schedule.Steps]]
+
+
+def solve(search: Search, lineup: Lineup, log: Log, variables: Variables, *, maximize: bool) -> Result:
+    """`variables` are the user's own, without those that the compiler has added."""
+    program = search.task.compiled.reduction.original
+    starts = [program.completed(variables.point(start)) for start in search.task.options.starts]
+    offer_evident_bounds(search)
+    ending = schedule.run(search, lineup(search, starts, log))
+    offer_mirror_images(search)
+    return conclude(search, ending, log, variables.within(program.names), maximize=maximize)
