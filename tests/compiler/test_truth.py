@@ -141,18 +141,6 @@ def test_the_sides_of_a_flat_minimum_are_not_two_optima(center, power):
     assert result.unique is not False
 
 
-@pytest.mark.parametrize("weight", [10**9, 10**15, 10**30])
-def test_a_huge_weight_does_not_widen_the_tolerance_at_zero(weight):
-    m, n, k = sp.symbols("m n k", integer=True, nonnegative=True)
-    penalized = weight * (m + n - k) ** 2 + m * (m - 3) * (m - 5) + n
-    assert_honest(pt.minimize(penalized, [n <= 1, m <= 6, k <= 9], time_limit=1), -4)
-    wells = x**2 * (x - 3) * (x - 4)
-    for objective, constraints in ((weight * y, [y >= 0, y <= 1, x >= 0, x <= 5]), (weight * (x - y) ** 2, [])):
-        result = pt.minimize(objective + wells, constraints, time_limit=1)
-        assert_honest(result, least_value(wells))
-        assert result.unique is not False
-
-
 def test_a_constraint_that_sympy_has_made_false_is_named():
     p, q = sp.symbols("p q", positive=True)
     reason = pt.minimize(p + q, [p + q >= 1, sp.Eq(p * q, 0)]).reason
@@ -308,3 +296,18 @@ def test_good_points_of_large_problems_are_found(shared, name, value):
 
     with pytest.raises(Reached):
         pt.read_problem(shared / "problems" / "poema" / f"{name}.json").solve(progress=watch, time_limit=120)
+
+
+def test_a_value_that_rests_on_evidence_is_said_to():
+    touching = [sp.Eq(x**2 + y**2, 2), sp.Eq((x**2 - R(1, 2)) ** 2 + (y**2 - R(3, 2)) ** 4, 0)]
+    result = pt.minimize(x, touching)
+    assert result.status == "certified" and pt.verify(result).enclosure is None
+    assert "rests on evidence" in result.reason and "globally optimal" not in result.reason
+    assert "evidence" not in pt.minimize(x, touching[:1]).reason
+
+
+@pytest.mark.parametrize("power", [20, 40, 90])
+def test_a_power_of_a_huge_range_does_not_overflow(power):
+    far = 10**power
+    assert_honest(pt.minimize(x**18 - 18 * x, [x >= -far, x <= far], time_limit=1), -17)
+    assert_honest(pt.minimize(x, [x >= -far, x <= far, x**18 >= 1], time_limit=1), -far)

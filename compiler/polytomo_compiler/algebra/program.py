@@ -66,6 +66,11 @@ class Program:
     remarks: tuple[str, ...] = ()  # what the user should know of how the problem was read
     cut: fmpq | None = None  # if set, the last constraint is objective ≤ cut, and is not the user's
 
+    @cached_property
+    def degree(self) -> int:
+        squares = (2 * exact.degree(residual) for _, residual in self.squares)
+        return max([exact.degree(self.objective), *squares, *(constraint.degree for constraint in self.constraints)])
+
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(
             self,

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from polytomo_compiler.algebra import exact
+from polytomo_compiler.api import solving
 from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
@@ -20,11 +21,9 @@ from polytomo_compiler.plan.cliques import Clique
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.planning import MAX_SIZE
 from polytomo_compiler.plan.term_sparsity import CLOSURES
-from polytomo_compiler.proposals.descents import offer_mirror_images
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables, find_variables
 from polytomo_compiler.reduce.repeats import without_repeats
-from polytomo_compiler.results.conclusion import conclude
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search import schedule
 from polytomo_compiler.search.compiled import Compiled
@@ -32,7 +31,6 @@ from polytomo_compiler.search.options import Options, require_choice, require_co
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
-from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -85,16 +83,11 @@ class Problem:
         return _within(chosen, lambda limits: self._solve(values, chosen, limits))
 
     def _solve(self, values: Mapping[sp.Symbol, Any] | None, options: Options, limits: Limits) -> Result:
-        task, log = self._task(values, options), Log()
+        task = self._task(values, options)
         if task.cliques is None and task.groups is None:
             task = along_valleys(task)
         task.order()  # a bad one is refused before any work is done
-        search, program = Search(task, limits), task.compiled.reduction.original
-        starts = [program.completed(self._variables.point(start)) for start in options.starts]
-        offer_evident_bounds(search)
-        ending = schedule.run(search, self._lineup(search, starts, log))
-        offer_mirror_images(search)
-        return conclude(search, ending, log, self._variables.within(program.names), maximize=self.maximize)
+        return solving.solve(Search(task, limits), self._lineup, Log(), self._variables, maximize=self.maximize)
 
     def relax(
         self,
@@ -190,7 +183,7 @@ def minimize(objective: Any, constraints: Any = (), **options: Any) -> Result:
     solver: "auto", "cvxopt", "mosek", "qics", "clarabel" or "scs".
     method: "auto", "hierarchy", "branch", "direct", or "local" for a descent without a proof.
     tolerance, absolute_tolerance: certified means gap ≤ tolerance·|value| + absolute_tolerance. By default the
-        first is 1e-6 and the second follows the objective's coefficients.
+        first is 1e-6, and the second applies only to a value of zero, and follows the objective's coefficients.
     time_limit: in seconds, 60 unless an order is given. memory_limit: in GB, 4 by default.
     max_size: the most matrix entries that a relaxation may have.
     max_minimizers: the most points to list. starts: points to descend from, as {symbol: number}.
@@ -218,6 +211,10 @@ def _within(options: Options, solve: Callable[[Limits], Result]) -> Result:
     try:
         with limits.in_force(), np.errstate(all="ignore"):
             return solve(limits)
-    except (Stopped, MemoryError) as stop:
-        limit = stop if isinstance(stop, Stopped) else FULL
-        return Result.nothing(f"No bound was proved: {limit} before the search began.")
+    except Stopped as stop:
+        limit = str(stop)
+    except MemoryError:
+        limit = FULL
+    except OverflowError:
+        limit = schedule.OVERFLOW
+    return Result.nothing(f"No bound was proved: {limit} before the search began.")

@@ -100,7 +100,8 @@ class Relaxer:
     def _prove(self, outcome: Attempt) -> None:
         ledger = self.ledger
         certifier = Certifier(outcome.pruned, outcome.solution, lambda p: self._offer(outcome, p, infeasible=False))
-        certifier.close(ledger.upper, ledger.best.allowed if ledger.best else 0.0)
+        for gap in sorted({ledger.best.aim, ledger.best.allowed} if ledger.best else {0.0}):
+            certifier.close(ledger.upper, gap)
         if not (certifier.best and certifier.best.bound >= ledger.cutoff):
             certifier.approach(ledger.upper, precise=self.task.options.order != "auto")
         outcome.proof = certifier.best

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
@@ -141,8 +142,10 @@ class Descents:
         return is_feasible
 
     def _rounded(self, system: System, x: FloatArray) -> Iterator[FloatArray]:
-        units, last = 10 ** np.round(np.log10(self.task.compiled.units)), x
-        for digits, reach in _ROUNDINGS:
+        compiled, last = self.task.compiled, x
+        sizes = (np.maximum(compiled.user_frame.scale, compiled.units), compiled.units)
+        for (digits, reach), size in product(_ROUNDINGS, sizes):
+            units = 10 ** np.round(np.log10(size))
             nearest = np.round(x / units, digits) * units
             tidy = np.where(np.abs(nearest - x) <= reach * units, nearest, x)
             is_new = not np.array_equal(tidy, x) and not np.array_equal(tidy, last)

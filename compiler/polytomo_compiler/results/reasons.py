@@ -30,6 +30,8 @@ def reason_for(search: Search, ending: Ending, log: Log) -> str:
     elif ledger.status == "bounded":
         state = "the gap is open" if ledger.best else "no feasible point was found"
         first = f"{_route(search, ledger.bound)} gives a bound, but {state}: {_obstacle(search, ending, log)}."
+    elif _rests_on_evidence(search):
+        first = f"{_route(search, ledger.bound)} proves that no value is better."
     else:
         first = f"{_route(search, ledger.bound)} proves that the value is globally optimal."
     return " ".join([first, *_notes(search, ending)])
@@ -37,6 +39,11 @@ def reason_for(search: Search, ending: Ending, log: Log) -> str:
 
 def _route(search: Search, bound: Bound) -> str:
     return _ROUTES[bound.route].format(order=bound.order, nodes=search.nodes)
+
+
+def _rests_on_evidence(search: Search) -> bool:
+    best = search.ledger.best
+    return best is not None and best.ground == "evidence"
 
 
 def _notes(search: Search, ending: Ending) -> Iterator[str]:
@@ -51,6 +58,11 @@ def _notes(search: Search, ending: Ending) -> Iterator[str]:
         )
     if ledger.status == "infeasible":
         return
+    if _rests_on_evidence(search):
+        yield (
+            "That the value is attained rests on evidence, and not on proof: Newton's method converges beside the "
+            "point, but the equations there are too degenerate, or too many, for an exact test."
+        )
     for text, denominator in program.denominators:
         low, high = range_of(denominator, reduction.original_ranges)
         if low <= 0 <= high:

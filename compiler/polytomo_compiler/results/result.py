@@ -21,6 +21,7 @@ class Result:
 
     status: "certified" if a feasible point is shown at or beside each minimizer, and `gap` ≤ `tolerance`;
         "bounded" if a bound is proved but the gap is open; "infeasible" if no point is feasible; else "no_bound".
+        At degenerate constraints a point may be shown by evidence only, and `reason` then says so.
     value: the objective at the best feasible point found, or None.
     minimizers: those best points, as {symbol: number}; when maximizing they are the maximizers.
     unique: True if every optimum is proved to lie within 1e-4 of this one (less for small variables),
@@ -78,7 +79,7 @@ class Result:
         if self.status != "infeasible":
             rows.append(("optimum in", f"[{self.lower_bound:.10g}, {self.upper_bound:.10g}]"))
         if self.status in ("certified", "bounded"):
-            rows.append(("gap", f"{self.gap:.2g}, {'rigorous' if self.rigorous else 'not proved against rounding'}"))
+            rows.append(("gap", f"{self.gap:.2g}, rigorous"))
         for point in self.minimizers[:_SHOWN_POINTS]:
             shown = [f"{symbol} = {value:.8g}" for symbol, value in list(point.items())[:_SHOWN_VARIABLES]]
             rows += [("at", ", ".join(shown + ["…"] * (len(point) > len(shown))))] if point else []

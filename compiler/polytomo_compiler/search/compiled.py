@@ -12,6 +12,7 @@ from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
 from polytomo_compiler.prove.direct import DirectRoute
 from polytomo_compiler.prove.leading import LeadingBlock
+from polytomo_compiler.reduce.features import Features
 from polytomo_compiler.reduce.frames import Frame, first_frame
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.reduce.strengthen import Strengthening, first_strengthening
@@ -66,16 +67,21 @@ class Compiled:
         units[eliminated] = units.min(initial=1.0)
         return units
 
+    @cached_property
+    def features(self) -> Features:
+        reduction = self.reduction
+        return Features(reduction.program, reduction.ranges, self.frame, np.zeros(len(reduction.free)), 0.0)
+
     def extent(self, x: FloatArray) -> FloatArray:
         """Return how large each of the user's variables is at `x`, as seen from the frame or from within its range."""
-        center, scale, widths = self._placement
-        return np.minimum(np.abs(x - center) + scale, widths)
+        low, high = self.reduction.original_ranges.T
+        return np.minimum(np.abs(x - self.user_frame.center) + self.user_frame.scale, high - low)
 
     @cached_property
-    def _placement(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        reduction, center = self.reduction, self.frame.center
-        low, high = reduction.original_ranges.T
-        return reduction.restore(center), reduction.spread(center, self.frame.scale), high - low
+    def user_frame(self) -> Frame:
+        """The first frame, in the user's variables. One that the equalities fix has the scale 0."""
+        center = self.frame.center
+        return Frame(self.reduction.restore(center), self.reduction.spread(center, self.frame.scale))
 
     @cached_property
     def checked_constraints(self) -> list[CheckedConstraint]:

@@ -56,7 +56,7 @@ class FitTask(Task):
     def feasible_beside(self, x: FloatArray) -> Feasible | None:
         system = self.first_system
         if self.has_correction and system.violation(system.frame.inward(x)) <= _CONVERGED:
-            return Feasible(x, self._cost(x), proved=False)
+            return Feasible(x, self._cost(x), "formula")
         found = super().feasible_beside(x)
         return found and found._replace(value=self._cost(found.x))
 

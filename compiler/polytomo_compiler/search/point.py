@@ -10,13 +10,14 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.points.newton import Stationary
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search import tolerance
-from polytomo_compiler.search.task import Task
+from polytomo_compiler.search.task import Ground, Task
 from polytomo_solvers.sdp import FloatArray
 
 RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
 _HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
+_AIM_AT_ZERO = 1e-4  # of the allowed gap: every digit of a bound shows beside a zero, and more are often free
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 _VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
@@ -29,9 +30,13 @@ class Point:
     task: Task
     x: FloatArray
     exact_value: fmpq
-    proved: bool
+    ground: Ground
     stationary: Stationary | None
     found: int
+
+    @property
+    def proved(self) -> bool:
+        return self.ground == "proof"
 
     @cached_property
     def value(self) -> float:
@@ -52,7 +57,13 @@ class Point:
         if options.absolute_tolerance is not None:
             return options.tolerance * abs(self.value) + options.absolute_tolerance
         gap = tolerance.relative_gap(task, self.free, self.value)
-        return max(gap, tolerance.gap_at_zero(task, task.system(self.frame))) if self.is_zero else gap
+        return max(gap, tolerance.gap_at_zero(task, self.x)) if self.is_zero else gap
+
+    @property
+    def aim(self) -> float:
+        """The gap that a proof should try for first."""
+        is_floor = self.task.options.absolute_tolerance is None and self.is_zero
+        return _AIM_AT_ZERO * self.allowed if is_floor else self.allowed
 
     @property
     def is_small(self) -> bool:

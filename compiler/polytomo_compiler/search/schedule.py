@@ -2,7 +2,8 @@
 
 A strategy is a generator. Before each step it yields the seconds that it predicts, and at its end it may return what
 stopped it. The next step is always that of the strategy that will then have spent least. Predictions come from sizes,
-and the clock only ends the search, so the same input takes the same path.
+and the clock only ends the search, so the same input takes the same path. A strategy that runs out of time, memory or
+floating point ends there. What the ledger holds stays proved, so the others go on.
 """
 
 from collections.abc import Generator, Mapping
@@ -16,6 +17,7 @@ from polytomo_solvers.worker import FULL, LATE, Stopped
 Steps = Generator[float, None, str | None]
 
 INTERRUPTED = "the search was interrupted"
+OVERFLOW = "the terms of the problem left the range of floating point"
 
 
 @dataclass
@@ -47,8 +49,10 @@ def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
                 obstacle = str(stop)
             except MemoryError:
                 obstacle = FULL
-            except (np.linalg.LinAlgError, OverflowError):  # it only proposes, so the others can go on without it
-                obstacle = "its numbers left the range of floating point; rescale the variables"
+            except OverflowError:
+                obstacle = OVERFLOW
+            except np.linalg.LinAlgError as error:
+                obstacle = f"a factorization in floating point failed ({error})"
             except KeyboardInterrupt:
                 if not search.nodes:  # only a tree has a bound that is worth more than stopping at once
                     raise

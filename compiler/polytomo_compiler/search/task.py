@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -27,13 +27,16 @@ from polytomo_solvers.sdp import FloatArray
 
 LARGEST_VALUE = fmpq(10**300)  # floats end soon after
 
+# Why a point is known to be feasible: a witness, the caller's formula, or the convergence of Newton's method.
+Ground = Literal["proof", "formula", "evidence"]
+
 
 class Feasible(NamedTuple):
-    """A feasible point rounds to `x`, and the objective there is at most `value`. `proved` is as for a witness."""
+    """A feasible point rounds to `x`, and the objective there is at most `value`."""
 
     x: FloatArray
     value: fmpq
-    proved: bool
+    ground: Ground
 
 
 @dataclass(eq=False)
@@ -95,7 +98,7 @@ class Task:
         """Return the feasible point that the exact checker constructs from `x`, if it can."""
         program, point = self.compiled.reduction.original, list(map(exact.rational, x.tolist()))
         if not program.constraints and not program.integers:
-            return Feasible(x, value, True) if abs(value := self.value_at(point)) <= LARGEST_VALUE else None
+            return Feasible(x, value, "proof") if abs(value := self.value_at(point)) <= LARGEST_VALUE else None
         found = witness.find(
             Objective(program.objective, list(program.squares)),
             self.compiled.checked_constraints,
@@ -110,7 +113,8 @@ class Task:
             least = abs(exact.evaluate(denominator, found.center)) - variation(denominator, found.center, found.radius)
             if least <= 0 or not found.proved:  # Newton's method may well be converging on a zero of it
                 return None
-        return Feasible(np.array(list(map(exact.rounded, found.center))), found.value, found.proved)
+        center = np.array(list(map(exact.rounded, found.center)))
+        return Feasible(center, found.value, "proof" if found.proved else "evidence")
 
     def listing_key(self, x: FloatArray, found: int) -> list[float]:
         """Minimizers are listed by their coordinates, whatever their last digits."""

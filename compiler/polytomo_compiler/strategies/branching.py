@@ -22,7 +22,7 @@ from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL
 
-_GAP_SHARE = 0.9  # of the allowed gap, which changes a little with the point
+_GAP_SHARE = 0.9  # of the gap aimed at, which changes a little with the point
 _MANY_CONSTRAINTS = 8
 _SUITED, _UNSUITED = 0.3, 8.0  # the price; below 1, since a small relaxation takes some times what its solver does
 _LEADING = 0.2  # its factor while the tree's bound beats the relaxations'
@@ -61,7 +61,7 @@ class Branching:
     @property
     def cutoff(self) -> float:
         best = self.ledger.best
-        return best.value - _GAP_SHARE * best.allowed if best else math.inf
+        return best.value - _GAP_SHARE * best.aim if best else math.inf
 
     def descend(self, point: FloatArray) -> None:
         before = self.ledger.best

@@ -99,7 +99,7 @@ class Direct:
             return None
         if Expansion.size(system) > rows or len((route := self.task.compiled.direct_route(system)).basis) > 2 * rows:
             return None
-        return DirectAttempt(route, system, point, kkt, best.value, best.allowed)
+        return DirectAttempt(route, system, point, kkt, best.value, best.aim)
 
     def _propose(self, found: DirectProof | None) -> None:
         if found is None:
