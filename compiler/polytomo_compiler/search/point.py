@@ -17,7 +17,7 @@ RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
 _HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
-_AIM_AT_ZERO = 1e-4  # of the allowed gap: every digit of a bound shows beside a zero, and more are often free
+_LEAST_AIM = 1e-5  # of the allowed gap: more digits are seldom to be had in floating point
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 _VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
@@ -61,9 +61,14 @@ class Point:
 
     @property
     def aim(self) -> float:
-        """The gap that a proof should try for first."""
-        is_floor = self.task.options.absolute_tolerance is None and self.is_zero
-        return _AIM_AT_ZERO * self.allowed if is_floor else self.allowed
+        """The gap that a proof should try for first. It decides no verdict.
+
+        Beside a zero, users read the bound in their own units, and expect it to be no more than the tolerance.
+        """
+        options = self.task.options
+        if options.absolute_tolerance is not None or not self.is_zero:
+            return self.allowed
+        return min(max(options.tolerance, _LEAST_AIM * self.allowed), self.allowed)
 
     @property
     def is_small(self) -> bool:
