@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     from polytomo.studies import study
     from polytomo.studies.plan import NAMED_ESTIMATORS
     from polytomo.studies.study_file import read_study_file
-    from polytomo.tomography.inputs import one_of
+    from polytomo_compiler.support.arguments import require_choice
 
     check_outputs([arguments.experiment], results=[arguments.output], plots=[arguments.plot])
     described = read_study_file(arguments.experiment)
@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.estimators and isinstance(described.get("estimators"), dict):
         known = NAMED_ESTIMATORS | described["estimators"]
         for name in arguments.estimators:
-            one_of(name, "an estimator", tuple(known))
+            require_choice("an estimator", name, tuple(known))
         settings["estimators"] = {name: known[name] for name in arguments.estimators}
     if "n" not in settings:
         raise InputError("give the values of N, as --n 1e3 1e4 1e5 or as n = [1e3, 1e4, 1e5] under [study]")

@@ -23,11 +23,11 @@ from polytomo.statistics.estimate import Estimate
 from polytomo.statistics.figures import fidelity_to, raw_purity
 from polytomo.statistics.linearization import Key
 from polytomo.statistics.noise import Noise, noise_of
-from polytomo.tomography import inputs
 from polytomo.tomography.fit import Fit
 from polytomo.tomography.operators import Array, bloch_vector
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice, require_whole
 
 PROBE = 0.01  # The length of the step along unseen directions that tells whether a figure depends on them.
 ALONG_PULL = 1e-3  # The part of the pull over which a function's slope is taken.
@@ -174,10 +174,10 @@ def error_bars(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"error_bars needs the result of Experiment.fit, not {type(fit).__name__}")
-    inputs.one_of(method, "method", ("auto", "fisher", "bootstrap"))
+    require_choice("method", method, ("auto", "fisher", "bootstrap"))
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"level must be a number between 0 and 1, such as 0.95, not {level!r}")
-    resamples, seed = inputs.whole_number(resamples, "resamples", 2), inputs.whole_number(seed, "seed", 0)
+    resamples, seed = require_whole("resamples", resamples, 2), require_whole("seed", seed, 0)
     if method == "fisher" and not is_regular(fit):
         raise InputError(
             "the Fisher information describes neither the closed form nor measured_purity; use 'bootstrap'"

@@ -21,6 +21,7 @@ from polytomo.tomography.operators import Array
 from polytomo.tomography.request import SOLVE_OPTIONS
 from polytomo.tomography.unknown import Unknown, unknown_copies
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice, require_whole
 
 Key = tuple[str, int, int]  # The estimator, N and the repeat.
 Estimator = dict[str, Any] | Callable[..., object]  # Keywords of `fit`, or a function of the experiment and counts.
@@ -95,7 +96,7 @@ class Plan:
 
     def bound(self, name: str) -> list[float]:
         """Return the bound on the MSE at each N."""
-        inputs.one_of(name, "a bound", tuple(BOUND_TITLES))
+        require_choice("a bound", name, tuple(BOUND_TITLES))
         if name == "cramer_rao":
             return [formulas.cramer_rao_bound(self.experiment, self.truth, shots=self.shots(n)) for n in self.sizes]
         kind, formula = _QUANTUM_BOUNDS[name]
@@ -162,7 +163,7 @@ def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Es
     if not isinstance(given, Mapping):
         names = [given] if isinstance(given, str) else inputs.items(given, "estimators")
         for name in names:
-            inputs.one_of(name, "an estimator without options", tuple(NAMED_ESTIMATORS))
+            require_choice("an estimator without options", name, tuple(NAMED_ESTIMATORS))
         given = {name: NAMED_ESTIMATORS[name] for name in names}
     if not given:
         raise InputError("estimators is empty")
@@ -177,7 +178,7 @@ def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Es
             estimators[name] = dict.fromkeys(sizes, function)
             continue
         for option in options:
-            inputs.one_of(option, f"an option of the estimator {name!r}", FIT_OPTIONS)
+            require_choice(f"an option of the estimator {name!r}", option, FIT_OPTIONS)
         estimators[name] = {n: {key: x(n) if callable(x) else x for key, x in options.items()} for n in sizes}
     return estimators
 
@@ -185,8 +186,8 @@ def _estimators(given: object, sizes: tuple[int, ...]) -> dict[str, dict[int, Es
 def make_plan(experiment: object, truth: object, n: object, unit: str, estimators: object, seed: object) -> Plan:
     if not isinstance(experiment, Experiment):
         raise InputError(f"a study needs an Experiment, not {type(experiment).__name__}")
-    inputs.one_of(unit, "unit", tuple(UNITS))
+    require_choice("unit", unit, tuple(UNITS))
     per_shot = unknown_copies(experiment.factors) if unit == "copies" else 1
     sizes = _sizes(n, per_shot, experiment.settings)
-    values, seed = experiment.read_truth(truth), inputs.whole_number(seed, "seed", 0)
+    values, seed = experiment.read_truth(truth), require_whole("seed", seed, 0)
     return Plan(experiment, values, sizes, per_shot, _estimators(estimators, sizes), seed)

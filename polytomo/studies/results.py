@@ -14,6 +14,7 @@ from polytomo.studies.plan import BOUND_TITLES, UNITS, Key
 from polytomo.studies.plots import study_figure
 from polytomo.tomography import inputs
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice, require_whole
 from polytomo_compiler.support.figures import save_figure
 from polytomo_compiler.support.spreadsheets import check_output_path, write_table
 from polytomo_compiler.support.strict_json import strict
@@ -136,9 +137,9 @@ def load_study(path: FilePath) -> Study:
 
 
 def _parsed(data: _Saved) -> Study:
-    inputs.one_of(data["unit"], "unit", tuple(UNITS))
-    sizes = tuple(inputs.whole_number(n, "N", 1) for n in inputs.items(data["n"], "n"))
-    names, repeats = tuple(map(str, data["estimators"])), inputs.whole_number(data["repeats"], "repeats", 1)
+    require_choice("unit", data["unit"], tuple(UNITS))
+    sizes = tuple(require_whole("N", n) for n in inputs.items(data["n"], "n"))
+    names, repeats = tuple(map(str, data["estimators"])), require_whole("repeats", data["repeats"])
     bounds = {name: tuple(inf if x is None else float(x) for x in row) for name, row in data["bounds"].items()}
     if any(name not in BOUND_TITLES or len(row) != len(sizes) for name, row in bounds.items()):
         raise InputError("each bound must be a known one, with a value for each N")

@@ -12,6 +12,7 @@ from polytomo.studies.plan import Key, Plan, make_plan
 from polytomo.studies.results import Study, load_study
 from polytomo.tomography import Experiment, inputs
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_whole
 from polytomo_compiler.support.workers import check_workers
 
 SAVE_EVERY = 1.0  # Seconds, at least.
@@ -43,7 +44,7 @@ def study(
     """
     check_workers(workers)
     plan = make_plan(experiment, truth, n, unit, estimators, seed)
-    repeats = inputs.whole_number(repeats, "repeats", 2)
+    repeats = require_whole("repeats", repeats, 2)
     names = [bounds] if isinstance(bounds, str) else inputs.items(bounds, "bounds") if bounds else []
     limits = dict(zip(names, [tuple(plan.bound(name)) for name in names]))
     empty = Study(plan.sizes, unit, repeats, plan.seed, tuple(plan.estimators), limits, plan.fingerprints())

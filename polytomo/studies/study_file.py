@@ -8,11 +8,13 @@ from polytomo.files.literals import complex_array
 from polytomo.files.text import FilePath, naming
 from polytomo.files.toml_tables import checked_table, typed
 from polytomo.lab.reading.experiment_file import ExperimentFile, read_experiment_file
+from polytomo.lab.reading.options import make_options
 from polytomo.lab.reporting.targets import read_target
 from polytomo.studies.plan import FIT_OPTIONS
-from polytomo.tomography import Experiment, inputs
+from polytomo.tomography import Experiment
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice, require_whole
 
 _KEYS = ("n", "unit", "repeats", "seed", "estimators", "bounds", "truth")
 
@@ -52,8 +54,8 @@ def _experiment(described: ExperimentFile) -> Experiment:
 def _truth(given: dict[str, object], experiment: Experiment, described: ExperimentFile) -> dict[Unknown, ComplexArray]:
     unknowns = {experiment.names[unknown]: unknown for unknown in experiment.unknowns}
     for name in given:
-        inputs.one_of(name, "a name under [study.truth]", tuple(unknowns))
-    r_sign = str(described.options.get("r_sign", ""))
+        require_choice("a name under [study.truth]", name, tuple(unknowns))
+    r_sign = make_options({"r_sign": described.options.get("r_sign")}).r_sign
     truth = {}
     for name, unknown in unknowns.items():
         value = given.get(name, described.targets.get(unknown))
@@ -62,7 +64,7 @@ def _truth(given: dict[str, object], experiment: Experiment, described: Experime
         with naming(f"the truth for {name}"):
             if isinstance(value, dict):
                 seed = checked_table(value, ("random",), "the table").get("random")
-                truth[unknown] = unknown.random(inputs.whole_number(seed, "random, a seed,", 0))
+                truth[unknown] = unknown.random(require_whole("random, a seed,", seed, 0))
             else:
                 if isinstance(value, list):
                     value = complex_array(value, "it", (1, 2, 3))

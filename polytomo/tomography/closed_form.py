@@ -7,7 +7,6 @@ from math import prod
 
 import numpy as np
 
-from polytomo.tomography import inputs
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Design, contract_others
 from polytomo.tomography.inversion import Inversion, known_transmission, read_regularization, trace_vector
@@ -15,6 +14,7 @@ from polytomo.tomography.operators import Array, from_coordinates
 from polytomo.tomography.powers import Powers
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice
 
 SPLITTINGS = ("auto", "kronecker", "marginals", "roots")
 KEPT_INVERSIONS = 4  # Each holds a factorization, and resamples may leave out ever other settings.
@@ -81,7 +81,7 @@ class ClosedForm:
         rough: bool = False,
     ) -> dict[Unknown, Array]:
         """Return physical values that obey the priors; a family's value is not yet moved into the family."""
-        inputs.one_of(splitting, "splitting", SPLITTINGS)
+        require_choice("splitting", splitting, SPLITTINGS)
         plain = regularization is None and not fixed_trace
         if splitting == "roots":
             if not (plain and self._powers.determine(data.used)):

@@ -22,17 +22,6 @@ def is_unitary(matrix: Array) -> bool:
     return matrix.shape == (len(matrix),) * 2 and is_close(matrix @ dagger(matrix), np.eye(len(matrix)))
 
 
-def whole_number(value: object, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def one_of(value: object, what: str, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
 def as_array(value: object, what: str, *, gates: bool = False) -> Array:
     """Return a finite complex array, in which column vectors have become kets of one axis."""
     plain = foreign.unwrapped(value, what, gates=gates)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from polytomo.tomography.inputs import whole_number
 from polytomo.tomography.local import LocalDesign
 from polytomo.tomography.operators import PAULIS, Array, Seed, dagger, kron, projectors
 from polytomo_compiler.errors import TooLargeError
+from polytomo_compiler.support.arguments import require_whole
 
 DENSE_QUBITS = 4  # As matrices, the Pauli bases of one more would take 127 MB.
 MAX_QUBITS = 10  # Their table of choices triples with each qubit.
@@ -23,7 +23,7 @@ def pauli_bases(qubits: int = 1) -> Any:
 
     From five qubits on they are a `LocalDesign`, which keeps the factors and is read as their array on demand.
     """
-    if whole_number(qubits, "the number of qubits", 1) > MAX_QUBITS:
+    if require_whole("the number of qubits", qubits) > MAX_QUBITS:
         raise TooLargeError(f"{qubits} qubits have {3**qubits:,} Pauli bases; the limit is {MAX_QUBITS} qubits")
     if qubits > DENSE_QUBITS:
         povms = [(PAULIS[0] + np.multiply.outer([1, -1], pauli)) / 2 for pauli in PAULIS[1:]]
@@ -67,7 +67,7 @@ def three_copy_povm() -> Array:
 
 
 def _gaussian(dimension: int, count: int, columns: int, seed: Seed) -> Array:
-    shape = (whole_number(count, "count", 1), whole_number(dimension, "the dimension", 2), columns, 2)
+    shape = (require_whole("count", count), require_whole("the dimension", dimension, 2), columns, 2)
     return np.random.default_rng(seed).normal(size=shape).view(complex)[..., 0]
 
 

@@ -7,9 +7,9 @@ from time import monotonic
 from typing import TypedDict
 
 from polytomo.choices import FORMULATIONS, METHODS, WEIGHTS
-from polytomo.tomography import inputs
 from polytomo.tomography.closed_form import SPLITTINGS
 from polytomo_compiler.search.options import Options
+from polytomo_compiler.support.arguments import require_choice
 
 UNPROVED = "local"  # A method for fits that only serve another: the first of two, or a resample.
 OF_RELAXATIONS = {"order", "sparsity", "solver", "max_size"}
@@ -68,13 +68,13 @@ class Request:
     def checked(
         cls, method: str, weights: object, formulation: str, shaping: Shaping, options: SolveOptions
     ) -> "Request":
-        inputs.one_of(method, "method", METHODS)
-        inputs.one_of(formulation, "formulation", FORMULATIONS)
-        inputs.one_of(shaping.get("splitting", "auto"), "splitting", SPLITTINGS)
+        require_choice("method", method, METHODS)
+        require_choice("formulation", formulation, FORMULATIONS)
+        require_choice("splitting", shaping.get("splitting", "auto"), SPLITTINGS)
         if isinstance(weights, str) or weights is None:
-            inputs.one_of(weights, "weights, unless an array,", WEIGHTS)
+            require_choice("weights, unless an array,", weights, WEIGHTS)
         for name in options:
-            inputs.one_of(name, "a further option of fit", SOLVE_OPTIONS)
+            require_choice("a further option of fit", name, SOLVE_OPTIONS)
         limit = Options.of(dict(options)).time_limit if options else None
         return cls(method, weights, formulation, shaping, options, inf if limit is None else monotonic() + limit)
 

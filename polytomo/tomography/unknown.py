@@ -20,6 +20,7 @@ from polytomo.tomography.chart import Chart
 from polytomo.tomography.operators import Array, Seed, coordinates, from_coordinates, null_space, real_rows
 from polytomo.tomography.units import Unit
 from polytomo_compiler.errors import InputError, TooLargeError
+from polytomo_compiler.support.arguments import require_whole
 
 MAX_ENTRIES = 2**16  # A state of eight qubits.
 LARGE = 256  # Past a state of four qubits, matrices over all pairs of entries cost more than the fit.
@@ -56,13 +57,13 @@ class Unknown:
     subset: Subset | None = None  # Set for a family of the user's own.
 
     def __init__(self, dimension: int, outcomes: int, name: str | None, output_dimension: int | None = None) -> None:
-        self.dimension = inputs.whole_number(dimension, f"the dimension of a {self.kind}", 2)
+        self.dimension = require_whole(f"the dimension of a {self.kind}", dimension, 2)
         if name is not None and not (isinstance(name, str) and name):
             raise InputError(f"a name must be text, not {name!r}")
         self.outcomes, self.name = outcomes, name
         self.output_dimension = self.dimension
         if output_dimension is not None:
-            self.output_dimension = inputs.whole_number(output_dimension, "the output dimension", 2)
+            self.output_dimension = require_whole("the output dimension", output_dimension, 2)
         self.legs = (
             1 if self.kind == "detector" else self.output_dimension,
             1 if self.kind == "state" else self.dimension,

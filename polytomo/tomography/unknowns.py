@@ -11,6 +11,7 @@ from polytomo.tomography.families import Family
 from polytomo.tomography.operators import Array
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_whole
 
 TRANSMISSION_STEPS = 2**40  # Forty bits keep the parametrization's products exact.
 LEAST_TRANSMISSION = 1e-6  # A smaller one would keep fewer than six digits on those steps.
@@ -62,8 +63,8 @@ class Detector(Unknown):
     def __init__(
         self, dimension: int, outcomes: int | None = None, *, projective: bool = False, name: str | None = None
     ) -> None:
-        inputs.whole_number(dimension, "the dimension of a detector", 2)
-        count = inputs.whole_number(dimension if outcomes is None else outcomes, "the number of outcomes", 2)
+        require_whole("the dimension of a detector", dimension, 2)
+        count = require_whole("the number of outcomes", dimension if outcomes is None else outcomes, 2)
         if projective and count != dimension:
             raise InputError(f"a projective detector of dimension {dimension} has {dimension} outcomes, not {count}")
         super().__init__(dimension, count, name)
@@ -134,11 +135,7 @@ class Process(Unknown):
         side = inputs.side_of(array, what)
         outputs = array.shape[-2] if array.ndim > 1 else side
         if array.shape == (side, side) and not inputs.is_unitary(array):
-            rows = (
-                isqrt(side)
-                if output_dimension is None
-                else inputs.whole_number(output_dimension, "output_dimension", 2)
-            )
+            rows = isqrt(side) if output_dimension is None else require_whole("output_dimension", output_dimension, 2)
             if output_dimension not in (None, side) or rows**2 == side:
                 outputs, side = rows, side // rows
         process = cls(side, trace_preserving=False, output_dimension=outputs, name=name)._known(array)

@@ -96,3 +96,8 @@ def test_the_reproduction_script_draws_a_figure_and_judges_its_claims(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "falls as 1/N" in done.stdout and "40 of 40" in done.stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["states.csv", "states.png"]
+
+
+def test_the_sign_of_r_is_read_as_for_counts(run):
+    code, _, err = run(EXAMPLE + '\n[counts]\nr_sign = "pluss"\n')
+    assert code == 2 and "r_sign cannot be 'pluss'" in err

@@ -27,10 +27,11 @@ from polytomo_compiler.reduce.repeats import without_repeats
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search import schedule
 from polytomo_compiler.search.compiled import Compiled
-from polytomo_compiler.search.options import Options, require_choice, require_count
+from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
+from polytomo_compiler.support.arguments import require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -108,7 +109,7 @@ class Problem:
         """
         require_choice("extension", extension, EXTENSIONS)
         require_choice("closure", closure, CLOSURES)
-        require_count("term_steps", term_steps)
+        require_whole("term_steps", term_steps)
         chosen = {"order": order, "sparsity": sparsity, "cliques": cliques, "groups": groups, "max_size": max_size}
         started, task = time.monotonic(), self._relaxable(values, Options.of(chosen | {"method": "hierarchy"}))
         recipe = first_recipe(task, task.order() or task.lowest_order)

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import sympy as sp
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planning import MAX_SIZE
+from polytomo_compiler.support.arguments import require_amount, require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.choice import refusal
 
@@ -48,8 +48,8 @@ class Options:
         require_choice("sparsity", self.sparsity, SPARSITIES)
         require_choice("method", self.method, METHODS)
         if self.order != "auto":
-            require_count("order", self.order)
-        require_count("max_minimizers", self.max_minimizers)
+            require_whole("order", self.order)
+        require_whole("max_minimizers", self.max_minimizers)
         require_solver(self.solver)
         for name in ("tolerance", "absolute_tolerance", "time_limit", "memory_limit", "max_size"):
             require_amount(name, getattr(self, name))
@@ -71,18 +71,3 @@ def stated_options(given: dict[str, Any], known: Collection[str], also: Sequence
 def require_solver(solver: object) -> None:
     if solver != "auto" and (reason := refusal(str(solver))):
         raise InputError(reason)
-
-
-def require_amount(name: str, value: object) -> None:
-    if value is not None and not (isinstance(value, (float, Real)) and float(value) >= 0):
-        raise InputError(f"{name} must be a number that is not negative, not {value!r}")
-
-
-def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-
-
-def require_count(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < 1:
-        raise InputError(f"{name} must be a positive whole number, not {value!r}")

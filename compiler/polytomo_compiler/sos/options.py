@@ -6,15 +6,8 @@ from typing import Any
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planning import MAX_SIZE
-from polytomo_compiler.search.options import (
-    DEFAULT_SECONDS,
-    SPARSITIES,
-    require_amount,
-    require_choice,
-    require_count,
-    require_solver,
-    stated_options,
-)
+from polytomo_compiler.search.options import DEFAULT_SECONDS, SPARSITIES, require_solver, stated_options
+from polytomo_compiler.support.arguments import require_amount, require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 
 
@@ -37,7 +30,7 @@ class Options:
 
     def __post_init__(self) -> None:
         if self.order != "auto":
-            require_count("order", self.order)
+            require_whole("order", self.order)
         require_choice("sparsity", self.sparsity, SPARSITIES)
         require_solver(self.solver)
         for name in ("tolerance", "time_limit", "memory_limit", "max_size"):

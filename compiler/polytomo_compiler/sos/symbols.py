@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, count
 from math import comb
-from numbers import Integral
 
 import numpy as np
 import sympy as sp
@@ -13,7 +12,7 @@ from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.read.expressions import shorten
 from polytomo_compiler.read.reading import as_constraints
 from polytomo_compiler.read.symbols import MatrixInequality, psd
-from polytomo_compiler.search.options import require_count
+from polytomo_compiler.support.arguments import require_whole
 
 _MOST_COEFFICIENTS = 200_000  # of an unknown polynomial: each is a sympy symbol, made before any limit applies
 _numbers = count(1)
@@ -45,8 +44,8 @@ class Nonnegative:
 def polynomial(variables: sp.Symbol | Iterable[sp.Symbol], degree: int, *, lowest: int = 0) -> sp.Expr:
     """Return the sum of all monomials of degree `lowest` to `degree`, each with a fresh symbol as its coefficient."""
     symbols = as_symbols("variables", variables)
-    _require_degree("degree", degree)
-    _require_degree("lowest", lowest)
+    require_whole("degree", degree, 0)
+    require_whole("lowest", lowest, 0)
     if lowest > degree:
         raise InputError(f"lowest is {lowest}, which is above the degree {degree}")
     if (terms := comb(len(symbols) + degree, degree)) > _MOST_COEFFICIENTS:
@@ -68,7 +67,7 @@ def nonnegative(
     proof, which sets the degrees of the multipliers of those constraints.
     """
     if order is not None:
-        require_count("order", order)
+        require_whole("order", order)
     return Nonnegative(_as_matrix(expression), as_symbols("variables", variables), as_constraints(on), order)
 
 
@@ -92,8 +91,3 @@ def as_symbols(name: str, given: object) -> tuple[sp.Symbol, ...]:
     if not all(isinstance(symbol, sp.Symbol | sp.Indexed) for symbol in symbols) or len(set(symbols)) < len(symbols):
         raise InputError(f"{name} must be distinct symbols, not {shorten(list(symbols))}")
     return tuple(sorted(symbols, key=str)) if isinstance(given, set | frozenset) else symbols
-
-
-def _require_degree(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{name} must be a whole number of at least 0, not {value!r}")

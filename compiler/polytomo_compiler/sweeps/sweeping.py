@@ -10,8 +10,9 @@ from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.term_sparsity import CLOSURES
 from polytomo_compiler.results.result import Result
-from polytomo_compiler.search.options import SPARSITIES, Options, require_choice, require_count
+from polytomo_compiler.search.options import SPARSITIES, Options
 from polytomo_compiler.search.task import Task
+from polytomo_compiler.support.arguments import require_choice, require_whole
 from polytomo_compiler.support.workers import WorkerLostError, check_workers, completed
 from polytomo_compiler.sweeps.row import SweepRow
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -68,7 +69,7 @@ def sweep(
     orders = options.pop("order", orders)
     orders = None if orders is None else listed("orders", orders)
     for order in orders or ():
-        require_count("each order", order)
+        require_whole("each order", order)
     for name, values, choices in (("sparsity", sparsities, SPARSITIES), ("solver", solvers, ("auto", *SOLVERS))):
         for value in values:
             require_choice(f"each {name}", value, choices)

@@ -14,10 +14,11 @@ import numpy as np
 from polytomo.choices import SIDES
 from polytomo.files.arrays import ComplexArray, IntArray
 from polytomo.tomography import Fit, foreign
-from polytomo.tomography.inputs import as_array, is_unitary, one_of
+from polytomo.tomography.inputs import as_array, is_unitary
 from polytomo.tomography.operators import labelled_basis
 from polytomo.tomography.unknown import Unknown
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice
 
 if TYPE_CHECKING:
     from qiskit.quantum_info import Choi, DensityMatrix, Operator
@@ -44,8 +45,8 @@ def convert_process(matrix: object, *, source: str = "polytomo", to: str = "poly
     "ptm": Pauli transfer matrix. "chi": E(ρ) = Σ χ_mn P_m ρ P_n, of trace 1.
     A channel, a gate or a circuit of QuTiP or Qiskit knows its own convention, and needs no `source`.
     """
-    one_of(source, "source", tuple(_CONVENTIONS))
-    one_of(to, "to", tuple(_CONVENTIONS))
+    require_choice("source", source, tuple(_CONVENTIONS))
+    require_choice("to", to, tuple(_CONVENTIONS))
     what, kind = "the process matrix", foreign.kind_of(matrix)
     if kind is None or (kind == "operator" and (source != "polytomo" or not is_unitary(as_array(matrix, what)))):
         array = as_array(matrix, what)
@@ -93,7 +94,7 @@ def to_qiskit(
     Qiskit's qubit 0 is its rightmost tensor factor. By default the matrix is kept as it is. If the counts were
     read with bit_order="right", say so here too: the qubits are then reversed, so that qubit 0 is qubit 0 again.
     """
-    one_of(bit_order, "bit_order", SIDES)
+    require_choice("bit_order", bit_order, SIDES)
     info, unknown = _library("qiskit.quantum_info"), _chosen(fit, unknown)
     value = with_qubits_reversed(fit[unknown], unknown) if bit_order == "right" else fit[unknown]
     if unknown.kind == "process":

@@ -19,8 +19,8 @@ from polytomo.lab.reporting.targets import read_targets
 from polytomo.notes import gathered
 from polytomo.statistics import error_bars
 from polytomo.tomography import Fit
-from polytomo.tomography.inputs import one_of
 from polytomo_compiler.errors import InputError
+from polytomo_compiler.support.arguments import require_choice
 from polytomo_compiler.support.figures import save_figure
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def plot_reports(reports: Sequence[Report], path: FilePath | None = None, *, kin
 
     `kind` "chi" shows a process as its χ matrix, not its Pauli transfer matrix. "residuals" is the diagnostic figure.
     """
-    one_of(kind, "kind", ("estimate", "chi", "residuals"))
+    require_choice("kind", kind, ("estimate", "chi", "residuals"))
     if not reports:
         raise InputError("there are no reports to plot")
     if kind == "residuals":
@@ -69,7 +69,7 @@ def report(fit: Fit, *, errors: str = "auto", resamples: int = 200, seed: int = 
     """
     if not isinstance(fit, Fit):
         raise InputError(f"report needs the result of a fit, not {type(fit).__name__}")
-    one_of(errors, "errors", ERRORS)
+    require_choice("errors", errors, ERRORS)
     with gathered() as notes:
         checked = read_targets(targets, fit.experiment)
     bars = None if errors == "none" else error_bars(fit, method=errors, resamples=resamples, seed=seed)

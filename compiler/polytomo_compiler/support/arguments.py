@@ -1,0 +1,22 @@
+"""Checks of one argument, whose errors name it."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from polytomo_compiler.errors import InputError
+
+
+def require_amount(name: str, value: object) -> None:
+    if value is not None and not (isinstance(value, (float, Real)) and float(value) >= 0):
+        raise InputError(f"{name} must be a number that is not negative, not {value!r}")
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def require_whole(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
