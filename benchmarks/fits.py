@@ -12,6 +12,11 @@ from statistics import median
 import polytomo as pt
 
 
+def warm_up():
+    """A product that is in no table, which loads the compiler."""
+    return [pt.State(3)] * 2, {"measurements": pt.random_bases(9, 3)}
+
+
 def qubit_pair():
     return [pt.State(2), pt.State(2)], {"measurements": pt.pauli_bases(2)}
 
@@ -68,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out the 3-qubit states")
     cases = CASES[:-1] if parser.parse_args().quick else CASES
-    measure(lambda: ([pt.State(3)], {"measurements": pt.random_bases(3, 4)}), 100, 0)  # Loads the lazy imports.
+    measure(warm_up, 100, 0)
     lines = []
     for name, design, shots, repeats, first_target, repeat_target in cases:
         (first, *rest), certified = measure(design, shots, repeats)

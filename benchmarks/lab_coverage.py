@@ -1,14 +1,14 @@
 """How often the 95% intervals of corrected counts, and of the figures of merit, hold the truth.
 
 Simulated photon pairs with unequal times and accidentals, read from records as `polytomo fit --joint` reads them.
-Run: python benchmarks/lab_coverage.py [runs]
 """
 
+import argparse
 import itertools
-import sys
 
 import numpy as np
 import scipy.special
+from pages import fill, table
 
 import polytomo as pt
 
@@ -38,18 +38,25 @@ def records(weight: float, generator: np.random.Generator) -> list[dict[str, obj
     return rows
 
 
-def main(runs: int) -> None:
-    names = list(werner_figures(1))
-    print(f"| True fidelity | {' | '.join(names)} |\n|{' --- |' * (1 + len(names))}")
-    for weight in (0.8, 0.96, 0.99):
-        truth, generator, held = werner_figures(weight), np.random.default_rng(0), np.zeros(len(names))
-        for _ in range(runs):
-            found = (
-                pt.read_counts(records(weight, generator), joint=True).report(targets="phi+").estimates[0].quantities
-            )
-            held += [found[name].low <= truth[name] <= found[name].high for name in names]
-        print(f"| {truth['fidelity']:.4f} | {' | '.join(f'{share:.0%}' for share in held / runs)} |")
+def coverage(weight: float, runs: int) -> list[str]:
+    truth, generator = werner_figures(weight), np.random.default_rng(0)
+    held = np.zeros(len(truth))
+    for _ in range(runs):
+        found = pt.read_counts(records(weight, generator), joint=True).report(targets="phi+").estimates[0].quantities
+        held += [found[name].low <= value <= found[name].high for name, value in truth.items()]
+    return [f"{truth['fidelity']:.4f}", *(f"{share:.0%}" for share in held / runs)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--write", action="store_true", help="put the table into docs/lab.md")
+    arguments = parser.parse_args()
+    rows = [coverage(weight, arguments.runs) for weight in (0.8, 0.96, 0.99)]
+    print(block := f"{table(['True fidelity', *werner_figures(1)], rows)}\n\n{arguments.runs} runs each.")
+    if arguments.write:
+        fill("lab.md", {"merit": block})
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main()

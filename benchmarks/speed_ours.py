@@ -131,7 +131,7 @@ def warm_up(watch, task):
         globals()[task](watch, ["warm-up"])
     else:
         experiment = pt.Experiment([state := pt.State(3)], measurements=pt.random_bases(3, 4))
-        experiment.fit(experiment.simulate({state: state.random(0)}, shots=1000))
+        experiment.fit(experiment.simulate({state: state.random(0)}, shots=1000), method="direct")
 
 
 def load(watch, _):
