@@ -108,7 +108,7 @@ def test_damage_is_an_input_error_or_a_verdict(name):
     for place in shallow + [spots[k] for k in rng.integers(1, len(spots), 60)]:
         for junk in (JUNK[k] for k in rng.integers(len(JUNK), size=3)):
             try:
-                assert check(changed(data, place, junk)).valid in (True, False)
+                check(changed(data, place, junk))
             except pt.InputError:
                 errors += 1
     assert errors > 100

@@ -98,7 +98,9 @@ def test_a_wedge_has_no_witness_far_from_its_tip(power):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_root_box_holds_a_root(seed):
     random = np.random.default_rng(seed)
-    square, start = sp.Rational(int(random.integers(-3, 30)), 10), exact(float(random.uniform(0, 2)))
+    square, is_near = sp.Rational(int(random.integers(1, 30)), 10), seed % 2
+    start = exact(math.sqrt(square) + random.uniform(-1, 1) * (1e-12 if is_near else 0.3))
     box = root_box([polynomial(x**2 - square)], [start], {0: fmpq(1)})
+    assert box is not None or not is_near
     assert box is None or abs(sp.sqrt(square) - sp.Rational(fraction(start))) <= sp.Rational(fraction(box[0]))
-    assert box is None or square >= 0
+    assert root_box([polynomial(x**2 + square)], [start], {0: fmpq(1)}) is None
