@@ -14,10 +14,13 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_solvers.sdp import FloatArray, IntArray
 
+_MARGIN_FACTOR = 3.0  # times what the argument needs, which leaves room for an independent check
+_ROUNDED_UP = 1.01  # far more than a sum of positive terms can lose
+
 
 def margin(side: int) -> float:
-    """Three times what the argument needs, which leaves room for an independent check."""
-    return 3.0 * side * (side + 2) * ROUNDOFF
+    """Return the share of the diagonal that pays for the rounding of a factorization."""
+    return _MARGIN_FACTOR * side * (side + 2) * ROUNDOFF
 
 
 def diagonals(matrices: FloatArray) -> FloatArray:
@@ -41,7 +44,7 @@ def from_roots(factors: FloatArray) -> FloatArray:
 
 def dominating_diagonal(errors: FloatArray, weights: FloatArray) -> FloatArray:
     """Return d with |zᵀEz| ≤ Σ dᵢzᵢ² whenever |E| ≤ errors, for any positive weights; √Gᵢᵢ serves best."""
-    return 1.01 * weights * (errors @ (1 / weights)[..., None])[..., 0]
+    return _ROUNDED_UP * weights * (errors @ (1 / weights)[..., None])[..., 0]
 
 
 def cholesky(matrix: FloatArray, doubt: FloatArray) -> FloatArray | None:

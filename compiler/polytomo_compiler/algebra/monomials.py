@@ -12,8 +12,12 @@ from polytomo_compiler.algebra.exact import Monomial
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 ROUNDOFF = 2.0**-53
+SPARE_ROUNDINGS = 4  # beyond one for each operation in a sum of products: the inputs' own, and errors of errors
+SAFETY_FACTOR = 1 + 1e-9  # more than rounding can take from a bound that is made of positive numbers
+TINY = 1e-300  # stands in for a zero that would be divided by
 
 _ONE = np.ones(1)
+_KEY_LIMIT = 2**63  # where int64 overflows
 
 
 def to_array(monomials: Sequence[Monomial]) -> IntArray:
@@ -53,7 +57,7 @@ def unique(*parts: IntArray) -> tuple[IntArray, list[IntArray]]:
     base = int(monomials.max(initial=0)) + 2
     keys, reach = np.zeros(len(monomials), dtype=np.int64), 1
     for column in monomials.T:
-        if reach * base >= 2**63:
+        if reach * base >= _KEY_LIMIT:
             keys, reach = np.unique(keys, return_inverse=True)[1].astype(np.int64), len(keys)
         keys, reach = keys * base + column + 1, reach * base
     distinct, inverse = np.unique(keys, return_inverse=True)

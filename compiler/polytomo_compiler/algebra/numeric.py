@@ -17,8 +17,8 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 Matrix = Any  # a NumPy array where that is small enough, else a SciPy sparse array
 
 _TERM_SECONDS = 3e-6  # to round and sort one
-_DENSE_VARIABLES = 150
-_DENSE_ENTRIES = 100_000
+_DENSE_VARIABLES = 150  # up to which derivatives are dense arrays: sparse ones have a high cost for each call
+_DENSE_ENTRIES = 100_000  # the same for a matrix of coefficients or of a shift
 
 
 def to_dense(matrix: Matrix) -> FloatArray:
@@ -121,7 +121,8 @@ class Table:
     @cached_property
     def shift_roundoff(self) -> float:
         """A bound on the relative error, term by term, of multiplying by `shift`."""
-        return (int(np.bincount(self._taylor[2]).max()) + self.monomials.shape[1] + 4) * mono.ROUNDOFF
+        operations = int(np.bincount(self._taylor[2]).max()) + self.monomials.shape[1]
+        return (operations + mono.SPARE_ROUNDINGS) * mono.ROUNDOFF
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,9 @@ from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_solvers.sdp import FloatArray, IntArray
 
+_ENTRY_ROUNDINGS = 5  # cover those of a coefficient, its square's weight, the root of that, and their product
+_PRODUCT_ROUNDINGS = 12  # those of two entries, and two to spare
+
 
 @dataclass(frozen=True, eq=False)
 class Squares(Polynomials):
@@ -26,7 +29,7 @@ class Squares(Polynomials):
 
     @property
     def errors(self) -> FloatArray:
-        return 5 * ROUNDOFF * self.norms + (0.0 if self.data_error is None else self.data_error)
+        return _ENTRY_ROUNDINGS * ROUNDOFF * self.norms + (0.0 if self.data_error is None else self.data_error)
 
     def moved(self, center: FloatArray, scale: FloatArray | None = None) -> "Squares":
         """Return the same residuals in u, where x = center + scale·u and the scales are powers of two."""
@@ -52,7 +55,7 @@ class Squares(Polynomials):
             if sparse.issparse(gram):
                 gram, sizes = gram.tocsr(), sizes.tocsr()
             coefficients, sizes = (matrix[left, right] if len(left) else np.zeros(0) for matrix in (gram, sizes))
-            errors = ((self.matrix != 0).sum(axis=0)[left] + 12) * ROUNDOFF * sizes
+            errors = ((self.matrix != 0).sum(axis=0)[left] + _PRODUCT_ROUNDINGS) * ROUNDOFF * sizes
         else:
             left, right = np.triu_indices(len(self.table))
             coefficients = (self.matrix.T @ self.matrix)[left, right]

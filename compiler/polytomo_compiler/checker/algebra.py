@@ -15,7 +15,8 @@ Polynomial = dict[Monomial, fmpq]
 Matrix = list[list[fmpq]]
 
 ZERO, ONE = fmpq(0), fmpq(1)
-MOST_TERMS = 5_000_000
+MOST_TERMS = 5_000_000  # so that a short certificate cannot ask for unbounded time and memory
+_TERMS_PER_GIVEN = 256  # allowed beyond those, so that a problem is not refused merely for being long
 
 
 def exact(number: float | Fraction) -> fmpq:
@@ -122,5 +123,5 @@ def _pruned(polynomial: Polynomial) -> Polynomial:
 
 def _limit(terms: int, given: int) -> None:
     """Refuse an expansion out of all proportion to the `given` terms."""
-    if terms > MOST_TERMS + 256 * given:
+    if terms > MOST_TERMS + _TERMS_PER_GIVEN * given:
         raise InputError(f"the certificate is too large to check: a polynomial expands to over {MOST_TERMS} terms")

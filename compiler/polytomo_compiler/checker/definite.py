@@ -12,9 +12,13 @@ from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from polytomo_compiler.checker.algebra import Matrix
 
-_BITS = 160
-_CONGRUENCES = 3
-_LARGEST_SINGULAR = 150
+_BITS = 160  # of the diagonal, once rounded to integers: the precision of three floats
+_CONGRUENCES = 3  # each resolves about one float's worth of those bits
+_LARGEST_SINGULAR = 150  # rows, past which elimination in rationals is too slow
+_EXCESS_BITS = 8  # no entry of a definite matrix is so far above its diagonal, and a far larger one would overflow
+_INDEFINITE = 1e-10  # of the diagonal: an eigenvalue this far below zero is not rounding
+_LEAST_EIGENVALUE = 1e-16  # of the diagonal: floating point cannot tell a smaller one from zero
+_HINT_UNIT = 2.0**60  # large enough that X loses next to nothing when it is cut to integers
 
 
 def is_semidefinite(matrix: Matrix) -> bool:
@@ -50,12 +54,12 @@ def _is_definite(matrix: Matrix) -> bool:
         rows = _integer_minorant(matrix)
         if all(2 * row[i] > sum(map(abs, row)) for i, row in enumerate(rows)):
             return True
-        if attempt == _CONGRUENCES or max(max(map(abs, row)) for row in rows).bit_length() > _BITS + 8:
+        if attempt == _CONGRUENCES or max(max(map(abs, row)) for row in rows).bit_length() > _BITS + _EXCESS_BITS:
             break
         values, vectors = np.linalg.eigh(np.array([[float(int(entry)) for entry in row] for row in rows]) / 2.0**_BITS)
-        if values[0] < -1e-10:
+        if values[0] < -_INDEFINITE:
             break
-        hint = 2.0**60 * vectors / np.sqrt(np.maximum(np.abs(values), 1e-16))
+        hint = _HINT_UNIT * vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE))
         change = fmpz_mat([[int(entry) for entry in row] for row in hint.tolist()])
         matrix = fmpq_mat(change.transpose() * fmpz_mat(rows) * change).tolist()
     return False

@@ -11,6 +11,7 @@ from flint import fmpq
 from polytomo_compiler.checker.algebra import ZERO, Monomial, Polynomial
 from polytomo_compiler.errors import InputError
 
+# Limits on what a file may state, so that a short one cannot ask for unbounded work.
 HIGHEST_DEGREE = 200
 LARGEST_INTEGER = 1_000_000
 _MOST_DIGITS = 2000

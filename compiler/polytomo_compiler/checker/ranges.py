@@ -20,9 +20,9 @@ Extended = Fraction | float  # The only floats are the two infinities.
 Interval = tuple[Extended, Extended]
 Univariate = dict[int, Fraction]  # {power >= 1: coefficient}
 
-_SWEEPS = 25
-_MOST_ROOTS = 40
-_BITS = 128
+_SWEEPS = 25  # more than the compiler makes, so that these ranges get as narrow as those that a proof used
+_MOST_ROOTS = 40  # the degree up to which roots are isolated, as in the compiler
+_BITS = 128  # kept in rounding outward: far more than the floats of the compiler's ranges have
 _REACH = 1100  # Magnitudes are kept between 2**-_REACH and 2**_REACH, just beyond those of floats.
 
 

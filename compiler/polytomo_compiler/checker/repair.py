@@ -13,9 +13,10 @@ from polytomo_compiler.checker.algebra import ONE, ZERO, Polynomial, combine, ex
 from polytomo_compiler.checker.definite import pivots
 from polytomo_compiler.checker.identity import SMALL, Block, Identity
 
-_MOST_ENTRIES = 20_000
-_MOST_EQUATIONS = 120
-_TOLERANCES = (1e-11, 1e-8, 1e-6, 1e-4)
+_MOST_ENTRIES = 20_000  # of the identity, past which exact arithmetic is too slow to try on the off chance
+_MOST_EQUATIONS = 120  # for elimination in rationals, whose numbers grow with each row
+_TOLERANCES = (1e-11, 1e-8, 1e-6, 1e-4)  # of the largest coefficient: the noise is unknown, so the finest goes first
+_GROWTH, _LONG_DENOMINATOR = 8, 4096  # the limit on a denominator grows by this factor, and faster once it is long
 
 
 def proposals(identity: Identity) -> Iterator[Identity]:
@@ -49,7 +50,7 @@ def _simplest(number: fmpq, tolerance: fmpq) -> fmpq:
         return ZERO
     given, denominator = fraction(number), 1
     while abs((simple := exact(given.limit_denominator(denominator))) - number) > tolerance:
-        denominator *= 8 + denominator // 4096
+        denominator *= _GROWTH + denominator // _LONG_DENOMINATOR
     return simple
 
 

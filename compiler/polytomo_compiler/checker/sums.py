@@ -14,7 +14,7 @@ from polytomo_compiler.checker.algebra import ONE, ZERO, Monomial, Polynomial, c
 from polytomo_compiler.checker.proof import Constraint, Range, Unproved
 from polytomo_compiler.checker.tree import Narrowing, Product, Sum
 
-_KEPT_PRODUCTS = 20_000
+_KEPT_PRODUCTS = 20_000  # in a cache: the same products of range factors recur from box to box
 _LOW_POWER = 4  # higher powers of one variable are quicker to shift all together
 
 

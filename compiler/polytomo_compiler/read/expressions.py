@@ -14,15 +14,16 @@ from polytomo_compiler.read.products import Complex, times
 from polytomo_compiler.read.ratios import Ratios
 from polytomo_compiler.support import limits
 
-MAX_DEGREE = 200
-_TRACE_OF_ROUNDING = fmpq(1, 10**40)
+MAX_DEGREE = 200  # no relaxation reaches further, and the checker reads no more
+_TRACE_OF_ROUNDING = fmpq(1, 10**40)  # of the terms that cancelled: what constants cut to CONSTANT_DIGITS may leave
 _ASYMMETRY = fmpq(1, 10**13)  # float input that is Hermitian or real up to rounding is taken as such
 _SUSPECT = fmpq(1, 10**20)  # only a term this small is worth the work of asking whether it is such a trace
+_LONGEST_QUOTED, _QUOTED_START = 120, 100  # characters of an expression in a message: whole, and where it is cut
 
 
 def shorten(expression: object) -> str:
     text = str(expression)
-    return text if len(text) <= 120 else f"{text[:100]} …"
+    return text if len(text) <= _LONGEST_QUOTED else f"{text[:_QUOTED_START]} …"
 
 
 class ExpressionReader:

@@ -6,7 +6,7 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
 from polytomo_compiler.errors import TooLargeError
 
-_MAX_PRODUCTS = 5_000_000
+_MAX_PRODUCTS = 5_000_000  # of terms: each is an operation on rationals, and may add a term to hold
 
 
 class Complex(NamedTuple):

@@ -17,7 +17,7 @@ from polytomo_compiler.read.products import Complex
 from polytomo_compiler.read.ratios import Ratios
 from polytomo_compiler.read.variables import Variables
 
-_TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)
+_TINY, _HUGE = fmpq(1, 10**100), fmpq(10**100)  # a product of three such coefficients is still a float
 
 
 def as_expression(objective: object) -> sp.Expr:

@@ -15,7 +15,7 @@ from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.elimination import solve_linear
 
-_MAX_VARIABLES = 12
+_MAX_VARIABLES = 12  # with more, factoring the leading form is dear, and a change of variables fills the objective in
 
 
 def aligned(program: Program) -> Program:

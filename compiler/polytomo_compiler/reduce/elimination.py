@@ -7,6 +7,8 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
 from polytomo_compiler.support import limits
 
+_PIVOT_RATIO = 8  # a pivot within this factor of the largest keeps the rules well scaled
+
 
 def solve_linear(
     equations: Sequence[Polynomial], *, keep: Collection[int] = ()
@@ -27,7 +29,7 @@ def solve_linear(
         linear = {monomial[0]: abs(value) for monomial, value in row.items() if monomial and monomial[0] not in keep}
         if not linear:
             continue
-        large = max(linear.values()) / 8  # among pivots that keep the rules well scaled, take one that fills in least
+        large = max(linear.values()) / _PIVOT_RATIO  # among such pivots, take one that fills in least
         pivot = max((v for v, size in linear.items() if size >= large), key=lambda v: (-len(users[v]), v))
         divisor = -row.pop((pivot,))
         rule = {monomial: value / divisor for monomial, value in row.items()}

@@ -6,10 +6,11 @@ A `part` is a polynomial in one variable without its constant term, as {power: c
 import math
 
 Interval = tuple[float, float]
-_SLACK = 1e-14
+_SLACK = 1e-14  # of each term: some ninety roundings, where it carries a few
 _NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
 _LEAST = 1e-250  # a smaller product may have lost its digits
 _FAR = 1e60  # a bound past this is of no use, and its powers would overflow
+_ROOT_SLACK = 1e-12  # more, for a root: the rounding of its exponent is magnified by the logarithm of its base
 
 
 def sum_above(*terms: float) -> float:
@@ -40,7 +41,7 @@ def _radius(part: dict[int, float], constant: float = 0.0) -> float:
     if top % 2 or part[top] > 0:
         return math.inf
     ratios = [(abs(value) / -part[top]) ** (1 / (top - k)) for k, value in {0: constant, **part}.items() if k < top]
-    return max(ratios) * (1 if len(part) == 1 else 2) * (1 + 1e-12)
+    return max(ratios) * (1 if len(part) == 1 else 2) * (1 + _ROOT_SLACK)
 
 
 def maximum(part: dict[int, float], interval: Interval) -> float:

@@ -21,9 +21,11 @@ from polytomo_compiler.reduce.intervals import Interval, intersected, maximum, p
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
-_SWEEPS = 20
-_MAX_ROOTS = 40
+_SWEEPS = 20  # ranges may shrink for ever; the checker makes more sweeps, so that it gets as far
+_MAX_ROOTS = 40  # the degree up to which roots are isolated, as in the checker
 _SHRUNK = 0.95  # of its width: a range that keeps more is not worth another sweep
+_FEW_PARTS = 3  # up to which the other terms are summed afresh for each, which takes quadratic time
+_WIDENING = 1e-300  # of the interval around a root, for one whose float is zero, where a relative slack adds nothing
 
 
 class _Split:
@@ -60,7 +62,7 @@ class _Split:
         for place, (variable, part) in enumerate(self.parts.items()):
             if unbounded not in ([], [place]):
                 continue
-            if len(self.parts) <= 3:  # a difference from the total would lose a small bound beside a large one
+            if len(self.parts) <= _FEW_PARTS:  # subtracting from the total loses a small bound beside a large one
                 others = sum_above(*uppers[:place], *uppers[place + 1 :])
             else:
                 others = total if unbounded else sum_above(total, -uppers[place])
@@ -112,7 +114,7 @@ def real_roots(polynomial: Polynomial) -> list[Interval]:
         coefficients[len(monomial)] = value
     # FLINT isolates the roots rigorously, and gives the real ones an imaginary part of exactly zero.
     roots = [root.real for root, _ in fmpq_poly(coefficients).complex_roots() if root.imag.is_zero()]
-    return [(-sum_above(-float(root.lower()), 1e-300), sum_above(float(root.upper()), 1e-300)) for root in roots]
+    return [(-sum_above(-float(root.lower()), _WIDENING), sum_above(float(root.upper()), _WIDENING)) for root in roots]
 
 
 def _hull(constraint: Constraint) -> Interval:

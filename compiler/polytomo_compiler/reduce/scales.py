@@ -14,9 +14,14 @@ from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.algebra.program import Program
 from polytomo_solvers.sdp import FloatArray
 
-_MAX_PRODUCTS = 2000
+_MAX_PRODUCTS = 2000  # of terms, up to which squares are multiplied out only to learn the scale
 _BALANCED_BITS = 4  # coefficients that differ by no more need no scaling
-_DENSE_ENTRIES = 200_000
+_DENSE_ENTRIES = 200_000  # of the regression, up to which it is solved directly
+_LSQR_STEPS = 100  # for a larger one: its answer is rounded to whole bits, so a rough one will do
+_RIDGE = 0.03  # a weak pull toward the scale 1, which decides only where the coefficients do not
+_REWEIGHTINGS = 4  # the first fit shows the odd coefficients, and the later ones discount them
+_ODD_MISFIT = 4  # bits squared, at which a coefficient counts half
+_MOST_BITS = 60  # of a scale, either way, since a term takes it to the power of its degree
 
 
 def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
@@ -38,19 +43,20 @@ def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
     rows, places = np.nonzero(monomials >= 0)
     exponents = sparse.csr_array((np.ones(len(rows)), (rows, monomials[rows, places])), shape=(len(logs), count))
     levels = sparse.csr_array((np.ones(len(logs)), (np.arange(len(logs)), owner)))
-    design = sparse.vstack([sparse.hstack([exponents, levels]), 0.03 * sparse.eye_array(count, count + len(lengths))])
+    ridge = _RIDGE * sparse.eye_array(count, count + len(lengths))
+    design = sparse.vstack([sparse.hstack([exponents, levels]), ridge])
     target = np.concatenate([(np.bincount(owner, logs) / lengths)[owner] - logs, np.zeros(count)])
     weights, small = np.ones(len(target)), design.shape[0] * design.shape[1] <= _DENSE_ENTRIES
     design = design.toarray() if small else sparse.csr_array(design)
-    for _ in range(4):
+    for _ in range(_REWEIGHTINGS):
         weighted = design * weights[:, None]
         fit = (
             np.linalg.lstsq(weighted, weights * target)[0]
             if small
-            else lsqr(weighted, weights * target, iter_lim=100)[0]
+            else lsqr(weighted, weights * target, iter_lim=_LSQR_STEPS)[0]
         )
-        weights[: len(logs)] = 1 / np.sqrt(1 + np.abs(design @ fit - target)[: len(logs)] ** 2 / 4)
-    return np.exp2(np.clip(np.round(fit[:count]), -60, 60))
+        weights[: len(logs)] = 1 / np.sqrt(1 + np.abs(design @ fit - target)[: len(logs)] ** 2 / _ODD_MISFIT)
+    return np.exp2(np.clip(np.round(fit[:count]), -_MOST_BITS, _MOST_BITS))
 
 
 def weighed(program: Program) -> Program:

@@ -10,8 +10,8 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, ZERO, Polynomial
 from polytomo_compiler.algebra.program import Program
 
-_MOST_VARIABLES = 50
-_MOST_PRODUCTS = 10_000
+_MOST_VARIABLES = 50  # each valley takes an exact substitution into the whole objective
+_MOST_PRODUCTS = 10_000  # of terms, in multiplying the objective's squares out
 _HIGHEST_DEGREE = 24  # of a valley in the variables that remain: it multiplies along a chain
 
 

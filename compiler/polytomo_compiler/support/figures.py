@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DOTS_PER_INCH = 150
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -55,4 +56,4 @@ def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     check_plot_path(path)
     undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(Path(path).suffix.lower())
     with replacing(path) as scratch, _repeatable_names:
-        figure.savefig(scratch, dpi=150, metadata=undated)
+        figure.savefig(scratch, dpi=_DOTS_PER_INCH, metadata=undated)

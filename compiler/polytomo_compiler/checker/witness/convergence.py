@@ -19,6 +19,9 @@ _SPARE_BITS = 100  # past the finest detail
 _LAST_STEP = fmpq(1, 2**60)  # a high power has a tiny residual while its root is still far
 _SPARE_STEPS = 200  # near a multiple root, each step gains just over a bit of the residual
 _MOST_SINGULAR = 6  # variables, for linear algebra in rationals
+_OVERSHOOT_BITS = 20  # Newton's method goes further than the final test asks, which weighs the residuals differently
+_WINDOW, _LEAST_GAIN = 4, 4  # so many steps must cut the residual by this factor, or they have stalled
+_WORKING_BITS = 80  # kept below the residual's first, so that the rationals stay short
 
 
 def converges(
@@ -37,9 +40,9 @@ def converges(
     if bits > _MOST_BITS:
         return False
     check_in()
-    if not onto_equalities(tight, point, sizes, bits + 20):
+    if not onto_equalities(tight, point, sizes, bits + _OVERSHOOT_BITS):
         point[:] = start
-        if not _onto_singular_root(tight, point, sizes, bits + 20, check_in):
+        if not _onto_singular_root(tight, point, sizes, bits + _OVERSHOOT_BITS, check_in):
             return False
     return all(_nearly_holds(constraint, point, sizes, bits) for constraint in constraints)
 
@@ -74,9 +77,9 @@ def _onto_singular_root(
         misses.append(miss := max(map(abs, values)))
         if not miss:
             return True
-        if len(misses) > 4 and 4 * miss > misses[-5]:
+        if len(misses) > _WINDOW and _LEAST_GAIN * miss > misses[-_WINDOW - 1]:
             return False
-        bits = 80 + max(miss.q.bit_length() - miss.p.bit_length(), 0)
+        bits = _WORKING_BITS + max(miss.q.bit_length() - miss.p.bit_length(), 0)
         slopes = [(gradient(form, point), weight) for form, weight in zip(forms, weights)]
         matrix = fmpq_mat([[_cut(row.get(v, ZERO) * sizes[v] / w, bits) for v in variables] for row, w in slopes])
         normal = matrix.transpose() * matrix

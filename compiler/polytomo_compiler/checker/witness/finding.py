@@ -13,10 +13,11 @@ from polytomo_compiler.checker.witness import existence, newton, pinning
 from polytomo_compiler.checker.witness.convergence import converges
 from polytomo_compiler.checker.witness.section import Section, without_repeats
 
-_STEPS = 5
+_STEPS = 5  # from the end of a descent, Newton's method succeeds in a few steps or not at all
 _ROOT_BITS = 125  # well inside the least margin that a step leaves to the inequalities
 _INDEPENDENT = 1e-9  # what must be left of a column of the Jacobian, beside those that were chosen before it
 _MOST_EQUALITIES = 700  # that hang together: Krawczyk's test takes cubic time
+_AVERSION = 2  # the power by which a variable's products count against solving for it: they make the equations curve
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def find(
     with np.errstate(all="ignore"):
         try:
             return search.proof(point) or search.evidence(point)
-        except np.linalg.LinAlgError:
+        except np.linalg.LinAlgError:  # scaled by a tiny diagonal, a matrix inequality overflows, and `eigh` fails
             return None
 
 
@@ -133,7 +134,7 @@ class _Search:
                 products[variable] += len(monomial) > 1
         variables = sorted(products)
         columns = newton.jacobian([newton.linearized(h, center, self.sizes) for h in equalities], variables)
-        preference, chosen = np.array([(1.0 + products[variable]) ** -2 for variable in variables]), []
+        preference, chosen = np.array([(1.0 + products[variable]) ** -_AVERSION for variable in variables]), []
         for _ in equalities:
             norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
             if not norms.max(initial=0.0) > _INDEPENDENT:

@@ -19,8 +19,10 @@ Floats = NDArray[np.float64]
 
 _DEPENDENT = 1e-11  # a singular value this far below the largest is taken for zero
 _INSIDE = 1e-6  # of the violation: the margin to aim for, far above the step's own error and far below what is seen
-_LEAST_MARGIN = 2.0**-100
-_DENSE_ENTRIES = 2_000_000
+_LEAST_MARGIN = 2.0**-100  # for a point that violates nothing: the box around a root must still fit inside
+_DENSE_ENTRIES = 2_000_000  # of a Jacobian, past which its singular values cost too much
+_STEEPEST = 100  # times the size of its terms: what a polynomial's slope is taken not to exceed
+_LEAST_GAIN = 100  # the factor by which a step must cut the residual; near a regular root it does far better
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def linearized(polynomial: Polynomial, point: Sequence[fmpq], sizes: Sequence[fm
 def is_tight(inequality: Polynomial, point: Sequence[fmpq], sizes: Sequence[fmpq]) -> bool:
     """The size of the terms bounds the slope, and rules most inequalities out at a fraction of its cost."""
     value = evaluate(inequality, point)
-    if value > 100 * TIGHT * size_at(inequality, sizes):
+    if value > _STEEPEST * TIGHT * size_at(inequality, sizes):
         return False
     return value <= 0 or linearized(inequality, point, sizes).value <= TIGHT
 
@@ -78,7 +80,7 @@ def onto_equalities(equalities: Sequence[Polynomial], point: list[fmpq], sizes: 
     variables = sorted({variable for row in rows for variable in row.slopes})
     values, solve, previous = [row.value for row in rows], None, fmpq(1)
     while (miss := max(map(abs, values), default=ZERO)) * 2**bits > 1:
-        if 100 * miss > previous or not variables:
+        if _LEAST_GAIN * miss > previous or not variables:
             return False
         solve = solve or least_norm(jacobian(rows, variables))
         length = fmpq(2) ** (miss.p.bit_length() - miss.q.bit_length())

@@ -16,6 +16,9 @@ from polytomo_compiler.checker.witness.section import Rules, Section, replaced
 
 TIGHT = fmpq(1, 10**11)  # of the variables' sizes: how near a converged descent ends to its active constraints
 _SIMPLE = 10**4  # the largest denominator that is unlikely to come so near by chance
+_SHORT_DIGITS = 7  # the same for the digits of a decimal
+_PIVOT_RATIO = 8  # a pivot within this factor of the largest moves the point little; one that fills in least is taken
+_NEARER = 100  # times nearer than TIGHT that a simple value must be, since there are many to come near by chance
 
 
 def pinned(section: Section, point: Sequence[fmpq], sizes: Sequence[fmpq], *, tight: bool) -> Section:
@@ -54,7 +57,7 @@ def _solved(forms: Sequence[Polynomial], sizes: Sequence[fmpq]) -> Rules:
         effects = {monomial[0]: abs(value) * sizes[monomial[0]] for monomial, value in row.items() if monomial}
         if not effects:
             continue
-        enough = max(effects.values()) / 8
+        enough = max(effects.values()) / _PIVOT_RATIO
         pivot = min((variable for variable in effects if effects[variable] >= enough), key=lambda v: len(users[v]))
         rule = combine([(-ONE / row.pop((pivot,)), row)])
         changed = users.pop(pivot)
@@ -74,9 +77,9 @@ def simple_values(point: Sequence[fmpq], sizes: Sequence[fmpq]) -> dict[int, fmp
     """Return the coordinates that look like short fractions or decimals. Singular points of curves often do."""
     found = {}
     for variable, (value, size) in enumerate(zip(point, sizes)):
-        short_decimal = Fraction(f"{float(fraction(value)):.7g}")
+        short_decimal = Fraction(f"{float(fraction(value)):.{_SHORT_DIGITS}g}")
         for guess in (ZERO, exact(fraction(value).limit_denominator(_SIMPLE)), exact(short_decimal)):
-            if abs(guess - value) <= TIGHT * size / 100:
+            if abs(guess - value) <= TIGHT * size / _NEARER:
                 found[variable] = guess
                 break
     return found
