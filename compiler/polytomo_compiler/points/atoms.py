@@ -13,14 +13,16 @@ from polytomo_compiler.points.moments import CliqueMoments
 from polytomo_solvers.sdp import FloatArray
 
 _MATCH = 2e-2  # how far two cliques' atoms may differ in the variables that they share
-_MAX_RANK = 200
+_MAX_RANK = 200  # atoms of one clique: each variable takes a matrix of this side
+_LEAST_EIGENVALUE = 1e-14  # a smaller one is rounding, and may be negative
+_MOVES_PER_CLIQUE, _SPARE_MOVES = 200, 1000  # end the backtracking, which is exponential where atoms do not fit
 
 
 def clique_atoms(part: CliqueMoments, degree: int) -> FloatArray:
     """Return one row per atom of the matrix of `degree` − 1. Unless it is flat there, they are only guesses."""
     side, rank = len(part.singular_values[degree - 1]), min(part.ranks[degree - 1], _MAX_RANK)
     values, vectors = np.linalg.eigh(part.matrix[:side, :side])
-    whiten = vectors[:, -rank:] / np.sqrt(np.maximum(values[-rank:], 1e-14))
+    whiten = vectors[:, -rank:] / np.sqrt(np.maximum(values[-rank:], _LEAST_EIGENVALUE))
     variables = np.repeat(part.clique, side)[:, None]
     shifted = mono.find(mono.product(variables, np.tile(part.basis[:side], (len(part.clique), 1))), part.basis)
     multiplications = whiten.T @ part.matrix[shifted.reshape(-1, side), :side] @ whiten
@@ -43,7 +45,7 @@ def assemble(cliques: Sequence[tuple[int, ...]], atoms: Sequence[FloatArray], va
         seen[list(clique)] = True
     point = np.zeros(variables)
     choices = [list(atoms[0])]
-    budget = 200 * len(cliques) + 1000
+    budget = _MOVES_PER_CLIQUE * len(cliques) + _SPARE_MOVES
     while choices and (budget := budget - 1):
         if not choices[-1]:
             choices.pop()

@@ -17,8 +17,9 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 NEARLY = 1e-6  # a smaller violation, of constraints whose coefficients are of order one, is worth a closer look
 
 _FEW_VARIABLES = 6  # up to which Newton's few steps cost less than SLSQP's many
-_DENSE_VARIABLES = 200
-_SLSQP_STEPS = 150
+_DENSE_VARIABLES = 200  # past which SLSQP, whose steps take cubic time, and a stiff descent are too slow
+_SLSQP_STEPS = 150  # so that a run that stalls leaves time for the other descents
+_SLSQP_TOLERANCE = 1e-12  # of the objective's size: near rounding, so that little is left for Newton's method
 
 
 def descents(system: System, start: FloatArray, *, near: bool) -> Iterator[Stationary]:
@@ -54,7 +55,7 @@ def _slsqp(system: System, start: FloatArray) -> Stationary | None:
             if len(chosen)
         ],
         method="SLSQP",
-        options={"ftol": 1e-12, "maxiter": _SLSQP_STEPS},
+        options={"ftol": _SLSQP_TOLERANCE, "maxiter": _SLSQP_STEPS},
     )
     point, kkt = slopes.whole(outcome.x), np.zeros(system.starts[-1])
     if not system.violation(point) <= NEARLY:

@@ -11,9 +11,9 @@ from polytomo_compiler.plan.bases import full_basis
 from polytomo_compiler.plan.signs import SignClasses
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_NOISE = 1e-7  # beside the largest singular value
-_SMALL = 1e-3
-_DROP = 3e-3
+_NOISE = 1e-7  # of the largest singular value: about the accuracy of a solver
+_SMALL, _DROP = 1e-3, 3e-3  # of the largest, and of the one before: a rougher solve's noise shows by the gap above it
+_LARGEST_VARIANCE = 1e6  # in the frame: a moment that nothing bounds must not send the samples arbitrarily far
 
 
 def numerical_rank(singular_values: FloatArray) -> int:
@@ -41,7 +41,7 @@ class Moments:
         each = np.arange(len(self.signs.labels) - 1)[:, None]
         first, second = np.split(self.of(mono.stack([each, np.hstack([each, each])])), 2)
         mean = np.where(np.isnan(first), 0.0, first)
-        return mean, np.sqrt(np.clip(np.where(np.isnan(second), 1.0, second - mean**2), 0.0, 1e6))
+        return mean, np.sqrt(np.clip(np.where(np.isnan(second), 1.0, second - mean**2), 0.0, _LARGEST_VARIANCE))
 
     def matrices(self, bases: Sequence[IntArray]) -> list[FloatArray]:
         """Return the moment matrix of each basis, with one look-up for all."""

@@ -1,9 +1,9 @@
-"""A local minimizer and its KKT multipliers, by an augmented Lagrangian with Newton steps.
+"""A local minimizer and its KKT multipliers, by the method of multipliers with damped Newton steps.
 
-For the constraint values c(x) and multipliers λ, it minimizes f(x) + ‖P(λ − ρ c(x))‖² / 2ρ and then sets λ to
-P(λ − ρ c(x)), where P projects on the dual cone. That treats inequalities, matrix inequalities and redundant
-equalities alike, and keeps λ in the cone, as the direct route needs. Away from the boundary, this is Newton's
-method on f.
+Each round minimizes the augmented Lagrangian and then sets λ to P(λ − ρ c(x)). That keeps λ in the dual cone, as the
+direct route needs. Away from the boundary, this is Newton's method on f.
+
+Lengths are in the frame, and penalties in units of the objective's size.
 """
 
 import math
@@ -13,25 +13,48 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from polytomo_compiler.algebra import definite
-from polytomo_compiler.algebra.numeric import Matrix, to_dense
+from polytomo_compiler.points.augmented import AugmentedLagrangian, State
 from polytomo_compiler.points.steps import definite_solver, newton_step
 from polytomo_compiler.reduce.system import System
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
-_FIRST_PENALTY, _FINISHING_PENALTY, _STIFF_PENALTY = 100.0, 1e6, 1e7
-_FINISHING_MISS = 1e-6  # the violation that another method leaves
-_GROWTH = 30
-_MEMORY = 5
+# The penalty.
+_FIRST_PENALTY = 100.0  # mild, so that steps along curved constraints can be long
+_FINISHING_PENALTY, _STIFF_PENALTY = 1e6, 1e7  # these keep a descent close to the constraints
+_LARGEST_PENALTY = 1e8  # where growth ends: the Hessian then keeps half the digits of the objective's curvature
+_GROWTH = 30  # from round to round: the multipliers converge the faster, the larger the penalty
+_RETRIES, _RETRY_GROWTH = 2, 1000  # where f falls faster outside the feasible set than the penalty rises
+_CURVATURE_PENALTY = 100 * _FIRST_PENALTY  # in the test for a valley: no direction off the constraints may look flat
 _FLAT = 1e-6  # of the objective's size: less curvature than this is a valley
-_ROUNDS = 25
-_STEPS = 120
-_TOTAL_STEPS = 400
-_ESCAPED = 1e7  # in the frame: a descent this far out is on its way to infinity
+
+# The rounds.
+_ROUNDS, _STEPS, _TOTAL_STEPS = 25, 120, 400  # steps in a round and in all: one that crawls gives way to other starts
+_FINISHING_MISS = 1e-6  # the violation that another method leaves
+_FEASIBLE = 1e-13  # a smaller violation is rounding
+_FAST, _STALLED = 1e-4, 0.3  # of the last violation: a fall that needs no more penalty, and one that is hardly any
+_FAR_OUTSIDE = 10  # a violation past this, and so many times that of the start, shows too weak a penalty
+_PRECISION_SHARE = 1e-2  # of the last violation: a finer minimum is wasted while the multipliers still move
+_FINEST_PRECISION = 1e-8  # Newton's last step squares the error, which takes this to rounding
+_FREE_PRECISION = 1e-7  # for a first round without equalities, which is the last if no constraint is active
+
+# The steps.
+_SHORT_STEP = 1e-4  # short enough to be trusted as the last of a round, without a look at the merit
+_UNSEEN = 1e-14  # of the merit: rounding hides a smaller gain
+_LONGEST_UNSEEN, _SHRINKING = 0.1, 0.99  # steps whose gain is hidden must begin below this length, and each be shorter
 _SADDLE = 1e-6  # negative curvature past this, where the gradient vanishes, calls for a push
+_PUSHES, _PUSH = 2, 0.02  # in a round, and their length: enough to find a slope, too little to leave the region
+_ESCAPED = 1e7  # a descent this far out is on its way to infinity
+_PLUNGE, _ASTRAY = 1e6, 1e3  # a fall of so many objective's sizes, at such a violation, has outrun the penalty
+
+# The line search.
+_FIRST_RADIUS = 1.0  # the frame's own scale; it grows to twice the longest step that succeeded
+_MEMORY = 5  # a step may rise above the last merit, if not the last few: that cuts corners along curved constraints
+_SUFFICIENT = 1e-4  # of the gain that the slope promises: Armijo's condition, with its usual constant
+_LEAST_KEPT, _MOST_KEPT = 0.05, 0.5  # of a step that failed, whatever the parabola through its merit says
+_BACKTRACKS = 25  # these shorten a step by seven digits or more
 
 
 @dataclass(eq=False)
@@ -48,132 +71,10 @@ class Stationary:
         system = self.system
         if not len(system.moving):
             return False
-        lagrangian = _Lagrangian(system, 100 * _FIRST_PENALTY, self.kkt)
+        lagrangian = AugmentedLagrangian(system, _CURVATURE_PENALTY, self.kkt)
         with np.errstate(all="ignore"):
             gradient, hessian = lagrangian.moving_derivatives(lagrangian.at(self.point))
             return definite_solver(hessian, gradient)(-_FLAT * system.size) is None
-
-
-@dataclass(slots=True)
-class _State:
-    point: FloatArray
-    merit: float
-    residuals: FloatArray
-    weights: FloatArray  # P(λ − ρc)
-    spectra: list[tuple[FloatArray, FloatArray, FloatArray]]  # rows, eigenvalues and vectors of the active matrices
-
-
-class _Lagrangian:
-    def __init__(self, system: System, penalty: float, kkt: FloatArray | None) -> None:
-        self.system, self.penalty = system, penalty * system.size
-        self.multipliers = np.zeros(system.starts[-1]) if kkt is None else kkt
-        self.steps = 0
-
-    def at(self, point: FloatArray) -> _State:
-        system = self.system
-        values = system.rows.values(point)
-        weights = self.multipliers - self.penalty * values
-        weights[0] = 0.0
-        if system.inequalities:
-            np.maximum(weights[: system.inequalities + 1], 0.0, out=weights[: system.inequalities + 1])
-        spectra, batches = [], system.matrix_batches
-        if batches and system.are_definite(-weights):
-            weights[1 + system.inequalities + system.equalities :], batches = 0.0, []
-        for rows in batches:
-            eigenvalues, vectors = np.linalg.eigh(weights[rows])
-            weights[rows] = (vectors * np.maximum(eigenvalues, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
-            spectra += [part for part in zip(rows, eigenvalues, vectors) if part[1][-1] > 0]
-        merit = values[0] + weights.dot(weights) / (2 * self.penalty)
-        residuals = np.zeros(0) if system.squares is None else system.squares.values(point)
-        return _State(point, float(merit + residuals.dot(residuals)), residuals, weights, spectra)
-
-    def derivatives(self, state: _State) -> tuple[FloatArray, Matrix]:
-        """Return the gradient and the Hessian."""
-        system, point = self.system, state.point
-        parts = []
-        if system.squares is not None:
-            jacobian = system.squares.jacobian(point)
-            twice = 2 * state.residuals
-            parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian) + system.squares.curvature(point, twice)))
-            if system.is_least_squares and not system.equalities and not np.count_nonzero(state.weights):
-                return parts[0]
-        jacobian = system.rows.jacobian(point)
-        weights = -state.weights
-        weights[0] = 1.0
-        hessian = system.rows.curvature(point, weights)
-        active = state.weights[: system.inequalities + system.equalities + 1] > 0
-        active[system.inequalities + 1 :] = True
-        if np.count_nonzero(active):
-            normals = jacobian[active.nonzero()[0]]
-            hessian = hessian + self.penalty * (normals.T @ normals)
-        for rows, eigenvalues, vectors in state.spectra:
-            hessian = hessian + self.penalty * _projection_stiffness(jacobian[rows.ravel()], eigenvalues, vectors)
-        parts.append((weights @ jacobian, hessian))
-        return parts[0] if len(parts) == 1 else tuple(first + second for first, second in zip(*parts))
-
-    def moving_derivatives(self, state: _State) -> tuple[FloatArray, Matrix]:
-        gradient, hessian = self.derivatives(state)
-        if not self.system.integers:
-            return gradient, hessian
-        moving = self.system.moving
-        return gradient[moving], hessian[moving][:, moving]
-
-    def _moved(self, state: _State, step: FloatArray) -> _State:
-        if not self.system.integers:
-            return self.at(state.point + step)
-        point = state.point.copy()
-        point[self.system.moving] += step
-        return self.at(point)
-
-    def minimize(self, state: _State, precision: float) -> _State:
-        size, radius, damping, kicks, previous = self.system.size, 1.0, 0.0, 0, 0.1
-        recent: deque[float] = deque(maxlen=_MEMORY)
-        for _ in range(_STEPS):
-            self.steps += 1
-            gradient, hessian = self.moving_derivatives(state)
-            step, damping = newton_step(gradient, hessian, size, damping)
-            length, slope = float(np.abs(step).max()), float(gradient.dot(step))
-            if length <= precision and damping > _SADDLE * size and (kicks := kicks + 1) <= 2:
-                state = self._moved(state, 0.02 * np.random.default_rng(kicks).normal(size=len(step)))
-                continue
-            if not length > 0 or self.steps > _TOTAL_STEPS or limits.current().seconds_left < 0:
-                break
-            unseen = -slope <= 1e-14 * abs(state.merit)  # the merit cannot show so small a gain
-            if length <= precision or (unseen and length <= 1e-4):
-                return self._moved(state, step)
-            if unseen:  # near a flat minimum, go on while the steps shrink
-                if not length < 0.99 * previous:
-                    break
-                state, previous = self._moved(state, step), length
-                continue
-            fraction = min(1.0, radius / length)
-            # A step may rise above the last merit, if not the last few: that cuts corners along curved constraints.
-            recent.append(state.merit)
-            leeway = max(recent) - state.merit
-            for _ in range(25):
-                trial = self._moved(state, fraction * step)
-                if (gain := trial.merit - state.merit) <= leeway + 1e-4 * fraction * slope:
-                    break
-                fraction *= min(0.5, max(0.05, -slope * fraction / (2 * (gain - slope * fraction))))
-            else:
-                break
-            state, radius = trial, max(radius, 2 * fraction * length)
-            astray = gain < -1e6 * size and np.abs(state.weights).max() > 1e3 * self.penalty
-            if astray or np.abs(state.point).max() > _ESCAPED:
-                break
-        return state
-
-
-def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: FloatArray) -> Matrix:
-    """Return Jᵀ·P′·J, where P′ is the derivative of the projection on the semidefinite cone."""
-    side, positive = len(eigenvalues), np.maximum(eigenvalues, 0)
-    share = (positive[:, None] + positive) / (np.abs(eigenvalues)[:, None] + np.abs(eigenvalues) + 1e-300)
-    if sparse.issparse(jacobian) and jacobian.shape[1] > 20 * side**2:
-        turned = sparse.csr_array(np.sqrt(share).reshape(-1, 1) * np.kron(vectors, vectors).T) @ jacobian
-        return turned.T @ turned
-    slices = vectors.T @ to_dense(jacobian).T.reshape(-1, side, side) @ vectors
-    turned = (slices * np.sqrt(share)).reshape(len(slices), -1)
-    return sparse.csr_array(turned @ turned.T) if sparse.issparse(jacobian) else turned @ turned.T
 
 
 def refine(system: System, start: FloatArray, kkt: FloatArray | None = None, *, stiff: bool = False) -> Stationary:
@@ -183,35 +84,117 @@ def refine(system: System, start: FloatArray, kkt: FloatArray | None = None, *, 
     that is given the multipliers `kkt`, to finish what another method began.
     """
     penalty = _STIFF_PENALTY if stiff else _FIRST_PENALTY if kkt is None else _FINISHING_PENALTY
+    violation = math.inf if kkt is None else _FINISHING_MISS
+    # Where the entries of a matrix inequality overflow, its eigenvalues do not converge. The start is then the end.
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         if len(system.moving):
-            return _refine(_Lagrangian(system, penalty, kkt), start, math.inf if kkt is None else _FINISHING_MISS)
+            return _Descent(AugmentedLagrangian(system, penalty, kkt)).run(start, violation)
     return Stationary(system, start, np.zeros(system.starts[-1]))
 
 
-def _refine(lagrangian: _Lagrangian, start: FloatArray, before: float) -> Stationary:
-    system = lagrangian.system
-    point, retries = start, 0
-    for _ in range(_ROUNDS):
-        precision = min(max(1e-2 * before, 1e-8), 1e-4) if system.equalities or before < math.inf else 1e-7
-        state = lagrangian.minimize(lagrangian.at(point), precision)
-        violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
-        is_near = violation <= 10 or violation <= 10 * np.abs(system.rows.values(start)[1:]).max(initial=0)
-        if not (is_near and np.abs(state.point).max() <= _ESCAPED):
-            if not violation or (retries := retries + 1) > 2:
-                return Stationary(system, point if violation else state.point, 0 * lagrangian.multipliers)
-            lagrangian.penalty *= 1000  # f falls faster outside the feasible set than the penalty rises
-            continue
-        point, lagrangian.multipliers = state.point, state.weights
-        if violation <= 1e-13 or lagrangian.steps > _TOTAL_STEPS:
-            break
-        if violation > 0.3 * before and lagrangian.penalty >= 1e8 * system.size:
-            break
-        if violation > 1e-4 * before or before == math.inf:
-            lagrangian.penalty = min(lagrangian.penalty * _GROWTH, max(lagrangian.penalty, 1e8 * system.size))
-        before = violation
-    kkt = lagrangian.multipliers
-    for rows in system.matrix_batches:
-        if np.count_nonzero(kkt[rows]):
-            kkt[rows] = definite.from_roots(definite.roots(kkt[rows]))
-    return Stationary(system, point, kkt)
+class _Descent:
+    def __init__(self, lagrangian: AugmentedLagrangian) -> None:
+        self.lagrangian, self.system = lagrangian, lagrangian.system
+        self.steps = 0
+
+    def run(self, start: FloatArray, before: float) -> Stationary:
+        """Minimize and update the multipliers in turn. `before` is the violation so far, or inf if none is known."""
+        lagrangian, system = self.lagrangian, self.system
+        point, retries, largest_penalty = start, 0, _LARGEST_PENALTY * system.size
+        for _ in range(_ROUNDS):
+            state = self._minimize(lagrangian.at(point), self._precision(before))
+            violation = float(np.abs(state.weights - lagrangian.multipliers).max()) / lagrangian.penalty
+            if not self._has_stayed_near(state, violation, start):
+                retries += 1
+                if not violation or retries > _RETRIES:
+                    return Stationary(system, point if violation else state.point, 0 * lagrangian.multipliers)
+                lagrangian.penalty *= _RETRY_GROWTH
+                continue
+            point, lagrangian.multipliers = state.point, state.weights
+            has_stalled = violation > _STALLED * before and lagrangian.penalty >= largest_penalty
+            if violation <= _FEASIBLE or has_stalled or self.steps > _TOTAL_STEPS:
+                break
+            if violation > _FAST * before or before == math.inf:
+                lagrangian.penalty = min(lagrangian.penalty * _GROWTH, max(lagrangian.penalty, largest_penalty))
+            before = violation
+        return Stationary(system, point, self._multipliers_in_cone())
+
+    def _precision(self, violation: float) -> float:
+        """Return the length of a step that ends the round."""
+        if self.system.equalities or violation < math.inf:
+            return min(max(_PRECISION_SHARE * violation, _FINEST_PRECISION), _SHORT_STEP)
+        return _FREE_PRECISION
+
+    def _has_stayed_near(self, state: State, violation: float, start: FloatArray) -> bool:
+        if not np.abs(state.point).max() <= _ESCAPED:
+            return False
+        if violation <= _FAR_OUTSIDE:
+            return True
+        return violation <= _FAR_OUTSIDE * np.abs(self.system.rows.values(start)[1:]).max(initial=0)
+
+    def _multipliers_in_cone(self) -> FloatArray:
+        """Make the matrices among them positive semidefinite in spite of rounding."""
+        kkt = self.lagrangian.multipliers
+        for rows in self.system.matrix_batches:
+            if np.count_nonzero(kkt[rows]):
+                kkt[rows] = definite.from_roots(definite.roots(kkt[rows]))
+        return kkt
+
+    def _minimize(self, state: State, precision: float) -> State:
+        """Take Newton steps at fixed multipliers, until one is no longer than `precision` or none helps."""
+        lagrangian, size = self.lagrangian, self.system.size
+        radius, last_unseen = _FIRST_RADIUS, _LONGEST_UNSEEN
+        damping, pushes = 0.0, 0
+        recent_merits: deque[float] = deque(maxlen=_MEMORY)
+        for _ in range(_STEPS):
+            self.steps += 1
+            gradient, hessian = lagrangian.moving_derivatives(state)
+            step, damping = newton_step(gradient, hessian, size, damping)
+            length, slope = float(np.abs(step).max()), float(gradient.dot(step))
+
+            is_at_saddle = length <= precision and damping > _SADDLE * size
+            if is_at_saddle and pushes < _PUSHES:
+                pushes += 1
+                state = lagrangian.moved(state, _PUSH * np.random.default_rng(pushes).normal(size=len(step)))
+                continue
+            if not length > 0 or self.steps > _TOTAL_STEPS or limits.current().seconds_left < 0:
+                break
+
+            is_gain_unseen = -slope <= _UNSEEN * abs(state.merit)
+            if length <= precision or (is_gain_unseen and length <= _SHORT_STEP):
+                return lagrangian.moved(state, step)
+            if is_gain_unseen:  # near a flat minimum, go on while the steps shrink
+                if not length < _SHRINKING * last_unseen:
+                    break
+                state, last_unseen = lagrangian.moved(state, step), length
+                continue
+
+            recent_merits.append(state.merit)
+            leeway = max(recent_merits) - state.merit
+            found = self._line_search(state, step, slope, min(1.0, radius / length), leeway)
+            if found is None:
+                break
+            trial, fraction = found
+            if self._has_run_off(state, trial):
+                return trial
+            state, radius = trial, max(radius, 2 * fraction * length)
+        return state
+
+    def _line_search(
+        self, state: State, step: FloatArray, slope: float, fraction: float, leeway: float
+    ) -> tuple[State, float] | None:
+        """Shorten `fraction` of the step until the merit falls enough, given `leeway`. Return the end and the share."""
+        for _ in range(_BACKTRACKS):
+            trial = self.lagrangian.moved(state, fraction * step)
+            rise = trial.merit - state.merit
+            if rise <= leeway + _SUFFICIENT * fraction * slope:
+                return trial, fraction
+            vertex = -slope * fraction / (2 * (rise - slope * fraction))
+            fraction *= min(_MOST_KEPT, max(_LEAST_KEPT, vertex))
+        return None
+
+    def _has_run_off(self, state: State, trial: State) -> bool:
+        """Whether the step to `trial` has left the constraints far behind, or is on its way to infinity."""
+        has_plunged = trial.merit - state.merit < -_PLUNGE * self.system.size
+        is_astray = has_plunged and np.abs(trial.weights).max() > _ASTRAY * self.lagrangian.penalty
+        return is_astray or np.abs(trial.point).max() > _ESCAPED

@@ -13,6 +13,10 @@ from polytomo_compiler.plan.bases import full_basis
 from polytomo_compiler.points.moments import CliqueMoments, Moments
 from polytomo_solvers.sdp import FloatArray
 
+_LEAST_SPREAD = 1e-9  # keeps the correlations finite for a variable that the moments fix
+_LEAST_EIGENVALUE = 1e-6  # of the largest, or of a unit diagonal: makes a matrix of low rank invertible
+_MOST_DEVIATIONS = 4  # conditioning on a nearly singular clique can throw a sample far out
+
 
 def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int, count: int, seed: int) -> FloatArray:
     """Return `count` points. Every other one keeps only its signs, and lies one deviation from the mean."""
@@ -21,16 +25,16 @@ def samples(moments: Moments, cliques: Sequence[tuple[int, ...]], variables: int
     normals, seen = np.zeros((count, variables)), np.zeros(variables, dtype=bool)
     for clique, matrix in zip(cliques, moments.matrices([full_basis(clique, 1) for clique in cliques])):
         members = np.array(clique, dtype=np.intp)
-        old, sizes = seen[members], spread[members] + 1e-9
+        old, sizes = seen[members], spread[members] + _LEAST_SPREAD
         covariance = matrix[1:, 1:] - np.outer(mean[members], mean[members])
         correlation = np.clip(np.nan_to_num(covariance / np.outer(sizes, sizes)), -1, 1)
         np.fill_diagonal(correlation, 1.0)
-        root = definite.roots(correlation, 1e-6)
+        root = definite.roots(correlation, _LEAST_EIGENVALUE)
         free = random.normal(size=(count, len(members))) @ root.T
         if old.any():
             gain = np.linalg.solve(root[old] @ root[old].T, root[old] @ root.T)
             free += (normals[:, members[old]] - free[:, old]) @ gain
-        normals[:, members[~old]] = np.clip(free[:, ~old], -4, 4)
+        normals[:, members[~old]] = np.clip(free[:, ~old], -_MOST_DEVIATIONS, _MOST_DEVIATIONS)
         seen[members] = True
     normals[::2] = np.sign(normals[::2])
     return mean + spread * normals
@@ -46,7 +50,7 @@ def likely_atoms(
     side = len(part.singular_values[-1])
     values, vectors = np.linalg.eigh(part.matrix[:side, :side])
     coordinates = vectors.T @ mono.values_at(part.basis[:side], draws)
-    scores = (1 / (np.abs(values) + 1e-6 * values[-1])) @ coordinates**2
+    scores = (1 / (np.abs(values) + _LEAST_EIGENVALUE * values[-1])) @ coordinates**2
     chosen: list[FloatArray] = []
 
     def rule_out(point: FloatArray) -> None:

@@ -14,6 +14,13 @@ from polytomo_solvers.sdp import FloatArray
 
 _MAX_BAND = 64  # diagonals on each side, up to which a banded factorization is quicker than a general sparse one
 
+# Curvatures, as shares of the objective's size.
+_ROUNDING_SHIFT = 1e-14  # after a damped step, lets a Hessian that is singular up to rounding pass for definite
+_LEAST_CURVATURE = 1e-13  # keeps a step finite along a flat direction
+_SLIGHT_DAMPING = 1e-5  # below this, too much damping hardly shortens a step, so the search for it takes strides
+
+_DAMPING_FACTOR, _DAMPING_STRIDE = 10, 100  # coarse, since each trial costs a factorization
+
 
 def newton_step(gradient: FloatArray, hessian: Matrix, size: float, damping: float) -> tuple[FloatArray, float]:
     """Return a descent step, and the negative curvature that it had to undo.
@@ -22,15 +29,16 @@ def newton_step(gradient: FloatArray, hessian: Matrix, size: float, damping: flo
     starting from what the last step needed.
     """
     solve = definite_solver(hessian, gradient)
-    step = solve(1e-14 * size if damping else 0.0)
+    step = solve(_ROUNDING_SHIFT * size if damping else 0.0)
     if step is not None:
         return -step, 0.0
+    least = _LEAST_CURVATURE * size
     if isinstance(hessian, np.ndarray):
         values, vectors, _ = lapack.dsyevd(hessian)
-        return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), 1e-13 * size)), max(-values[0], 1e-13 * size)
-    damping = max(damping / 10, 1e-13 * size)
+        return -vectors @ (gradient @ vectors / np.maximum(np.abs(values), least)), max(-values[0], least)
+    damping = max(damping / _DAMPING_FACTOR, least)
     while math.isfinite(damping) and solve(damping) is None:
-        damping *= 10 if damping > 1e-5 * size else 100
+        damping *= _DAMPING_FACTOR if damping > _SLIGHT_DAMPING * size else _DAMPING_STRIDE
     step = solve(2 * damping)
     return (np.zeros_like(gradient) if step is None else -step), damping
 
