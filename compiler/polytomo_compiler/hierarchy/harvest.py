@@ -15,16 +15,22 @@ from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
 _KNOWN = 2e-4  # in the frame: a start this near to a known optimum needs no descent
-_BATCH = 6
-_DRAWS = 600
+_BATCH = 6  # descents between two looks at whether minimizers still turn up
+_DRAWS = 600  # from which a batch is chosen: scoring one costs far less than a descent
 _WIDTHS = (1.0, 2.0, 3.5)  # an atom of little weight lies many deviations out
-_BATCHES = 12
+_BATCHES = 12  # ends the sampling even if minimizers keep turning up
 _MAX_ANALYSED = 5e6  # entries of the cliques' moment matrices
 _WIDE = 20 * _SHARP  # a larger spread is not the solver's noise
 _ATTAINED = 1e-5  # of the objective's size: a point this near to the relaxation's value attains it
 _WELL_CONDITIONED = 3  # the highest order whose moments can be expected to show every atom
 _DOUBTFUL_PATIENCE = 8  # batches without news, where the moments may leave minimizers out
 _FEW_VARIABLES = 20  # with more, descents are dear and batches are small
+_SMALL_BATCH = 2  # where descents are dear, or little is left to find
+_BLIND_BATCH = 4  # of starts that ignore the moments
+_BLIND_MARGIN, _BLIND_WIDENING = 0.5, 1.3  # their box reaches past the known optima, even if those are at the center
+_SPARE_STARTS = 2  # beyond the atoms that the rank says are missing, since some lead back to known ones
+_GUESSED_ATOMS = 2  # where the moments are not flat, atoms are only guesses
+_GUESSED_SAMPLES = 3  # for the best point, where there are no atoms at all
 
 
 class Harvest:
@@ -67,7 +73,7 @@ class Harvest:
         if not self._is_attained():
             self._descend([mean])
         if not self._is_attained():
-            for start in samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else 3, 0):
+            for start in samples(self.moments, self.plan.cliques, len(mean), 1 if atoms else _GUESSED_SAMPLES, 0):
                 if not self._is_attained():
                     self._descend([start])
 
@@ -102,16 +108,17 @@ class Harvest:
         system, part = self.system, self._part
         known = np.array([system.frame.inward(candidate.free) for candidate in self.ledger.optima])
         if anywhere and system.variables <= MANY_VARIABLES:
-            reach = 0.5 + 1.3 * np.abs(known).max(axis=0)
-            count = 2 if self.complete and system.constraints else 4
+            reach = _BLIND_MARGIN + _BLIND_WIDENING * np.abs(known).max(axis=0)
+            count = _SMALL_BATCH if self.complete and system.constraints else _BLIND_BATCH
             return reach * np.random.default_rng(batch).uniform(-1, 1, (count, system.variables))
         if part is None:
-            count = _BATCH if system.variables <= _FEW_VARIABLES else 2
+            count = _BATCH if system.variables <= _FEW_VARIABLES else _SMALL_BATCH
             return samples(self.moments, self.plan.cliques, system.variables, count, batch)
         draws = samples(self.moments, self.plan.cliques, system.variables, _DRAWS, batch)
         mean, spread = self.moments.mean_and_spread
         draws = mean + (draws - mean) * np.resize(_WIDTHS, (_DRAWS, 1))
-        return likely_atoms(part, draws, known, spread + _SHARP, min(max(self._rank - len(known), 0) + 2, _BATCH))
+        missing = max(self._rank - len(known), 0)
+        return likely_atoms(part, draws, known, spread + _SHARP, min(missing + _SPARE_STARTS, _BATCH))
 
     def _atoms(self) -> list[FloatArray]:
         plan, order = self.plan, self.plan.recipe.order
@@ -126,5 +133,5 @@ class Harvest:
             self._rank, self._part = parts[0].ranks[-1], parts[0]
         guess = min(len(parts[0].singular_values), order)
         atoms = [clique_atoms(part, degree or guess) for part, degree in zip(parts, degrees)]
-        limit = 2 if self._rank else self.ledger.task.options.max_minimizers
+        limit = _GUESSED_ATOMS if self._rank else self.ledger.task.options.max_minimizers
         return list(islice(assemble(plan.cliques, atoms, self.system.variables), limit))

@@ -15,17 +15,20 @@ from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.task import Task
 
-EXTRA_ORDERS = 5
+EXTRA_ORDERS = 5  # above the lowest: the hierarchy need not end, and its conditioning worsens with each
 
 # Predicted seconds. Predictions are rough, so a relaxation is tried if it is within this factor of the time limit.
 _HOPE = 3
-_PATIENCE = 25.0  # for the second order where no time limit is given, and a third as much for each further one
+_SPARE_SECONDS = 1  # allowed beyond that, so that a short time limit does not rule out a small relaxation
+_PATIENCE = 25.0  # for the second order where no time limit is given
+_IMPATIENCE = 3  # divides that for each further order, which is ever less likely to close the gap
 _LISTING = (1.0, 0.15)  # for the first and later relaxations, once only further minimizers are sought
 
-_MOST_LISTED_VARIABLES = 300
-_PRODUCT_ROUNDS = 4
-_SOLVER_NOISE = 1e-9  # of the objective's size
+_MOST_LISTED_VARIABLES = 300  # with more, no relaxation is planned only to look for further minimizers
+_PRODUCT_ROUNDS = 4  # at one order: each takes a solve, and the worst violations go first
+_SOLVER_NOISE = 1e-9  # of the objective's size: no solver resolves a narrower gap
 _OVERESTIMATE = 30  # how far a prediction from counts alone may exceed that from the plan
+_MOST_BARREN = 2  # certified relaxations without a new minimizer, after which the list is taken to be whole
 
 
 class _GivenUp(Exception):
@@ -114,10 +117,10 @@ class Ladder:
 
     def _affordable(self, order: int) -> float:
         if self._is_listing:
-            return _LISTING[bool(self.log.attempts)] if self.relaxer.barren < 2 else 0.0
+            return _LISTING[bool(self.log.attempts)] if self.relaxer.barren < _MOST_BARREN else 0.0
         if self.options.time_limit is None and self.options.order == "auto" and self._solved:
-            return _PATIENCE / 3 ** max(order - self.relaxer.task.lowest_order - 1, 0)
-        return _HOPE * self.search.limits.seconds + 1
+            return _PATIENCE / _IMPATIENCE ** max(order - self.relaxer.task.lowest_order - 1, 0)
+        return _HOPE * self.search.limits.seconds + _SPARE_SECONDS
 
     def _check_digits(self, order: int) -> None:
         """If the gap is down to the solver's accuracy, and one more order has not closed it, no order will."""

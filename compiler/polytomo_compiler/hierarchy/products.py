@@ -12,7 +12,7 @@ from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.reduce.strengthen import Strengthening
 
 _VIOLATED = 1e-4  # of a product of constraints whose coefficients are of order one
-_MOST_VARIABLES = 200
+_MOST_VARIABLES = 200  # the products are judged on a dense moment matrix, and their number grows as the square
 _BLOCKS_PER_VARIABLE = 2  # past the first order, each product brings a block of its own
 
 

@@ -9,13 +9,13 @@ from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.task import Task
 
 # Predicted seconds.
-_INSTANT = 0.1
-_QUICK = 1.0
-_AFFORDABLE = 5.0
+_INSTANT = 0.1  # so little that neither sparsity nor a better prediction could save anything
+_QUICK = 1.0  # up to which no looser relaxation is sought by term sparsity or by narrower cliques
+_AFFORDABLE = 5.0  # for the dense relaxation, after the sparse one has fallen short
 
-_NARROW = 6  # variables in a constraint
-_PLANNED_AT_ONCE = 100_000  # matrix entries
-_TERM_STEPS = ((1, "chordal"), (2, "chordal"), (1, "block"), (10, "block"))
+_NARROW = 6  # variables in a constraint: a wider one forces a large clique
+_PLANNED_AT_ONCE = 100_000  # matrix entries, past which a plan is too dear to make only for its price
+_TERM_STEPS = ((1, "chordal"), (2, "chordal"), (1, "block"), (10, "block"))  # from small blocks to tight ones
 _WORTH_A_TRY = 3  # times cheaper than the full relaxation, for a looser one to go before it
 _WORTH_THE_GROUPS = 0.9  # of its seconds, where the groups were given
 

@@ -18,13 +18,15 @@ from polytomo_compiler.reduce.frames import ZOOM, Frame
 from polytomo_compiler.search.ledger import Bound
 from polytomo_compiler.search.task import Task
 
-_MOVES = 2
+_MOVES = 2  # of the frame for one relaxation, each at the price of a solve: enough to center it and then look closer
 _RESTARTS = 6  # where the moments give no point
 _ACCURATE = 3e-6  # of the objective's size: what a good solve loses between its value and the proved bound
 _USELESS = 1e-2  # a solver that loses this much is failing on the problem, and goes last from then on
 _HOPELESS = 0.1  # of the gap: where a proof loses less than this, more digits would not close it
 _MOVED = 1e-3  # in the frame: a best point this far from the center calls for a new one
+_COARSER = 2  # times the best point's scale: a coarser frame calls for a new one too
 _DEARER = 3  # times the seconds that a relaxation may take in a new frame
+_QUICK = 1.0  # predicted seconds that it may take there in any case
 
 
 class Relaxer:
@@ -152,7 +154,7 @@ class Relaxer:
         self.descents.descend(self.ledger.best.frame, np.zeros(len(frame.center)), near=True)
         target = self.frame_at_best()
         moved = np.abs(frame.inward(target.center)).max(initial=0.0) > _MOVED
-        if moved or np.any(frame.scale > 2 * target.scale) or np.any(frame.scale * ZOOM**2 < target.scale):
+        if moved or np.any(frame.scale > _COARSER * target.scale) or np.any(frame.scale * ZOOM**2 < target.scale):
             return target
         is_compact = bool(np.isfinite(self.task.first_system.reach).all())
         return Frame(target.center, frame.scale / ZOOM) if is_compact and len(self.ledger.optima) == 1 else None
@@ -160,6 +162,7 @@ class Relaxer:
     def _fits(self, recipe: Recipe, frame: Frame, seconds: float) -> bool:
         """A shift can fill a sparse problem in."""
         try:
-            return self.task.prepare(recipe, frame).seconds(self.task.options.solver) <= max(_DEARER * seconds, 1.0)
+            predicted = self.task.prepare(recipe, frame).seconds(self.task.options.solver)
+            return predicted <= max(_DEARER * seconds, _QUICK)
         except TooLargeError:
             return False

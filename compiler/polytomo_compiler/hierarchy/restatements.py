@@ -20,7 +20,7 @@ from polytomo_compiler.search.task import Task
 
 _NARROWER = 4  # times, in some variable, for a cut to be worth a new start
 _MOST_PRODUCTS = 1e6  # of terms, in multiplying the objective's squares out
-_LARGEST_LEVEL = 1e60
+_LARGEST_LEVEL = 1e60  # ranges drop a bound past this, lest its powers overflow
 _SLACK = 1e-6  # of a constraint's terms: with more to spare, it is inactive
 _CUT_GAPS, _CUT_SHARE = 1e3, 0.1  # a cut lies above the best value by the larger, so that it leaves an interior
 

@@ -18,17 +18,25 @@ from polytomo_compiler.search.tolerance import LAST_DIGITS
 from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import Stopped
 
-MANY_VARIABLES = 200
+MANY_VARIABLES = 200  # with more, descents are so dear that hardly any are spent on chance
 
 _WORSE = 1e-6  # of the objective's size: a point that is worse by more is not worth the exact test
 _ROUNDINGS = ((1, 2e-3), (6, 1e-11))  # digits, and how far to move for them: Newton crawls near a flat minimum
 _UNSEEN = 1e-10  # what rounding a point may cost in floating point, before exact arithmetic decides
 _RADII = (1.0, 1.0, 3.0, 1.0, 10.0, 1.0, 0.3, 100.0)  # of random starts, in turn
-_RESTARTS = 48
-_BARREN_RESTARTS = 8
+_RESTARTS = 48  # six turns through the radii
+_BARREN_RESTARTS = 8  # in a row without a new minimizer: one turn through the radii
 _RESTART_PRICE = 5  # times a descent's seconds, so that restarts take a small share of the schedule
-_RECENTERINGS = 4
+_RECENTERINGS = 4  # at most: each sees the digits that rounding hid from the last
 _CLOSER = 1024  # a descent stops at steps that are short in its frame
+_OFF_CENTER = 0.1  # in the frame, for the first guess: the center itself is often stationary by symmetry
+_SAME_DIGITS = LAST_DIGITS / 100  # of a coordinate: a point this near to an optimum is not worth the exact test
+_PUSH = 5 * VALLEY_RESOLUTION  # far enough that a point which is not drawn back counts as another
+_PUSH_SHARES = (-1.0, -0.7, 0.6, 0.9)  # unequal, so that a push is unlikely to be at right angles to the valley
+
+# A descent is predicted to take _DESCENT_SECONDS·(1 + (variables / _DESCENT_VARIABLES)^_DESCENT_POWER).
+_DESCENT_SECONDS, _DESCENT_VARIABLES, _DESCENT_POWER = 0.005, 10, 1.5
+_HEAD_START = 10  # restarts' worth of time that the other strategies get first, since a quick proof needs none
 
 
 class Descents:
@@ -54,13 +62,13 @@ class Descents:
         for start in starts:
             self.descend_from(start)
         if guess and not starts and not self.search.is_listed:
-            self.descend(system.frame, 0.1 * np.random.default_rng(0).uniform(-1, 1, system.variables))
+            self.descend(system.frame, _OFF_CENTER * np.random.default_rng(0).uniform(-1, 1, system.variables))
 
     def restarts(self) -> Steps:
         """Random starts, for as long as the gap is open."""
         variables = self.task.first_system.variables
-        price = _RESTART_PRICE * 0.005 * (1 + (variables / 10) ** 1.5)
-        yield 10 * price
+        price = _RESTART_PRICE * _DESCENT_SECONDS * (1 + (variables / _DESCENT_VARIABLES) ** _DESCENT_POWER)
+        yield _HEAD_START * price
         while self._restarts < _RESTARTS and not self.ledger.is_settled:
             self.restart()
             yield price
@@ -138,7 +146,7 @@ class Descents:
         x = self.reduction.restore(system.frame.outward(point))
         is_feasible = False
         for guess in (x,) if self.plain else (*self._rounded(system, x), x):
-            is_feasible |= self._is_known(guess, LAST_DIGITS / 100) or self.ledger.offer_point(guess, stationary)
+            is_feasible |= self._is_known(guess, _SAME_DIGITS) or self.ledger.offer_point(guess, stationary)
         return is_feasible
 
     def _rounded(self, system: System, x: FloatArray) -> Iterator[FloatArray]:
@@ -186,7 +194,7 @@ class Descents:
         if best is None or best.stationary is None or not best.is_degenerate:
             return False
         frame = best.stationary.system.frame
-        push = 5 * VALLEY_RESOLUTION * np.random.default_rng(0).choice([-1.0, -0.7, 0.6, 0.9], len(best.free))
+        push = _PUSH * np.random.default_rng(0).choice(_PUSH_SHARES, len(best.free))
         for direction in (push, -push, np.roll(push, 1) * (-1) ** np.arange(len(push))):
             if not self._has_three_flat_optima():
                 self.descend(frame, frame.inward(best.free) + direction, near=True)

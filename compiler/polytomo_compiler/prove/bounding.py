@@ -16,7 +16,7 @@ from scipy import sparse
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import Monomial
-from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.algebra.monomials import ROUNDOFF, SAFETY_FACTOR, SPARE_ROUNDINGS
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.blocks import MOMENT, side_of
 from polytomo_compiler.prove.proof import Proof, Term
@@ -24,7 +24,8 @@ from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
 _MOST_COMPLETED = 20_000  # Gram entries, past which exact arithmetic is too slow to try on the off chance
 _ROUNDING_LEVEL = 2e-13  # of a residual, beside the objective's largest coefficient
-_SHIFTS = (0.0, 30.0, 1000.0)
+_SHIFTS = (0.0, 30.0, 1000.0)  # times the doubt, for `shift_squares`: each costs some of the bound, so the least first
+_LEAST_DIAGONAL = 1e-14  # keeps a weight positive where the entry of 1·1 is not
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,8 @@ class Bounder:
     @cached_property
     def _magnitudes(self) -> tuple[sparse.csr_array, sparse.csr_array, FloatArray]:
         blocks, equalities = self.matched
-        return abs(blocks), abs(equalities), (np.diff(blocks.indptr) + np.diff(equalities.indptr) + 4) * ROUNDOFF
+        roundings = np.diff(blocks.indptr) + np.diff(equalities.indptr) + SPARE_ROUNDINGS
+        return abs(blocks), abs(equalities), roundings * ROUNDOFF
 
     def residual(self, gram: FloatArray, multipliers: FloatArray) -> FloatArray:
         return self.cost - self.matched[0] @ gram - self.matched[1] @ multipliers
@@ -129,7 +131,7 @@ class Bounder:
         if np.any(paid & self.unbounded):
             return None
         constant = self.residual(gram, multipliers)[0] - self._doubt(gram, multipliers)[0]
-        return self._proof(constant - (1 + 1e-9) * (sizes[paid] @ self.reach[paid]), True, gram, multipliers)
+        return self._proof(constant - SAFETY_FACTOR * (sizes[paid] @ self.reach[paid]), True, gram, multipliers)
 
     def _spread(self, amounts: FloatArray, absorbed: BoolArray) -> FloatArray:
         return np.where(absorbed, amounts / np.maximum(self.places, 1), 0.0)[self.plain_monomial]
@@ -156,9 +158,8 @@ def _prove_definite(matrix: FloatArray, errors: FloatArray, basis: IntArray) -> 
     if diagonal[int(has_one) :].min(initial=1.0) <= 0:
         return False
     # Errors are best weighed by the diagonal where it is graded, and evenly where the matrix is nearly singular.
-    doubts = [
-        definite.dominating_diagonal(errors, w) for w in (np.sqrt(np.maximum(diagonal, 1e-14)), np.ones(len(basis)))
-    ]
+    weightings = np.sqrt(np.maximum(diagonal, _LEAST_DIAGONAL)), np.ones(len(basis))
+    doubts = [definite.dominating_diagonal(errors, weights) for weights in weightings]
     if not has_one:
         return any(definite.cholesky(matrix, doubt) is not None for doubt in doubts)
     for doubt, shift in [(doubts[0], 0.0), *((doubts[1], factor * doubts[1].max()) for factor in _SHIFTS)]:

@@ -15,6 +15,11 @@ from polytomo_solvers.sdp import Solution
 
 _ACCURACY = 1e-6  # that a solver can be expected to reach, beside the objective's largest coefficient
 _CUTS = (1e-7, 1e-4)  # eigenvalues to take for zero, where every Gram matrix is singular
+_REACH = 10  # times the doubt in the SDP's value: a bound further above it is not worth polishing for
+_LEAST_DOUBT = 1e-9  # of the largest coefficient: leaves polishing some room where the SDP's value is zero
+_SLACK_PARTS = 4  # the aim's distance below the value is one such part of the doubt, so that a near miss still does
+_PADDING_PARTS = 4  # padding costs the bound one such part of the slack
+_MOST_PADDING = 1e-9  # far more than the rounding that it must absorb, and less than a solver's own error
 
 
 class Certifier:
@@ -42,7 +47,7 @@ class Certifier:
         """Try for a bound within `allowed` of `value`, which is the least known, or inf."""
         self._propose(self.bounder.rigorous(self.gram, self.multipliers, value - allowed))
         slack = allowed / self.assembly.size
-        is_in_reach = self._inward(value) - slack < max(self.primal, self.dual) + 10 * self._doubt
+        is_in_reach = self._inward(value) - slack < max(self.primal, self.dual) + _REACH * self._doubt
         if self._reached < value - allowed and is_in_reach:
             self._polish(self._inward(value) - slack / 2, slack / 2, value - allowed)
 
@@ -50,10 +55,10 @@ class Certifier:
         """Try for a bound near the SDP's own value. Be `precise` where it is wanted for its own sake."""
         doubt, constant = self._doubt, self.assembly.sdp.cost[0]
         if precise and self.best:
-            doubt = min(doubt, abs(self.primal - self.dual) + _ACCURACY * abs(self.dual + constant) + 1e-9)
+            doubt = min(doubt, abs(self.primal - self.dual) + _ACCURACY * abs(self.dual + constant) + _LEAST_DOUBT)
         if self._inward(self._reached) < self.dual - doubt:
-            aim = min(self.primal, self.dual, self._inward(value)) - doubt / 4
-            self._polish(aim, doubt / 4, (aim - doubt + constant) * self.assembly.size)
+            aim = min(self.primal, self.dual, self._inward(value)) - doubt / _SLACK_PARTS
+            self._polish(aim, doubt / _SLACK_PARTS, (aim - doubt + constant) * self.assembly.size)
 
     def refute(self) -> None:
         """Try to prove that 0 is at least some positive number, from a ray of the dual."""
@@ -75,8 +80,9 @@ class Certifier:
         assembly, is_unbounded = self.assembly, self.bounder.unbounded.any()
         in_moment_block = (assembly.factors == MOMENT)[mono.runs(assembly.sdp.blocks.sizes)[0]]
         rows = in_moment_block & (assembly.row_monomials[:, -1] >= 0)
-        sizes = np.maximum((assembly.sdp.matrices @ self.moments)[assembly.sdp.blocks.diagonal], 1e-300)
-        definite = np.where(rows, np.minimum(slack / (4 * max(rows.sum(), 1) * sizes), 1e-9), 0.0)
+        sizes = np.maximum((assembly.sdp.matrices @ self.moments)[assembly.sdp.blocks.diagonal], mono.TINY)
+        affordable = slack / (_PADDING_PARTS * max(rows.sum(), 1) * sizes)
+        definite = np.where(rows, np.minimum(affordable, _MOST_PADDING), 0.0)
         tries = [(0 * definite, 0.0)]
         if is_unbounded:
             tries = [(definite, 0.0)] * bool(rows.any()) + tries + [(0 * definite, cut) for cut in _CUTS]

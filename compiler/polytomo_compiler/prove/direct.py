@@ -25,8 +25,11 @@ from polytomo_compiler.prove.proof import Proof, Term
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import BoolArray, FloatArray, IntArray
 
-_MAX_SEARCHED = 300  # rows of G
+_MAX_SEARCHED = 300  # rows of G: each step of a search takes its eigenvalues
 _MAX_TRIED = 3  # of the matrices that a search finds
+_PADDING_PARTS = 3  # padding costs one such part of the allowed gap, which leaves the rest for rounding
+_LEAST_REACH = 1e-12  # of a monomial's square: keeps the padding finite where a range is a single point
+_SPARE_OF_GAP, _SPARE_OF_SIZE = 1e-3, 1e-13  # the lesser is added to G₀₀: above rounding, and lost in the allowed gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +140,7 @@ class DirectAttempt:
             matrix, errors = start.copy(), doubt[rows]
             matrix[1:, 1:] = inner
             errors[1:] += definite.dominating_diagonal(
-                space.difference(inner, start[1:, 1:]), np.sqrt(np.abs(inner.diagonal()) + 1e-300)
+                space.difference(inner, start[1:, 1:]), np.sqrt(np.abs(inner.diagonal()) + mono.TINY)
             )
             if len(rivals):
                 errors += definite.shift_squares(matrix, basis, self.allowed / float(np.sum(rivals**2, axis=1).max()))
@@ -150,8 +153,8 @@ class DirectAttempt:
         (constant, gram, doubt), rows = self.lagrangian, self.used
         if not np.isfinite(self.system.reach).all():
             return None
-        reach = mono.values(self.route.basis[rows], self.system.reach + np.abs(self.point)) ** 2 * (1 + 1e-9)
-        padding = self.allowed / (3 * len(reach) * np.maximum(reach, 1e-12))
+        reach = mono.values(self.route.basis[rows], self.system.reach + np.abs(self.point)) ** 2 * mono.SAFETY_FACTOR
+        padding = self.allowed / (_PADDING_PARTS * len(reach) * np.maximum(reach, _LEAST_REACH))
         matrix = gram[np.ix_(rows, rows)]
         definite.diagonals(matrix)[1:] += padding[1:]
         if not (found := definite.least_corner(matrix, doubt[rows])):
@@ -165,7 +168,7 @@ class DirectAttempt:
             return None
         (corner, factor), variables = found, self.system.variables
         # The spare part lets a checker spread its own residual differently.
-        matrix[0, 0] = corner + min(1e-3 * self.allowed, 1e-13 * self.system.size)
+        matrix[0, 0] = corner + min(_SPARE_OF_GAP * self.allowed, _SPARE_OF_SIZE * self.system.size)
         if not (proof := self._proof(self.lagrangian.constant - matrix[0, 0], rows, matrix)):
             matrix[0, 0] = 0.0
             return None

@@ -17,10 +17,12 @@ from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_FIRST_FLOOR = 3e-4
-_LAST_FLOOR = 1e-6
-_SHRINK = 0.9
-_RELAXATION = 1.9
+_FIRST_FLOOR = 3e-4  # ε, beside a unit diagonal: aiming well inside the cone reaches it sooner
+_LAST_FLOOR = 1e-6  # for a polynomial with little room, and still far above what rounding needs
+_SHRINK = 0.9  # of ε at each step, so that even a brief search comes near the last
+_RELAXATION = 1.9  # just below 2, past which the iteration need not converge
+_LEAST_DIAGONAL = 1e-3  # of the mean: a zero on the diagonal must not be scaled up without bound
+_DEPENDENT = 1e-10  # of the largest eigenvalue: the conditions that the zeros impose repeat each other
 
 
 class GramSpace:
@@ -43,7 +45,7 @@ class GramSpace:
         diagonal = np.abs(start.diagonal())
         if not diagonal.any():
             return
-        sizes = np.sqrt(diagonal + 1e-3 * diagonal.mean())
+        sizes = np.sqrt(diagonal + _LEAST_DIAGONAL * diagonal.mean())
         scaling = np.outer(sizes, sizes)
         shares = scaling / self.coefficients(scaling**2)[self.monomial]
 
@@ -57,7 +59,7 @@ class GramSpace:
             normals = np.array(
                 [along(np.outer(e, z) + np.outer(z, e)).ravel() for e in np.eye(self.side) for z in kernel.T]
             )
-            correction = np.linalg.pinv(normals @ normals.T, 1e-10, hermitian=True) @ normals
+            correction = np.linalg.pinv(normals @ normals.T, _DEPENDENT, hermitian=True) @ normals
         anchor = current - along(current)
 
         def project(matrix: FloatArray) -> FloatArray:

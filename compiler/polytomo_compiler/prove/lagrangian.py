@@ -11,15 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from polytomo_compiler.algebra import monomials as mono
-from polytomo_compiler.algebra.monomials import ROUNDOFF
+from polytomo_compiler.algebra.monomials import ROUNDOFF, SPARE_ROUNDINGS
 from polytomo_compiler.algebra.numeric import to_dense
 from polytomo_compiler.plan.bases import full_basis
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_WIDENED = 130  # rows up to which z has every monomial, which gives a Gram search more room
-_MAX_DIVISORS = 300_000
-_SAMPLES = 32
+_MAX_DIVISORS = 300_000  # of the monomials: each is a term of the expansion about x*
+_SAMPLES = 32  # they cost little beside the Gram search that they may save
+_NEAREST, _FARTHEST = 0.1, 30  # of the samples, in the frame: a dip may lie beside x* or far out
+_SAMPLE_ROUNDING = 1e-12  # of a sample's terms: so shallow a dip may be rounding
+_GRAM_ROUNDINGS = 9  # beyond one for each residual in RᵀR: for its norms and the later sums into G, with some to spare
+_HALF_ROUNDED_UP = 0.51  # the ½ of the mean inequality, with room for the rounding of the sums
+
+# The error of an entry is split between two places on the diagonal, by their sizes. Any positive sizes are sound.
+_LEAST_DIAGONAL = 1e-10  # of the objective's size: stands in for a zero
+_CORNER_SHARES = 100  # the entry of 1·1 comes off the bound, so it counts as one of so many parts of the allowed gap
+_LEAST_CORNER, _LARGEST_CORNER = 1e-24, 1e-14  # of the objective's size: positive, and no more than rounding
 
 
 class Lagrangian(NamedTuple):
@@ -32,11 +41,12 @@ class Lagrangian(NamedTuple):
 
 def dips_below(system: System, point: FloatArray, kkt: FloatArray, level: float) -> bool:
     """Whether a few samples show the Lagrangian below `level`, which no Gram matrix could then prove."""
-    steps = np.random.default_rng(0).normal(size=(_SAMPLES, len(point))) * np.geomspace(0.1, 30, _SAMPLES)[:, None]
+    distances = np.geomspace(_NEAREST, _FARTHEST, _SAMPLES)
+    steps = np.random.default_rng(0).normal(size=(_SAMPLES, len(point))) * distances[:, None]
     weights = np.concatenate([[1.0], -kkt[1:]]) @ system.rows.matrix
     with np.errstate(all="ignore"):
         monomials = mono.values_at(system.rows.table.monomials, point + steps)
-        values = weights @ monomials + 1e-12 * np.abs(weights) @ np.abs(monomials)
+        values = weights @ monomials + _SAMPLE_ROUNDING * np.abs(weights) @ np.abs(monomials)
         if system.squares is not None:
             values += np.sum(system.squares.values_at(point + steps) ** 2, axis=0)
     return bool(np.any(values < level))
@@ -81,7 +91,8 @@ class Expansion:
         terms, errors = np.zeros(len(self.left)), np.zeros(len(self.left))
         magnitudes = np.abs(weights) @ system.rows.absolute
         if np.count_nonzero(magnitudes):  # a fit inside its constraints has only squares
-            shift, roundoff = table.shift(point), table.shift_roundoff + (np.count_nonzero(weights) + 4) * ROUNDOFF
+            shift = table.shift(point)
+            roundoff = table.shift_roundoff + (np.count_nonzero(weights) + SPARE_ROUNDINGS) * ROUNDOFF
             terms[self.row_terms] = weights @ system.rows.matrix @ shift
             errors[self.row_terms] = roundoff * (magnitudes @ abs(shift))
         doubt = np.zeros(side)
@@ -91,7 +102,7 @@ class Expansion:
             moved = system.squares.moved(point)
             gram = to_dense(moved.matrix.T @ moved.matrix)
             norms = np.sqrt(gram.diagonal())
-            spread = moved.data_error + (moved.matrix.shape[0] + 9) * ROUNDOFF * norms
+            spread = moved.data_error + (moved.matrix.shape[0] + _GRAM_ROUNDINGS) * ROUNDOFF * norms
             terms[self.square_terms] += 2 * gram[0]
             terms[0] -= gram[0, 0]
             errors[self.square_terms] += 2 * (norms[0] * spread + spread[0] * (norms + spread))
@@ -107,8 +118,10 @@ class Expansion:
         terms[0] = errors[0] = 0.0
         gram[self.left, self.right] += terms / 2
         gram[self.right, self.left] += terms / 2
-        sizes = np.sqrt(np.abs(gram.diagonal()) + 1e-10 * system.size)
-        sizes[0] = math.sqrt(max(min(allowed / 100, 1e-14 * system.size), 1e-24 * system.size))
+        sizes = np.sqrt(np.abs(gram.diagonal()) + _LEAST_DIAGONAL * system.size)
+        corner = min(allowed / _CORNER_SHARES, _LARGEST_CORNER * system.size)
+        sizes[0] = math.sqrt(max(corner, _LEAST_CORNER * system.size))
         ratios = sizes[self.left] / sizes[self.right]
-        doubt += 0.51 * (np.bincount(self.left, errors * ratios, side) + np.bincount(self.right, errors / ratios, side))
+        split = np.bincount(self.left, errors * ratios, side) + np.bincount(self.right, errors / ratios, side)
+        doubt += _HALF_ROUNDED_UP * split
         return Lagrangian(constant, gram, doubt)

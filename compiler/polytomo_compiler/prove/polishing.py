@@ -19,10 +19,27 @@ from polytomo_compiler.prove.bounding import Bounder
 from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
-_STEPS = 60
+_STEPS = 60  # enough for the linear convergence toward a singular solution
 _DENSE = 1500  # monomials up to which the normal equations are factored as a dense matrix
 _FORMED = 3e7  # work up to which they are formed at all; past it conjugate gradients solve them
 _FORMED_SIDE = 100  # and the largest block with which they are
+_DENSE_FILL = 50  # a dense factorization also needs one entry in so many to be nonzero
+_CG_TOLERANCE, _CG_STEPS = 1e-3, 400  # a rough step will do, since the next one corrects it
+
+# A step multiplies R, so an eigenvalue of zero could never grow. The start has them raised.
+_FLOOR_SHARE, _HIGHEST_FLOOR = 0.1, 1e-9  # of the residual, and at most: so little that it hardly adds to that
+
+# Levenberg-Marquardt damping, in units of the residual's norm, so that it fades as the steps converge.
+_FIRST_DAMPING = 1e-3  # light, since a solver's answer is near
+_EASED, _RAISED, _RAISED_ON_FAILURE = 0.3, 10, 100  # after a full step, a shortened one, and a failed factorization
+_LEAST_DAMPING = 1e-16  # absolute: the normal equations may be singular
+_DIAGONAL_ROUNDING = 1e-15  # of their diagonal, which is added lest rounding make them indefinite
+_LENGTHS = (1.0, 0.5, 0.2)  # of a step, in turn; if none helps, more damping is the better remedy
+
+# When to stop.
+_WINDOW, _STALLED = 8, 0.6  # so many steps that leave this share of the residual will not reach rounding
+_AT_ROUNDING = 4e-16  # of the largest Gram entry: a few roundings
+_NEAR_ROUNDING, _SLOW = 3e-15, 0.7  # below this root mean square, one step that leaves this share is the last
 
 
 class Polisher:
@@ -50,33 +67,33 @@ class Polisher:
             residual[0] -= bound
             return residual
 
-        floor = min(1e-9, 0.1 * float(np.abs(misfit(gram, multipliers)).max()))
+        floor = min(_HIGHEST_FLOOR, _FLOOR_SHARE * float(np.abs(misfit(gram, multipliers)).max()))
         factors = [definite.roots(gram[positions], floor) for positions in self.batches]
         factors = [factor * (np.sum(factor**2, axis=1, keepdims=True) >= cut) for factor in factors]
         gram = rebuilt(factors)
         residual = misfit(gram, multipliers)
-        norms, damping = [np.linalg.norm(residual)], 1e-3
+        norms, damping = [np.linalg.norm(residual)], _FIRST_DAMPING
         for _ in range(_STEPS):
-            stalled = len(norms) > 8 and norms[-1] > 0.6 * norms[-9]
-            is_at_rounding = np.abs(residual).max() < 4e-16 * max(1.0, np.abs(gram).max())
+            stalled = len(norms) > _WINDOW and norms[-1] > _STALLED * norms[-_WINDOW - 1]
+            is_at_rounding = np.abs(residual).max() < _AT_ROUNDING * max(1.0, np.abs(gram).max())
             if stalled or is_at_rounding or limits.current().seconds_left < 0:
                 break
             try:
-                step = self._normal_solver(gram, max(damping * norms[-1], 1e-16))(residual)
+                step = self._normal_solver(gram, max(damping * norms[-1], _LEAST_DAMPING))(residual)
             except (RuntimeError, np.linalg.LinAlgError):
-                damping *= 100
+                damping *= _RAISED_ON_FAILURE
                 norms.append(norms[-1])
                 continue
             change = self.sdp.matrices @ step
-            for length in (1.0, 0.5, 0.2):
+            for length in _LENGTHS:
                 moved = [f + length * change[positions] @ f for positions, f in zip(self.batches, factors)]
                 trial = rebuilt(moved), multipliers + length * (self.sdp.equalities @ step)
                 if (norm := np.linalg.norm(left := misfit(*trial))) < norms[-1]:
                     factors, (gram, multipliers), residual = moved, trial, left
                     break
-            if norm > 0.7 * norms[-1] and norm < 3e-15 * np.sqrt(len(residual)):
+            if norm > _SLOW * norms[-1] and norm < _NEAR_ROUNDING * np.sqrt(len(residual)):
                 break
-            damping *= 0.3 if length == 1 else 10
+            damping *= _EASED if length == 1 else _RAISED
             norms.append(min(norm, norms[-1]))
         return gram, multipliers
 
@@ -101,12 +118,12 @@ class Polisher:
             sources, columns, starts = self._pattern
             times_gram = sparse.csr_array((gram[sources], columns, starts), shape=(len(gram),) * 2)
             normal = 2 * (matched @ times_gram @ matrices) + matched_equalities @ equalities
-            if count <= _DENSE and normal.nnz > count**2 / 50:
+            if count <= _DENSE and normal.nnz > count**2 / _DENSE_FILL:
                 dense = normal.toarray()
-                definite.diagonals(dense)[:] += damping + 1e-15 * dense.diagonal()
+                definite.diagonals(dense)[:] += damping + _DIAGONAL_ROUNDING * dense.diagonal()
                 factor = linalg.cho_factor(dense, check_finite=False)
                 return lambda residual: linalg.cho_solve(factor, residual, check_finite=False)
-            normal = sparse.csc_array(normal + sparse.diags_array(damping + 1e-15 * normal.diagonal()))
+            normal = sparse.csc_array(normal + sparse.diags_array(damping + _DIAGONAL_ROUNDING * normal.diagonal()))
             return splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
         grams = [gram[positions] for positions in self.batches]
@@ -121,4 +138,4 @@ class Polisher:
         weights = gram[blocks.diagonal][blocks.coordinates[1]]
         diagonal = 2 * (matched * matched) @ weights + (equalities * equalities).sum(axis=0) + damping
         operator, scaling = LinearOperator((count, count), apply, dtype=float), sparse.diags_array(1 / diagonal)
-        return lambda residual: cg(operator, residual, rtol=1e-3, maxiter=400, M=scaling)[0]
+        return lambda residual: cg(operator, residual, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS, M=scaling)[0]

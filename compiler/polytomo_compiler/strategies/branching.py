@@ -23,20 +23,21 @@ from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL
 
 _GAP_SHARE = 0.9  # of the gap aimed at, which changes a little with the point
-_MANY_CONSTRAINTS = 8
+_MANY_CONSTRAINTS = 8  # each adds a block to a relaxation, but helps a tree to narrow its boxes
 _SUITED, _UNSUITED = 0.3, 8.0  # the price; below 1, since a small relaxation takes some times what its solver does
 _LEADING = 0.2  # its factor while the tree's bound beats the relaxations'
 _BYTES_PER_SECOND = 4e7  # of the set-up
 
 # Predicted seconds.
 _HEAD_START = 0.004  # for a first tiny relaxation, whose single identity and moments tell users more than a tree
-_SMALL_SETUP = 0.04
+_SMALL_SETUP = 0.04  # up to which a problem is small enough for the tree to go early
 _ROOT_SECONDS = 2e-4  # times the square of the number of variables: the first box cannot be left halfway
-_FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # in between, a step is a quarter of all the work before it
+_FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # short, so that the other strategies get their turns
+_STEP_PARTS = 4  # in between, a step is one such part of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
 _CENSUS = (0.05, 0.3)  # for finding the other optima: without news, and in all
-_REPORT = 1.0
+_REPORT = 1.0  # between two reports of progress
 
 
 def _suits_a_tree(program: Program, setup: float) -> bool:
@@ -109,7 +110,7 @@ class Branching:
                 break
             if obstacle := self._obstacle(tree):
                 return obstacle
-            step = min(max(tree.work.seconds / 4, _FIRST_STEP), _LONGEST_STEP)
+            step = min(max(tree.work.seconds / _STEP_PARTS, _FIRST_STEP), _LONGEST_STEP)
             is_leading = (self.log is None or self.log.attempts) and -math.inf < tree.bound >= self.ledger.lower
             owed, paid = max(tree.work.seconds + step - paid, 0.0), tree.work.seconds + step
             yield owed * price * (_LEADING if is_leading else 1.0)

@@ -32,8 +32,9 @@ from polytomo_compiler.sos.solving import Solving
 _ATTEMPTS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (3, 0), (2, 1))  # the power k, and orders above the lowest
 _HEAD_START = 0.3  # predicted seconds that the plain hierarchy gets first
 _SOLVES = 5  # SDPs that an exact solution takes
-_MOST_SECONDS = 10.0
-_MOST_VARIABLES = 12
+_MOST_SECONDS = 10.0  # predicted, for one attempt: this is a last resort, and may well fail
+_MOST_VARIABLES = 12  # with more, the denominator's degree makes the blocks too large for rational arithmetic
+_LEVEL_PARTS = 100  # the level is within one such part of the allowed gap from the best value, so it costs little
 
 
 def denominators(descents: Descents) -> Steps:
@@ -75,7 +76,7 @@ class _Question:
         self.options, self.allowed, self.denominator = search.task.options, best.allowed, denominator
         self.frame = search.task.compiled.frame
         self.program: Program = self.frame.apply(search.task.compiled.reduction.program)
-        self.level = _short_fraction(best.value, best.allowed / 100)
+        self.level = _short_fraction(best.value, best.allowed / _LEVEL_PARTS)
 
     def solving(self, rise: int) -> Solving:
         above = exact.add_to(self.program.expanded_objective(), {(): self.level}, -ONE)

@@ -13,10 +13,13 @@ from polytomo_compiler.search.point import Point, resolution
 from polytomo_compiler.search.schedule import Steps
 
 _BRIEF, _PATIENT = 45, 150  # steps of a Gram search
-_MAX_RIVALS = 8
+_MAX_RIVALS = 8  # known minimizers: each adds a row's worth of conditions to a Gram search
 _SAME_PLACE = 1e-3  # of the resolution: a point that has moved less needs no new attempt
 _WORTH_PERSISTING = (3.0, 0.1)  # predicted seconds of the first relaxation: in general, and for least squares
 _MANY_VARIABLES = 100  # with more, one random start is all that is spent
+_HOPEFUL_STARTS, _STARTS = 6, 4  # random ones; where no proof is expected, two starts on the diagonal go before them
+_SCATTER = 0.6  # of the frame's scale: random starts stay well inside the region that it expects
+_BASIS_EXCESS = 2  # times an effort's rows that z may have, since `Expansion.size` is only rough
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Effort:
     expects_a_proof: bool  # so that it is not worth sampling the Lagrangian first, and rivals are the likely obstacle
 
 
+# A large G is left to sparse relaxations where they run. Elsewhere the limit is memory: 10,000 rows take 800 MB.
 BESIDE_RELAXATIONS = Effort(600, always_persists=False, expects_a_proof=False)
 ALONE = Effort(10_000, always_persists=True, expects_a_proof=False)
 FOR_FITS = Effort(10_000, always_persists=True, expects_a_proof=True)
@@ -63,8 +67,8 @@ class Direct:
         """Look for lower points and for rivals, then search at length."""
         ledger, system, is_hopeful = self.ledger, self.task.first_system, self.effort.expects_a_proof
         level = [] if is_hopeful else [np.full(system.variables, value) for value in (1.0, -1.0)]
-        count = 1 if system.variables > _MANY_VARIABLES else 6 if is_hopeful else 4
-        scattered = 0.6 * np.random.default_rng(1).uniform(-1, 1, (count, system.variables))
+        count = 1 if system.variables > _MANY_VARIABLES else _HOPEFUL_STARTS if is_hopeful else _STARTS
+        scattered = _SCATTER * np.random.default_rng(1).uniform(-1, 1, (count, system.variables))
         for start in [*level, *scattered]:
             is_done = len(ledger.optima) > 1 if is_hopeful else ledger.is_settled
             if self.search.limits.seconds_left > 0 and not is_done:
@@ -97,7 +101,10 @@ class Direct:
             return None
         if not self.effort.expects_a_proof and dips_below(system, point, kkt, self.ledger.cutoff):
             return None
-        if Expansion.size(system) > rows or len((route := self.task.compiled.direct_route(system)).basis) > 2 * rows:
+        if Expansion.size(system) > rows:
+            return None
+        route = self.task.compiled.direct_route(system)
+        if len(route.basis) > _BASIS_EXCESS * rows:
             return None
         return DirectAttempt(route, system, point, kkt, best.value, best.aim)
 
