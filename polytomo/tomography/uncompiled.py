@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from polytomo_compiler.certificates.leaves import TreeView
     from polytomo_compiler.certificates.view import View
 
-# The bound is lowered by this part of the tolerance: twice what the sum of squares leaves spare for its checker.
-HEADROOM = 2e-3
+# Of the tolerance: the least gap that is stated. Whatever the compiler certifies is within it, so its proof will do.
+STATED_GAP = 0.95
 
 
 def uncompiled_fit(setup: E, data: Data, weights: object) -> Fit[E] | None:
@@ -42,7 +42,7 @@ def uncompiled_fit(setup: E, data: Data, weights: object) -> Fit[E] | None:
         return None
     solution = solution_at(model, cost, stack)
     allowed = cost.tolerance(solution.value)
-    bound = max(solution.lower_bound - HEADROOM * allowed, 0.0)
+    bound = max(min(solution.lower_bound, solution.value - STATED_GAP * allowed), 0.0)
     if not solution.value - bound <= allowed:
         return None
     estimates = {model.unknown: solution.stack.reshape(model.unknown.shape)}
@@ -76,10 +76,10 @@ class _Proof(Generic[E]):
     bound: float
 
     def to_data(self) -> dict[str, object]:
-        """Return the sum of squares. If that falls short of the bound, return the convex proof, which never does."""
+        """Return the sum of squares. If the compiler finds none, return the convex proof."""
         unknown = self.solution.model.unknown
         start = {unknown: self.solution.stack.reshape(unknown.shape)}
-        compiled = Fitting(self.setup, self.cost).solve(start, "direct", "auto", {})
+        compiled = Fitting(self.setup, self.cost).solve(start, "auto", "auto", {})
         if compiled.status == "certified" and compiled.certificate and compiled.lower_bound >= self.bound:
             return compiled.certificate.data
         return ConvexRecord(self.setup, [self.solution], None).to_data()

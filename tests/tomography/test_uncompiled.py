@@ -113,3 +113,12 @@ def test_the_convex_proof_stands_in_where_the_sum_of_squares_falls_short(monkeyp
     assert fit.certificate.data["format"] == "polytomo-convex-certificate" and "convex" in repr(fit.certificate)
     assert fit.certificate.claim == "bound" and fit.certificate.bound >= fit.lower_bound
     assert_proved(fit)
+
+
+def test_weights_that_differ_a_millionfold_keep_the_sum_of_squares():
+    state = pt.State(4)
+    experiment = pt.Experiment([state], measurements=pt.pauli_bases(2))
+    counts = experiment.simulate({state: np.array([1, 0, 0, 1]) / np.sqrt(2)}, shots=10**6)
+    fit = experiment.fit(counts, weights="optimal")
+    assert fit.certificate.terms and len(fit.certificate.points) == 1
+    assert_proved(fit)

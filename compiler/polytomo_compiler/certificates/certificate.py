@@ -102,7 +102,8 @@ class Certificate:
 
     @property
     def points(self) -> list[dict[Any, float]]:
-        return [dict(zip(self.variables, map(_float, point))) for point in self.data["points"]]
+        variables = self.variables
+        return [dict(zip(variables, map(_float, point))) for point in self.data["points"]]
 
     @property
     def substitutions(self) -> dict[Any, Any]:
