@@ -64,3 +64,29 @@ def test_loose_bounds_do_not_widen_the_tolerance_at_zero(unit):
 @pytest.mark.parametrize("bottom", [R(1, 3), sp.sqrt(2)])
 def test_the_last_digits_of_a_flat_minimizer_are_no_feature(bottom):
     assert pt.minimize(sp.expand((x - y) ** 4 + (x + y - bottom) ** 2)).status == "certified"
+
+
+m, n = sp.symbols("m n", integer=True)
+SMALL = [m >= 0, m <= 12, n >= 0, n <= 12]
+
+
+@pytest.mark.parametrize("method", ["auto", "hierarchy"])
+@pytest.mark.parametrize("big", [10**7, 10**12])
+def test_a_big_m_hides_no_better_point(big, method):
+    indicator = [x >= -big * m, x >= -5, x <= big, sp.Eq(7 * m, 11 * n), *SMALL]
+    assert_honest(pt.minimize(x, indicator, method=method, time_limit=1), -5)
+    assert_honest(pt.minimize(big * (7 * m - 11 * n) - m, [7 * m >= 11 * n, *SMALL], method=method, time_limit=1), -11)
+
+
+def test_a_small_tree_narrows_a_gap_that_is_wide_beside_zero():
+    result = pt.minimize(sp.expand(x**2 * (x - 100) ** 2))
+    assert result.status == "certified" and result.gap <= 1e-4 * result.tolerance
+
+
+def test_the_last_digits_of_a_long_range_make_no_second_optimum():
+    unit = 10**9
+    assert pt.minimize((x / unit) ** 2 + y / unit, [y >= 0, y <= unit**2]).unique is not False
+
+
+def test_a_feature_below_the_range_of_floats_is_no_error():
+    assert_honest(pt.minimize(x**12 + x**11 / 10**30, [x >= 0], time_limit=1), 0)

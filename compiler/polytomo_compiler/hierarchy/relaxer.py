@@ -102,7 +102,8 @@ class Relaxer:
     def _prove(self, outcome: Attempt) -> None:
         ledger = self.ledger
         certifier = Certifier(outcome.pruned, outcome.solution, lambda p: self._offer(outcome, p, infeasible=False))
-        for gap in sorted({ledger.best.aim, ledger.best.allowed} if ledger.best else {0.0}):
+        aim, allowed = (ledger.best.aim, ledger.best.allowed) if ledger.best else (0.0, 0.0)
+        for gap in (aim, math.sqrt(aim * allowed), allowed) if aim < allowed else (allowed,):
             certifier.close(ledger.upper, gap)
         if not (certifier.best and certifier.best.bound >= ledger.cutoff):
             certifier.approach(ledger.upper, precise=self.task.options.order != "auto")

@@ -107,14 +107,24 @@ class DirectRoute:
 
 
 class DirectAttempt:
-    """The proofs to try at one point, whose objective is `value`. Each is returned only if it closes the gap."""
+    """The proofs to try at one point, whose objective is `value`. Each tries for the gap `aim`.
+
+    It is returned only if its bound is above `cutoff`.
+    """
 
     def __init__(
-        self, route: DirectRoute, system: System, point: FloatArray, kkt: FloatArray, value: float, allowed: float
+        self,
+        route: DirectRoute,
+        system: System,
+        point: FloatArray,
+        kkt: FloatArray,
+        value: float,
+        aim: float,
+        cutoff: float,
     ) -> None:
         self.route, self.system, self.point, self.kkt = route, system, point, kkt
-        self.value, self.allowed = value, allowed
-        self.lagrangian: Lagrangian = route.expansion.at(system, point, kkt, allowed)
+        self.value, self.aim, self.cutoff = value, aim, cutoff
+        self.lagrangian: Lagrangian = route.expansion.at(system, point, kkt, aim)
         _, gram, doubt = self.lagrangian
         self.used = np.ones(len(gram), dtype=bool) if gram.diagonal()[1:].all() else gram.any(axis=0) | (doubt > 0)
         self.used[0] = True
@@ -143,7 +153,7 @@ class DirectAttempt:
                 space.difference(inner, start[1:, 1:]), np.sqrt(np.abs(inner.diagonal()) + mono.TINY)
             )
             if len(rivals):
-                errors += definite.shift_squares(matrix, basis, self.allowed / float(np.sum(rivals**2, axis=1).max()))
+                errors += definite.shift_squares(matrix, basis, self.aim / float(np.sum(rivals**2, axis=1).max()))
             if found := self._close(rows, matrix, errors):
                 return DirectProof(found.proof, None) if len(rivals) else found
         return None
@@ -154,7 +164,7 @@ class DirectAttempt:
         if not np.isfinite(self.system.reach).all():
             return None
         reach = mono.values(self.route.basis[rows], self.system.reach + np.abs(self.point)) ** 2 * mono.SAFETY_FACTOR
-        padding = self.allowed / (_PADDING_PARTS * len(reach) * np.maximum(reach, _LEAST_REACH))
+        padding = self.aim / (_PADDING_PARTS * len(reach) * np.maximum(reach, _LEAST_REACH))
         matrix = gram[np.ix_(rows, rows)]
         definite.diagonals(matrix)[1:] += padding[1:]
         if not (found := definite.least_corner(matrix, doubt[rows])):
@@ -168,7 +178,7 @@ class DirectAttempt:
             return None
         (corner, factor), variables = found, self.system.variables
         # The spare part lets a checker spread its own residual differently.
-        matrix[0, 0] = corner + min(_SPARE_OF_GAP * self.allowed, _SPARE_OF_SIZE * self.system.size)
+        matrix[0, 0] = corner + min(_SPARE_OF_GAP * self.aim, _SPARE_OF_SIZE * self.system.size)
         if not (proof := self._proof(self.lagrangian.constant - matrix[0, 0], rows, matrix)):
             matrix[0, 0] = 0.0
             return None
@@ -180,7 +190,7 @@ class DirectAttempt:
         return DirectProof(proof, np.sqrt(gap * np.vecdot(columns.T, columns.T)))
 
     def _proof(self, bound: float, rows: BoolArray, gram: FloatArray) -> Proof | None:
-        if not bound > self.value - self.allowed:
+        if not bound > self.cutoff:
             return None
         system = self.system
         identity = DirectIdentity(

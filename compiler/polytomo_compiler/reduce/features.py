@@ -9,9 +9,10 @@ Sizes are kept as logarithms to base 2, and lengths in the frame.
 """
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from flint import fmpq, fmpq_mat
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.reduce import intervals
 from polytomo_compiler.reduce.frames import Frame, is_point_like
 from polytomo_compiler.reduce.scales import balanced_scale, without_noise
 from polytomo_solvers.sdp import FloatArray
@@ -67,7 +69,8 @@ class Features:
 
     @property
     def least_height(self) -> float:
-        heights = [*(crossing.height for crossing in self._crossings()), *self._valley_heights()]
+        heights = [crossing.height for crossing in self._crossings()]
+        heights += [*self._valley_heights(), *self._falls()]
         return float(np.exp2(heights).min(initial=self.smallest_term))
 
     def _lost_in_noise(self) -> FloatArray:
@@ -79,7 +82,7 @@ class Features:
 
     @cached_property
     def _lengths(self) -> FloatArray:
-        """What balances the coefficients, unless the range is shorter. Bounds are often loose, and only shorten it."""
+        """What balances the coefficients, unless the range is shorter. Where nothing does, it is the range."""
         program, frame = self._clean, self._frame
         varying = [program.objective, *(root for _, root in program.squares)]
         shapes = [{monomial: value for monomial, value in part.items() if monomial} for part in varying]
@@ -110,6 +113,26 @@ class Features:
             height, wall = _log_size(curvature) + across, squares.get(variable, -math.inf) + across
             if height > (self._noise + wall) / 2 + 2 * math.log2(_MARGIN):
                 yield height
+
+    def _falls(self) -> Iterator[float]:
+        """How far each multilinear term can fall within the ranges. The far end of a range may only let it rise."""
+        ends = self._frame.inward(self._ranges.T)
+        ends[(np.abs(ends) <= self._doubts) | is_point_like(self._ranges)] = 0.0
+        ranges = [(low, high) for low, high in ends.T.tolist()]
+        for monomial, value in self._clean.objective.items():
+            if monomial and len(set(monomial)) == len(monomial):
+                low, high = reduce(intervals.times, (ranges[variable] for variable in monomial))
+                if (fall := -low if value > 0 else high) > sys.float_info.min:
+                    yield _log_size(value) + math.log2(fall)
+
+
+def least_step(program: Program) -> float:
+    """Return the least amount by which the terms in integers alone can change, however large their coefficients."""
+    step = exact.ZERO
+    for monomial, value in program.objective.items():
+        if monomial and program.integers.issuperset(monomial):
+            step = step.gcd(value)
+    return exact.rounded(step) if step and not program.rounding else math.inf
 
 
 def _terms(program: Program) -> list[_Term]:

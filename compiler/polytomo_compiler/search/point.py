@@ -17,7 +17,7 @@ RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
 _HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
-_LEAST_AIM = 1e-5  # of the allowed gap: more digits are seldom to be had in floating point
+_LEAST_AIM = 1e-9  # of the allowed gap: by default, that is the last digit of a float
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 _VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
@@ -59,7 +59,7 @@ class Point:
         gap = tolerance.relative_gap(task, self.free, self.value)
         return max(gap, tolerance.gap_at_zero(task, self.x)) if self.is_zero else gap
 
-    @property
+    @cached_property
     def aim(self) -> float:
         """The gap that a proof should try for first. It decides no verdict.
 
@@ -111,7 +111,8 @@ class Point:
         return np.maximum(frame.scale, least)
 
     def is_apart_from(self, other: "Point") -> bool:
-        if np.all(np.abs(self.x - other.x) <= resolution(self.task, self.x)):
+        beyond = np.abs(self.x - other.x) - resolution(self.task, self.x)
+        if np.all(beyond <= 0) or np.all(beyond <= tolerance.last_digits(self.task, self.x)):
             return False
         if any(self.x[variable] != other.x[variable] for variable in self.task.compiled.reduction.original.integers):
             return True

@@ -49,7 +49,7 @@ def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
                 obstacle = str(stop)
             except MemoryError:
                 obstacle = FULL
-            except OverflowError:
+            except (OverflowError, ZeroDivisionError):  # a size has overflowed, or underflowed to zero
                 obstacle = OVERFLOW
             except np.linalg.LinAlgError as error:
                 obstacle = f"a factorization in floating point failed ({error})"

@@ -24,8 +24,15 @@ class Search:
 
     @property
     def is_finished(self) -> bool:
-        status = self.ledger.status
-        return status == "infeasible" or (status == "certified" and (self.is_listed or self.ledger.unique is True))
+        return self.is_sharp and (self.ledger.status == "infeasible" or self.is_listed or self.ledger.unique is True)
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the problem is settled, and to the gap that proofs aim at."""
+        ledger = self.ledger
+        if ledger.status != "certified":
+            return ledger.status == "infeasible"
+        return ledger.upper - ledger.lower <= ledger.optima[0].aim
 
     def report(self, message: str) -> None:
         """By default, progress shows on a terminal once a solve has taken a few seconds."""

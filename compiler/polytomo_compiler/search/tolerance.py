@@ -10,7 +10,7 @@ from flint import fmpq
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
-from polytomo_compiler.reduce.features import Features
+from polytomo_compiler.reduce.features import Features, least_step
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.task import LARGEST_VALUE, Task
 from polytomo_solvers.sdp import FloatArray
@@ -27,23 +27,26 @@ def relative_gap(task: Task, free: FloatArray, value: float) -> float:
 
 
 def gap_at_zero(task: Task, x: FloatArray) -> float:
-    """The objective's least feature stands in for the value: as seen from the point, or a term as it is written."""
+    """The objective's least feature stands in for the value: as seen from the point, or as it is written."""
     compiled, reduction = task.compiled, task.compiled.reduction
-    frame, doubts = Frame(x[reduction.free], compiled.frame.scale), _last_digits(task, x)[reduction.free]
+    frame, doubts = Frame(x[reduction.free], compiled.frame.scale), last_digits(task, x)[reduction.free]
     noise = _as_float(abs(_value(task, x)) + _rounding(task, x))
     seen = Features(reduction.program, reduction.ranges, frame, doubts, noise)
-    return task.options.tolerance * min(seen.least_height, compiled.features.smallest_term)
+    return task.options.tolerance * min(
+        seen.least_height, compiled.features.smallest_term, least_step(reduction.program)
+    )
 
 
 def blur(task: Task, x: FloatArray) -> float:
     """Return how much of the value the last digits of the point, and of rounded coefficients, can account for."""
-    nudge = _last_digits(task, x) * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
+    nudge = last_digits(task, x) * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
     nudge[1::2] *= -1
     here = _value(task, x)
     return _as_float(max(abs(_value(task, x + way * nudge) - here) for way in (1, -1)) + _rounding(task, x))
 
 
-def _last_digits(task: Task, x: FloatArray) -> FloatArray:
+def last_digits(task: Task, x: FloatArray) -> FloatArray:
+    """Return how far each coordinate may be off after a descent."""
     compiled = task.compiled
     lengths = compiled.reduction.spread(compiled.frame.center, compiled.features.shortest_lengths)
     doubts = LAST_DIGITS * (np.abs(x) + lengths)

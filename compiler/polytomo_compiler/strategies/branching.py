@@ -36,6 +36,7 @@ _FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # short, so that the other strategies ge
 _STEP_PARTS = 4  # in between, a step is one such part of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
+_SHARPENING = 0.3  # how long it may work on a problem that is certified already
 _CENSUS = (0.05, 0.3)  # for finding the other optima: without news, and in all
 _REPORT = 1.0  # between two reports of progress
 
@@ -81,13 +82,13 @@ class Branching:
 
     def steps(self) -> Steps:
         yield 0.0
-        if self.ledger.is_settled or not self.program.names:
+        if self._is_done(0.0) or not self.program.names:
             return None
         setup = setup_seconds(self.program)
         is_suited = self.log is None or _suits_a_tree(self.program, setup)
         root = setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2
         yield _HEAD_START if is_suited else _UNSUITED * root
-        if self.ledger.is_settled:
+        if self._is_done(root):
             return None
         limits.require(setup, _BYTES_PER_SECOND * setup)
         tree = Tree(self.program, self, self.search.limits.bytes_left)
@@ -96,9 +97,13 @@ class Branching:
             self._list_optima(tree)
         return obstacle
 
+    def _is_done(self, seconds: float) -> bool:
+        """A gap that is closed, but wide beside a value of zero, may still hide a better point, so look a little."""
+        return self.search.is_sharp or (self.ledger.is_settled and seconds > _SHARPENING)
+
     def _grow(self, tree: Tree, price: float) -> Steps:
         step, paid, reported = _FIRST_STEP, _FIRST_STEP, -math.inf
-        while not self.ledger.is_settled:
+        while not self._is_done(tree.work.seconds):
             try:
                 tree.grow(step)
             finally:
@@ -106,7 +111,7 @@ class Branching:
             if self.ledger.is_settled or tree.work.seconds > reported + _REPORT:
                 reported = tree.work.seconds
                 self._report(tree)
-            if self.ledger.is_settled:
+            if self._is_done(tree.work.seconds):
                 break
             if obstacle := self._obstacle(tree):
                 return obstacle

@@ -87,7 +87,8 @@ class _Question:
         order = max((degree + 1) // 2, 1) + rise
         model = Model(("t",), (Requirement(0, False, self.program.names, 1, parts, on, order),), {0: ONE}, "minimize")
         restated = scaled(model)
-        tolerance = min(self.allowed / (2 * exact.rounded(restated.objective_size)), self.options.tolerance)
+        share = exact.rational(self.allowed) / (2 * restated.objective_size)
+        tolerance = exact.rounded(min(share, exact.rational(self.options.tolerance)))
         options = Options(solver=self.options.solver, tolerance=tolerance, max_size=self.options.max_size)
         return Solving(model, restated, Rungs(restated.model, options, {0: Planner()}), options)
 
