@@ -48,6 +48,7 @@ def files_of(command):
     return {name for _, name in COMMANDS[command][1]}
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:constrained_layout")  # from an old matplotlib
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_closed_pipe_loses_no_file(command):
     with closed_pipe() as pipe, redirect_stdout(pipe), redirect_stderr(io.StringIO()) as messages:
