@@ -52,6 +52,7 @@ class Features:
         self._doubts = doubts / frame.scale + self._lost_in_noise()
         self._clean = self._program.mapped(lambda polynomial: without_noise(polynomial, self._doubts))
         self._terms = _terms(self._clean)
+        self._axes = _axes(self._terms)
 
     @cached_property
     def shortest_lengths(self) -> FloatArray:
@@ -97,7 +98,7 @@ class Features:
         return np.log2(np.minimum(balanced_scale(shapes, len(reach)), reach))
 
     def _crossings(self) -> Iterator[_Crossing]:
-        for variable, sizes in _axes(self._terms).items():
+        for variable, sizes in self._axes.items():
             for low, high in combinations(sorted(sizes), 2):
                 length = (sizes[low] - sizes[high]) / (high - low)
                 yield _Crossing(variable, length, sizes[low] + low * length)
@@ -107,7 +108,7 @@ class Features:
 
         A center that lies beside a level valley sees it curve, by the geometric mean of the noise and the walls.
         """
-        squares = {variable: sizes[2] for variable, sizes in _axes(self._terms).items() if 2 in sizes}
+        squares = {variable: sizes[2] for variable, sizes in self._axes.items() if 2 in sizes}
         for variable, curvature in _least_curvatures(self._clean.objective).items():
             across = 2 * self._lengths[variable]
             height, wall = _log_size(curvature) + across, squares.get(variable, -math.inf) + across

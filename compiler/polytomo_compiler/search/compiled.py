@@ -72,6 +72,11 @@ class Compiled:
         reduction = self.reduction
         return Features(reduction.program, reduction.ranges, self.frame, np.zeros(len(reduction.free)), 0.0)
 
+    @cached_property
+    def lengths(self) -> FloatArray:
+        """The shortest length on which the problem varies with each of the user's variables."""
+        return self.reduction.spread(self.frame.center, self.features.shortest_lengths)
+
     def extent(self, x: FloatArray) -> FloatArray:
         """Return how large each of the user's variables is at `x`, as seen from the frame or from within its range."""
         low, high = self.reduction.original_ranges.T

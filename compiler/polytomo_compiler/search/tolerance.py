@@ -47,10 +47,8 @@ def blur(task: Task, x: FloatArray) -> float:
 
 def last_digits(task: Task, x: FloatArray) -> FloatArray:
     """Return how far each coordinate may be off after a descent."""
-    compiled = task.compiled
-    lengths = compiled.reduction.spread(compiled.frame.center, compiled.features.shortest_lengths)
-    doubts = LAST_DIGITS * (np.abs(x) + lengths)
-    doubts[list(compiled.reduction.original.integers)] = 0.0
+    doubts = LAST_DIGITS * (np.abs(x) + task.compiled.lengths)
+    doubts[list(task.compiled.reduction.original.integers)] = 0.0
     return doubts
 
 
