@@ -1,11 +1,13 @@
-"""The gap that is allowed at a value of zero: the same in any units, and never so wide that it hides a well."""
+"""The gap that is allowed at a value of zero hides no well, and where it is too narrow for floats, proofs are exact."""
+
+import re
 
 import numpy as np
 import pytest
 import sympy as sp
 
 import polytomo as pt
-from compiler.catalogue import CASES, x, y
+from compiler.catalogue import CASES, MOTZKIN, x, y
 from compiler.test_truth import R, assert_honest, changed_units, least_value
 
 WELLS = x**2 * (x - 3) * (x - 4)  # the one at 0 has the value 0, and is the shallower
@@ -78,9 +80,70 @@ def test_a_big_m_hides_no_better_point(big, method):
     assert_honest(pt.minimize(big * (7 * m - 11 * n) - m, [7 * m >= 11 * n, *SMALL], method=method, time_limit=1), -11)
 
 
-def test_a_small_tree_narrows_a_gap_that_is_wide_beside_zero():
-    result = pt.minimize(sp.expand(x**2 * (x - 100) ** 2))
-    assert result.status == "certified" and result.gap <= 1e-4 * result.tolerance
+FLOOR = least_value(WELLS)
+BOX = [x >= -5, x <= 5, y >= -5, y <= 25]
+CANCELLING = {
+    "flat valley": lambda big: (big * (x - y) ** 4 + WELLS, BOX, FLOOR),
+    "valley of every degree": lambda big: (big * sum((x - y) ** k for k in (2, 3, 4)) + WELLS, BOX, FLOOR),
+    "inequality": lambda big: (big * (y - WELLS) + WELLS, [y >= WELLS, *BOX], FLOOR),
+    "equality": lambda big: (big * (y - WELLS) + WELLS, [sp.Eq(y, WELLS), *BOX], FLOOR),
+    "binaries": lambda big: (big * (3 * x - 3 * y) ** 2 - x, [sp.Eq(x**2, x), sp.Eq(y**2, y)], -1),
+}
+
+
+@pytest.mark.parametrize("method", ["auto", "hierarchy"])
+@pytest.mark.parametrize("big", [10**15, 10**30])
+@pytest.mark.parametrize("kind", CANCELLING)
+def test_huge_terms_that_cancel_hide_no_better_point(kind, big, method):
+    objective, constraints, least = CANCELLING[kind](big)
+    assert_honest(pt.minimize(sp.expand(objective), constraints, method=method, time_limit=0.5), least)
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 2}, {"order": 2, "sparsity": "both"}])
+@pytest.mark.parametrize("unit", UNITS)
+def test_large_terms_get_an_exact_proof_of_zero(unit, options):
+    objective, _ = in_units(unit, 10**20 * CASES["himmelblau expanded"].objective, [])
+    result = pt.minimize(objective, **options)
+    assert result.status == "certified" and result.lower_bound == 0 and pt.verify(result).valid
+    assert len(result.minimizers) == 4
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_denominator_proves_zero_in_any_units(unit):
+    result = pt.minimize(*in_units(unit, 10**9 * MOTZKIN, []))
+    assert result.status == "certified" and result.lower_bound == 0 and pt.verify(result).valid
+
+
+def test_a_tree_closes_the_box_in_which_it_finds_the_zero():
+    factors = [m >= 2, m <= 50, n >= 2, n <= 50]
+    result = pt.minimize(sp.expand(10**9 * (m * n - 221) ** 2), factors, method="branch")
+    assert result.status == "certified" and result.minimizers == [{m: 13, n: 17}, {m: 17, n: 13}]
+
+
+def test_a_gap_that_only_its_size_keeps_open_comes_with_advice():
+    objective = sp.expand(10**20 * ((x - R(7123, 10**4)) ** 2 * (x + R(31, 100)) ** 2 + (y - x) ** 2))
+    result = pt.minimize(objective, order=2)
+    (advised,) = re.findall(r"an absolute_tolerance of (\S+) would", result.reason)
+    assert result.status == "bounded"
+    assert pt.minimize(objective, order=2, absolute_tolerance=float(advised)).status == "certified"
+
+
+def test_squares_that_vanish_to_the_last_digit_are_zero_however_large():
+    result = pt.minimize(10**40 * (x**2 - 2) ** 2)
+    assert result.status == "certified" and result.lower_bound == 0
+    assert [point[x] for point in result.minimizers] == pytest.approx([-(2**0.5), 2**0.5], rel=1e-14)
+
+
+def test_a_square_is_not_taken_for_zero_where_constraints_fix_the_last_digits():
+    objective, binary = ((10**16 + 3) * x - 10**16 * y) ** 2, [sp.Eq(x**2, x), sp.Eq(y**2, y)]
+    result = pt.minimize(objective, [*binary, x + y >= 1], method="local", starts=[{x: 1, y: 1}])
+    assert result.value == 9 and result.tolerance < 1
+
+
+def test_a_square_is_not_taken_for_zero_beside_one_of_huge_weight():
+    objective = 10**30 * (x - y) ** 2 + (x**3 - 3 * x + 3) ** 2
+    result = pt.minimize(objective, method="local", starts=[{x: 1, y: 1}])
+    assert result.value == 1 and result.status == "bounded"
 
 
 def test_the_last_digits_of_a_long_range_make_no_second_optimum():

@@ -184,7 +184,7 @@ def minimize(objective: Any, constraints: Any = (), **options: Any) -> Result:
     solver: "auto", "cvxopt", "mosek", "qics", "clarabel" or "scs".
     method: "auto", "hierarchy", "branch", "direct", or "local" for a descent without a proof.
     tolerance, absolute_tolerance: certified means gap ≤ tolerance·|value| + absolute_tolerance. By default the
-        first is 1e-6, and the second applies only to a value of zero, and follows the objective's coefficients.
+        first is 1e-6, and the second applies only to a value of zero, and is the first or less.
     time_limit: in seconds, 60 unless an order is given. memory_limit: in GB, 4 by default.
     max_size: the most matrix entries that a relaxation may have.
     max_minimizers: the most points to list. starts: points to descend from, as {symbol: number}.

@@ -31,7 +31,7 @@ class Front:
         self._open: list[tuple[float, int, int, Task]] = []
         self._add(first)
         self._stuck: list[Task] = []
-        self._stuck_under = math.inf  # the cutoff, when they were last tried
+        self._stuck_under = math.inf  # the cutoff, when the last of them was taken up; a visit can lower it
         self._closed = math.inf  # the lowest bound of a closed box
         self._near: list[Task] = []  # the closed boxes whose bound is below the best value
         self._diver: Task | None = None
@@ -62,9 +62,11 @@ class Front:
             self._stuck = []
         is_dive = self._diver is not None and not self._diver.done and self._diver.bound < self._host.cutoff
         task = self._diver if self._diver and is_dive else self._open[0][-1]
-        if task.bound >= self._host.cutoff:
+        if task.bound >= (cutoff := self._host.cutoff):
             return
         children = self.visitor.visit(task)
+        if children is None:
+            self._stuck_under = cutoff
         self._settle(task, children)
         self._visits, self._dives = self._visits + 1, self._dives + is_dive
         may_dive = is_dive or self._host.value == math.inf or self._dives < _DIVING * self._visits
@@ -76,7 +78,6 @@ class Front:
         node = task.node
         if children is None:
             self._stuck.append(Task(task.box, max(task.bound, node.bound), depth=task.depth, node=node))
-            self._stuck_under = self._host.cutoff
         elif not children:
             self._closed = min(self._closed, node.bound)
             if node.bound < self._host.value:

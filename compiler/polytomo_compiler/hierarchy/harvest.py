@@ -40,6 +40,7 @@ class Harvest:
         self.descents, self.ledger, self.moments = descents, descents.ledger, moments
         self.system, self.plan, self.estimate = outcome.assembly.system, outcome.plan, outcome.estimate
         self.complete = False
+        self._is_central = outcome.solver != "scs"  # an interior point weighs every minimizer, and another may not
         self._rank = 0  # where there is one clique and it is not flat
         self._part: CliqueMoments | None = None
         self._is_wide = False
@@ -77,12 +78,9 @@ class Harvest:
                 if not self._is_attained():
                     self._descend([start])
 
-    def find_others(self, *, central: bool) -> bool:
-        """Sample for further minimizers until they stop turning up; return whether a higher order could not help.
-
-        An interior-point solution is `central`: it weighs every minimizer. Another may leave some out.
-        """
-        ledger, variables, barren = self.ledger, self.system.variables, 0
+    def find_others(self) -> bool:
+        """Sample for further minimizers until they stop turning up; return whether a higher order could not help."""
+        ledger, variables, central, barren = self.ledger, self.system.variables, self._is_central, 0
         is_high = self.plan.recipe.order > _WELL_CONDITIONED and len(ledger.optima) > 1
         doubtful = not self.system.constraints and (is_high or not central)
         if self.complete and central and not doubtful:

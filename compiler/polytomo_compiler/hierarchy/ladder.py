@@ -128,7 +128,4 @@ class Ladder:
         if bound is None or ledger.is_settled or order <= max(bound.order or 0, self.relaxer.task.lowest_order):
             return
         if ledger.upper - ledger.lower <= _SOLVER_NOISE * self.log.attempts[0].assembly.size:
-            raise _GivenUp(
-                f"floating point allows no narrower one here; an absolute_tolerance of "
-                f"{2 * (ledger.upper - ledger.lower):.1g} would accept it"
-            )
+            raise _GivenUp("floating point allows no narrower one here")

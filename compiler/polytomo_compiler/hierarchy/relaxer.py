@@ -1,4 +1,7 @@
-"""Getting the most from one relaxation: where its answer is in doubt, another frame, and then another solver."""
+"""Getting the most from one relaxation: where its answer is in doubt, another frame, and then another solver.
+
+Where they all leave a gap beside a value of zero, an exact solution of the same order may leave none.
+"""
 
 import math
 import time
@@ -6,9 +9,11 @@ from collections.abc import Generator
 
 import numpy as np
 
+from polytomo_compiler.algebra.exact import ONE, ZERO
 from polytomo_compiler.errors import TooLargeError
 from polytomo_compiler.hierarchy.attempt import Attempt, Log, attempt, solvers_for
 from polytomo_compiler.hierarchy.harvest import Harvest
+from polytomo_compiler.hierarchy.question import Question
 from polytomo_compiler.plan.planner import Prepared
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.proposals.descents import MANY_VARIABLES, Descents
@@ -38,6 +43,7 @@ class Relaxer:
         self.frame: Frame | None = None  # where to begin, once the first frame has proved poor
         self.barren = 0  # certified relaxations in a row that added no minimizer
         self._failing: set[str] = set()
+        self._at_zero: Harvest | None = None  # of the first solve of this relaxation that reached a value of zero
 
     def frame_for(self, recipe: Recipe) -> Frame:
         return self.task.first_frame(recipe) if self.frame is None or recipe.term_steps else self.frame
@@ -52,6 +58,12 @@ class Relaxer:
 
     def steps(self, recipe: Recipe, *, may_move: bool = True) -> Generator[float, None, None]:
         """The first solve is under way at once. Each further one is announced."""
+        self._at_zero = None
+        yield from self._in_floats(recipe, may_move)
+        if self._at_zero and not self.ledger.is_settled:
+            yield from self._prove_zero(self._at_zero)
+
+    def _in_floats(self, recipe: Recipe, may_move: bool) -> Generator[float, None, None]:
         frame, solvers, moves = self.frame_for(recipe), None, _MOVES * may_move
         while True:
             started, prepared = time.monotonic(), self.task.prepare(recipe, frame)
@@ -79,7 +91,7 @@ class Relaxer:
     def _absorb(self, outcome: Attempt) -> None:
         search, ledger, status = self.search, self.ledger, outcome.solution.status
         self.log.attempts.append(outcome)
-        harvest = outcome.moments and Harvest(self.descents, outcome, outcome.moments)
+        harvest = Harvest(self.descents, outcome, outcome.moments) if outcome.moments else None
         if harvest:
             harvest.find_best()
         if harvest and (self.task.options.method != "auto" or not ledger.is_settled):
@@ -88,10 +100,10 @@ class Relaxer:
             self._restart()
         if outcome.assembly.system.constraints and not ledger.best and (status == "infeasible" or not outcome.proof):
             self._refute(outcome)
-        if harvest and ledger.status == "certified":
-            known = len(ledger.optima)
-            search.is_listed = search.is_listed or harvest.find_others(central=outcome.solver != "scs")
-            self.barren = self.barren + 1 if len(ledger.optima) == known else 1
+        if harvest:
+            self._find_others(harvest)
+        if not (self._at_zero or ledger.is_settled) and self._reaches_zero(outcome):
+            self._at_zero = harvest
         search.report(f"order {outcome.plan.recipe.order}: bound {ledger.lower:.8g}, best value {ledger.upper:.8g}")
 
     def _offer(self, outcome: Attempt, proof: Proof, *, infeasible: bool) -> bool:
@@ -102,12 +114,32 @@ class Relaxer:
     def _prove(self, outcome: Attempt) -> None:
         ledger = self.ledger
         certifier = Certifier(outcome.pruned, outcome.solution, lambda p: self._offer(outcome, p, infeasible=False))
-        aim, allowed = (ledger.best.aim, ledger.best.allowed) if ledger.best else (0.0, 0.0)
-        for gap in (aim, math.sqrt(aim * allowed), allowed) if aim < allowed else (allowed,):
-            certifier.close(ledger.upper, gap)
+        certifier.close(ledger.upper, ledger.best.allowed if ledger.best else 0.0)
         if not (certifier.best and certifier.best.bound >= ledger.cutoff):
             certifier.approach(ledger.upper, precise=self.task.options.order != "auto")
         outcome.proof = certifier.best
+
+    def _reaches_zero(self, outcome: Attempt) -> bool:
+        """Whether the best value is zero, and so is the relaxation's as far as the solver can tell."""
+        best = self.ledger.best
+        is_zero = self.task.has_exact_values and best is not None and best.is_zero
+        return is_zero and abs(outcome.estimate) <= _ACCURATE * outcome.assembly.size
+
+    def _prove_zero(self, harvest: Harvest) -> Generator[float, None, None]:
+        recipe = harvest.plan.recipe
+        question = Question(self.task, {(): ONE}, ZERO, recipe.order, sparsity=recipe.sparsity)
+        if not question.is_affordable:
+            return
+        yield question.seconds
+        if not self.ledger.is_settled and (bound := question.answer()) and self.ledger.offer_bound(bound):
+            self._find_others(harvest)
+
+    def _find_others(self, harvest: Harvest) -> None:
+        search, ledger = self.search, self.ledger
+        if ledger.status == "certified":
+            known = len(ledger.optima)
+            search.is_listed = search.is_listed or harvest.find_others()
+            self.barren = self.barren + 1 if len(ledger.optima) == known else 1
 
     def _refute(self, outcome: Attempt) -> None:
         """Look for a proof that no point is feasible: a positive lower bound on the objective 0."""

@@ -107,24 +107,14 @@ class DirectRoute:
 
 
 class DirectAttempt:
-    """The proofs to try at one point, whose objective is `value`. Each tries for the gap `aim`.
-
-    It is returned only if its bound is above `cutoff`.
-    """
+    """The proofs to try at one point, whose objective is `value`. Each must leave less than the `allowed` gap."""
 
     def __init__(
-        self,
-        route: DirectRoute,
-        system: System,
-        point: FloatArray,
-        kkt: FloatArray,
-        value: float,
-        aim: float,
-        cutoff: float,
+        self, route: DirectRoute, system: System, point: FloatArray, kkt: FloatArray, value: float, allowed: float
     ) -> None:
         self.route, self.system, self.point, self.kkt = route, system, point, kkt
-        self.value, self.aim, self.cutoff = value, aim, cutoff
-        self.lagrangian: Lagrangian = route.expansion.at(system, point, kkt, aim)
+        self.value, self.allowed = value, allowed
+        self.lagrangian: Lagrangian = route.expansion.at(system, point, kkt, allowed)
         _, gram, doubt = self.lagrangian
         self.used = np.ones(len(gram), dtype=bool) if gram.diagonal()[1:].all() else gram.any(axis=0) | (doubt > 0)
         self.used[0] = True
@@ -153,7 +143,7 @@ class DirectAttempt:
                 space.difference(inner, start[1:, 1:]), np.sqrt(np.abs(inner.diagonal()) + mono.TINY)
             )
             if len(rivals):
-                errors += definite.shift_squares(matrix, basis, self.aim / float(np.sum(rivals**2, axis=1).max()))
+                errors += definite.shift_squares(matrix, basis, self.allowed / float(np.sum(rivals**2, axis=1).max()))
             if found := self._close(rows, matrix, errors):
                 return DirectProof(found.proof, None) if len(rivals) else found
         return None
@@ -164,7 +154,7 @@ class DirectAttempt:
         if not np.isfinite(self.system.reach).all():
             return None
         reach = mono.values(self.route.basis[rows], self.system.reach + np.abs(self.point)) ** 2 * mono.SAFETY_FACTOR
-        padding = self.aim / (_PADDING_PARTS * len(reach) * np.maximum(reach, _LEAST_REACH))
+        padding = self.allowed / (_PADDING_PARTS * len(reach) * np.maximum(reach, _LEAST_REACH))
         matrix = gram[np.ix_(rows, rows)]
         definite.diagonals(matrix)[1:] += padding[1:]
         if not (found := definite.least_corner(matrix, doubt[rows])):
@@ -178,7 +168,7 @@ class DirectAttempt:
             return None
         (corner, factor), variables = found, self.system.variables
         # The spare part lets a checker spread its own residual differently.
-        matrix[0, 0] = corner + min(_SPARE_OF_GAP * self.aim, _SPARE_OF_SIZE * self.system.size)
+        matrix[0, 0] = corner + min(_SPARE_OF_GAP * self.allowed, _SPARE_OF_SIZE * self.system.size)
         if not (proof := self._proof(self.lagrangian.constant - matrix[0, 0], rows, matrix)):
             matrix[0, 0] = 0.0
             return None
@@ -190,7 +180,7 @@ class DirectAttempt:
         return DirectProof(proof, np.sqrt(gap * np.vecdot(columns.T, columns.T)))
 
     def _proof(self, bound: float, rows: BoolArray, gram: FloatArray) -> Proof | None:
-        if not bound > self.cutoff:
+        if not bound > self.value - self.allowed:
             return None
         system = self.system
         identity = DirectIdentity(

@@ -63,6 +63,9 @@ def _notes(search: Search, ending: Ending) -> Iterator[str]:
             "That the value is attained rests on evidence, and not on proof: Newton's method converges beside the "
             "point, but the equations there are too degenerate, or too many, for an exact test."
         )
+    gap = ledger.upper - ledger.lower
+    if ledger.status == "bounded" and gap <= search.task.options.tolerance * search.task.first_system.size:
+        yield f"If the gap is small enough for you, an absolute_tolerance of {2 * gap:.1g} would accept it."
     for text, denominator in program.denominators:
         low, high = range_of(denominator, reduction.original_ranges)
         if low <= 0 <= high:

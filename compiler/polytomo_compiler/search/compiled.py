@@ -12,7 +12,7 @@ from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
 from polytomo_compiler.prove.direct import DirectRoute
 from polytomo_compiler.prove.leading import LeadingBlock
-from polytomo_compiler.reduce.features import Features
+from polytomo_compiler.reduce.features import Features, features_of
 from polytomo_compiler.reduce.frames import Frame, first_frame
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.reduce.strengthen import Strengthening, first_strengthening
@@ -69,8 +69,7 @@ class Compiled:
 
     @cached_property
     def features(self) -> Features:
-        reduction = self.reduction
-        return Features(reduction.program, reduction.ranges, self.frame, np.zeros(len(reduction.free)), 0.0)
+        return features_of(self.reduction.program, self.reduction.ranges, self.frame)
 
     @cached_property
     def lengths(self) -> FloatArray:

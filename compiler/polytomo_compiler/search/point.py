@@ -17,7 +17,6 @@ RESOLUTION = 1e-4  # of the variables' units: nearer points are one optimum
 VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where descents stop wherever the slope is lost
 
 _HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
-_LEAST_AIM = 1e-9  # of the allowed gap: by default, that is the last digit of a float
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
 _EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 _VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
@@ -57,18 +56,10 @@ class Point:
         if options.absolute_tolerance is not None:
             return options.tolerance * abs(self.value) + options.absolute_tolerance
         gap = tolerance.relative_gap(task, self.free, self.value)
-        return max(gap, tolerance.gap_at_zero(task, self.x)) if self.is_zero else gap
-
-    @cached_property
-    def aim(self) -> float:
-        """The gap that a proof should try for first. It decides no verdict.
-
-        Beside a zero, users read the bound in their own units, and expect it to be no more than the tolerance.
-        """
-        options = self.task.options
-        if options.absolute_tolerance is not None or not self.is_zero:
-            return self.allowed
-        return min(max(options.tolerance, _LEAST_AIM * self.allowed), self.allowed)
+        if not self.is_zero:
+            return gap
+        gap = max(gap, tolerance.gap_at_zero(task))
+        return self.value if self.value > gap and tolerance.is_root(task, self.x) else gap
 
     @property
     def is_small(self) -> bool:

@@ -24,15 +24,8 @@ class Search:
 
     @property
     def is_finished(self) -> bool:
-        return self.is_sharp and (self.ledger.status == "infeasible" or self.is_listed or self.ledger.unique is True)
-
-    @property
-    def is_sharp(self) -> bool:
-        """Whether the problem is settled, and to the gap that proofs aim at."""
         ledger = self.ledger
-        if ledger.status != "certified":
-            return ledger.status == "infeasible"
-        return ledger.upper - ledger.lower <= ledger.optima[0].aim
+        return ledger.is_settled and (ledger.status == "infeasible" or self.is_listed or ledger.unique is True)
 
     def report(self, message: str) -> None:
         """By default, progress shows on a terminal once a solve has taken a few seconds."""

@@ -1,7 +1,10 @@
-"""How wide a gap may be for a result to count as certified. It is the same in any units.
+"""How wide a gap may be for a result to count as certified.
 
 The gap is relative to the value, or to the objective's varying terms if a large constant makes those smaller.
 Only a value that is zero to rounding gets a floor instead: a rival well could hide beneath one that is merely small.
+
+No floor that is read from the coefficients is safe. Huge terms can cancel, along a valley or a constraint, and leave
+wells of any depth. So the coefficients may only lower the floor, and large terms call for a sharper or an exact proof.
 """
 
 import numpy as np
@@ -10,13 +13,11 @@ from flint import fmpq
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
-from polytomo_compiler.reduce.features import Features, least_step
-from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.search.task import LARGEST_VALUE, Task
 from polytomo_solvers.sdp import FloatArray
 
 LAST_DIGITS = 1e-12  # the share of a coordinate that a converged descent leaves in doubt
-_FINEST = 64 * ROUNDOFF  # of the value: a bound is a float too
+_FINEST = 64 * ROUNDOFF  # of a value or a coordinate: what rounding leaves in doubt
 
 
 def relative_gap(task: Task, free: FloatArray, value: float) -> float:
@@ -26,23 +27,30 @@ def relative_gap(task: Task, free: FloatArray, value: float) -> float:
     return max(task.options.tolerance * min(abs(value), varying), _FINEST * abs(value))
 
 
-def gap_at_zero(task: Task, x: FloatArray) -> float:
-    """The objective's least feature stands in for the value: as seen from the point, or as it is written."""
-    compiled, reduction = task.compiled, task.compiled.reduction
-    frame, doubts = Frame(x[reduction.free], compiled.frame.scale), last_digits(task, x)[reduction.free]
-    noise = _as_float(abs(_value(task, x)) + _rounding(task, x))
-    seen = Features(reduction.program, reduction.ranges, frame, doubts, noise)
-    return task.options.tolerance * min(
-        seen.least_height, compiled.features.smallest_term, least_step(reduction.program)
-    )
+def gap_at_zero(task: Task) -> float:
+    """The objective's smallest term stands in for the value, or 1 if that is less."""
+    return task.options.tolerance * min(task.compiled.features.smallest_term, 1.0)
+
+
+def is_root(task: Task, x: FloatArray) -> bool:
+    """Whether the objective is a sum of squares, each as near to zero as the feasible floats beside `x` allow."""
+    program = task.compiled.reduction.original
+    if program.objective or not program.squares:
+        return False
+    found = map(task.feasible_beside, _nudged(x, _FINEST * np.abs(x)))
+    point, neighbours = _exactly(x), [_exactly(feasible.x) for feasible in found if feasible]
+    for _, root in program.squares:
+        residual = exact.evaluate(root, point)
+        if residual and all(abs(exact.evaluate(root, other) - residual) < abs(residual) for other in neighbours):
+            return False
+    return True
 
 
 def blur(task: Task, x: FloatArray) -> float:
     """Return how much of the value the last digits of the point, and of rounded coefficients, can account for."""
-    nudge = last_digits(task, x) * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
-    nudge[1::2] *= -1
     here = _value(task, x)
-    return _as_float(max(abs(_value(task, x + way * nudge) - here) for way in (1, -1)) + _rounding(task, x))
+    change = max(abs(_value(task, other) - here) for other in _nudged(x, last_digits(task, x)))
+    return _as_float(change + _rounding(task, x))
 
 
 def last_digits(task: Task, x: FloatArray) -> FloatArray:
@@ -52,17 +60,28 @@ def last_digits(task: Task, x: FloatArray) -> FloatArray:
     return doubts
 
 
+def _nudged(x: FloatArray, doubts: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Either way along a direction that is unlikely to follow a valley."""
+    nudge = doubts * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
+    nudge[1::2] *= -1
+    return x + nudge, x - nudge
+
+
 def _rounding(task: Task, x: FloatArray) -> fmpq:
     program = task.compiled.reduction.original
     if not program.rounding:
         return exact.ZERO
-    sizes, error = list(map(exact.rational, np.abs(x).tolist())), exact.rational(min(program.rounding, _FINEST))
+    sizes, error = _exactly(np.abs(x)), exact.rational(min(program.rounding, _FINEST))
     squares = (weight * (error * exact.evaluate(exact.absolute(root), sizes)) ** 2 for weight, root in program.squares)
     return sum(squares, error * exact.evaluate(exact.absolute(program.objective), sizes))
 
 
 def _value(task: Task, x: FloatArray) -> fmpq:
-    return task.value_at(list(map(exact.rational, x.tolist())))
+    return task.value_at(_exactly(x))
+
+
+def _exactly(x: FloatArray) -> list[fmpq]:
+    return list(map(exact.rational, x.tolist()))
 
 
 def _as_float(size: fmpq) -> float:

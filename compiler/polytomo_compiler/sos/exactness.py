@@ -58,7 +58,8 @@ class Exactness:
         """
         self.optimal_value = value = equations.objective(optimum.point)
         fixed = None
-        if short := simple_fractions(np.array([value * unit]), ACCURACY * max(abs(value), 1.0) * unit):
+        error = ACCURACY * max(abs(value), 1.0) * unit
+        if short := [ZERO] if abs(value) <= ACCURACY else simple_fractions(np.array([value * unit]), error):
             fixed = equations.with_objective(short[0] / rational(unit)).reduced()
             start = replace(optimum, point=_carried(equations, fixed, optimum.point)) if fixed else None
             if fixed and (found := self._inner(fixed, start, solves=1)):

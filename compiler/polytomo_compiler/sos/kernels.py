@@ -14,7 +14,7 @@ from flint import fmpq
 from scipy import linalg
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra.exact import ZERO, rounded
+from polytomo_compiler.algebra.exact import ONE, ZERO, rounded
 from polytomo_compiler.sos.building import Built
 from polytomo_compiler.sos.equations import Cone, Equations, Kernel
 from polytomo_compiler.sos.numerics import Estimate
@@ -60,19 +60,27 @@ def _guesses(built: Built, cone: Cone, estimate: Estimate, largest: float) -> It
     """A principal submatrix's kernel is part of the whole one. Where the whole is blurred by a degenerate zero, at
     infinity or at the origin, the rows of the highest or of the lowest degree still show theirs clearly."""
     gram = estimate.point.grams[cone.block] / largest
-    basis = built.blocks[cone.block].basis
-    width = built.sides[cone.block] // len(basis)
-    degrees = np.array([len(basis[next(iter(row)) // width]) for row in cone.rows])
+    meaning = built.blocks[cone.block]
+    width = built.sides[cone.block] // len(meaning.basis)
+    monomials = [meaning.basis[next(iter(row)) // width] for row in cone.rows]
+    degrees = np.array(list(map(len, monomials)))
+
+    def in_any_units(vectors: FloatArray, error: float, rows: IntArray) -> Kernel | None:
+        if kernel := _in_echelon_form(vectors, error, dict.fromkeys(rows.tolist(), ONE)):
+            return kernel
+        units = built.model.requirements[meaning.requirement].short_units
+        return _in_echelon_form(vectors, error, {i: exact.evaluate({monomials[i]: ONE}, units) for i in rows.tolist()})
+
     values, vectors = np.linalg.eigh(gram)
     for count, error in _cuts(values):
         if count == 1 and width == 1:
             yield _at_a_point(built, cone, estimate, vectors[:, 0], error)
-        yield _in_echelon_form(vectors[:, :count], error, np.arange(len(gram)))
+        yield in_any_units(vectors[:, :count], error, np.arange(len(gram)))
     for degree in (degrees.max(), degrees.min()):
         rows = np.flatnonzero(degrees == degree)
         values, vectors = np.linalg.eigh(gram[np.ix_(rows, rows)])
         for count, error in _cuts(values):
-            yield _in_echelon_form(vectors[:, :count], error, rows)
+            yield in_any_units(vectors[:, :count], error, rows)
     for count, _ in _cuts(np.sort(gram.diagonal())):
         yield {row: {} for row in np.argsort(gram.diagonal())[:count].tolist()}
 
@@ -86,18 +94,20 @@ def _cuts(values: FloatArray) -> Iterator[tuple[int, float]]:
             yield last + 1, _ERROR_MARGIN / math.sqrt(gaps[last])
 
 
-def _in_echelon_form(vectors: FloatArray, error: float, names: IntArray) -> Kernel | None:
-    side, count = vectors.shape
+def _in_echelon_form(vectors: FloatArray, error: float, units: dict[int, fmpq]) -> Kernel | None:
+    """`units` lists the block's row for each entry of the vectors, with the unit in which that entry may be short."""
+    names, count = list(units), vectors.shape[1]
+    vectors = vectors / np.array(list(map(rounded, units.values())))[:, None]
     order = linalg.qr(vectors.T, mode="r", pivoting=True)[1].tolist()
     pivots, others = order[:count], order[count:]
     fractions = simple_fractions(np.linalg.solve(vectors[pivots].T, vectors[others].T).ravel(), error)
     if fractions is None:
         return None
-    rows = (fractions[k * (side - count) : (k + 1) * (side - count)] for k in range(count))
-    return {
-        pivot: {i: value for i, value in zip(names[others].tolist(), row) if value}
-        for pivot, row in zip(names[pivots].tolist(), rows)
-    }
+    kernel, columns = {}, [names[place] for place in others]
+    for k, pivot in enumerate(names[place] for place in pivots):
+        row = fractions[k * len(columns) : (k + 1) * len(columns)]
+        kernel[pivot] = {i: value * units[i] / units[pivot] for i, value in zip(columns, row) if value}
+    return kernel
 
 
 def _at_a_point(built: Built, cone: Cone, estimate: Estimate, vector: FloatArray, error: float) -> Kernel | None:

@@ -7,6 +7,7 @@ from flint import fmpq
 
 from polytomo_compiler.algebra.exact import ONE, Monomial, Polynomial
 from polytomo_compiler.algebra.program import Constraint
+from polytomo_compiler.sos.units import short_units
 
 CONSTANT = -1  # in place of a decision variable: the part that none multiplies
 
@@ -30,6 +31,11 @@ class Requirement:
     @cached_property
     def support(self) -> set[Monomial]:
         return {monomial for entries in self.parts.values() for entry in entries for monomial in entry}
+
+    @cached_property
+    def short_units(self) -> list[fmpq]:
+        groups = [*self.parts.values(), *(constraint.entries for constraint in self.on)]
+        return short_units((entry for group in groups for entry in group), len(self.names))
 
     def scalar(self, decision: int) -> Polynomial:
         """Return a part M as the polynomial yᵀMy, in further variables y that follow the requirement's own."""

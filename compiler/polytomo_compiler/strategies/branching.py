@@ -22,7 +22,7 @@ from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 from polytomo_solvers.worker import FULL
 
-_GAP_SHARE = 0.9  # of the gap aimed at, which changes a little with the point
+_GAP_SHARE = 0.9  # of the allowed gap, which changes a little with the point
 _MANY_CONSTRAINTS = 8  # each adds a block to a relaxation, but helps a tree to narrow its boxes
 _SUITED, _UNSUITED = 0.3, 8.0  # the price; below 1, since a small relaxation takes some times what its solver does
 _LEADING = 0.2  # its factor while the tree's bound beats the relaxations'
@@ -36,7 +36,6 @@ _FIRST_STEP, _LONGEST_STEP = 0.06, 1.0  # short, so that the other strategies ge
 _STEP_PARTS = 4  # in between, a step is one such part of all the work before it
 _BLIND, _BLIND_ALONE = 0.5, 3.0  # how long a tree may go without any bound
 _PATIENCE = 10.0  # how long its open boxes may keep multiplying, in a continuous problem with the default options
-_SHARPENING = 0.3  # how long it may work on a problem that is certified already
 _CENSUS = (0.05, 0.3)  # for finding the other optima: without news, and in all
 _REPORT = 1.0  # between two reports of progress
 
@@ -63,7 +62,7 @@ class Branching:
     @property
     def cutoff(self) -> float:
         best = self.ledger.best
-        return best.value - _GAP_SHARE * best.aim if best else math.inf
+        return best.value - _GAP_SHARE * best.allowed if best else math.inf
 
     def descend(self, point: FloatArray) -> None:
         before = self.ledger.best
@@ -82,13 +81,13 @@ class Branching:
 
     def steps(self) -> Steps:
         yield 0.0
-        if self._is_done(0.0) or not self.program.names:
+        if self.ledger.is_settled or not self.program.names:
             return None
         setup = setup_seconds(self.program)
         is_suited = self.log is None or _suits_a_tree(self.program, setup)
         root = setup + _FIRST_STEP + _ROOT_SECONDS * len(self.program.names) ** 2
         yield _HEAD_START if is_suited else _UNSUITED * root
-        if self._is_done(root):
+        if self.ledger.is_settled:
             return None
         limits.require(setup, _BYTES_PER_SECOND * setup)
         tree = Tree(self.program, self, self.search.limits.bytes_left)
@@ -97,13 +96,9 @@ class Branching:
             self._list_optima(tree)
         return obstacle
 
-    def _is_done(self, seconds: float) -> bool:
-        """A gap that is closed, but wide beside a value of zero, may still hide a better point, so look a little."""
-        return self.search.is_sharp or (self.ledger.is_settled and seconds > _SHARPENING)
-
     def _grow(self, tree: Tree, price: float) -> Steps:
         step, paid, reported = _FIRST_STEP, _FIRST_STEP, -math.inf
-        while not self._is_done(tree.work.seconds):
+        while not self.ledger.is_settled:
             try:
                 tree.grow(step)
             finally:
@@ -111,7 +106,7 @@ class Branching:
             if self.ledger.is_settled or tree.work.seconds > reported + _REPORT:
                 reported = tree.work.seconds
                 self._report(tree)
-            if self._is_done(tree.work.seconds):
+            if self.ledger.is_settled:
                 break
             if obstacle := self._obstacle(tree):
                 return obstacle
@@ -128,9 +123,7 @@ class Branching:
         if tree.lacks_ranges and (is_late or not tree.can_grow):
             return "branching cannot bound the objective over an infinite range"
         if not tree.can_grow:
-            gap = self.ledger.upper - self.ledger.lower
-            advice = f"; an absolute_tolerance of {2 * gap:.1g} would accept it" if gap < math.inf else ""
-            return f"branching has come down to boxes that floating point cannot divide{advice}"
+            return "branching has come down to boxes that floating point cannot divide"
         is_unasked = self.log is not None and self.task.options.time_limit is None and not self.program.integers
         if is_unasked and tree.work.seconds > _PATIENCE and tree.is_spreading:
             return f"the tree is still spreading after {tree.nodes:,} nodes; give a time_limit to let it go on"

@@ -106,7 +106,7 @@ class Direct:
         route = self.task.compiled.direct_route(system)
         if len(route.basis) > _BASIS_EXCESS * rows:
             return None
-        return DirectAttempt(route, system, point, kkt, best.value, best.aim, self.ledger.cutoff)
+        return DirectAttempt(route, system, point, kkt, best.value, best.allowed)
 
     def _propose(self, found: DirectProof | None) -> None:
         if found is None:
