@@ -28,12 +28,18 @@ SPARE_ROUNDINGS = 64  # Enough for a pairwise sum over all outcomes, and for the
 MOST_DRIFT = 0.5  # Of a mean; up to here, a logarithm is within the square of that part of its tangent.
 
 
+def least_gap(largest_weight: float) -> float:
+    """Small weights shrink it, since any estimate would otherwise be within it."""
+    return ABSOLUTE_GAP * min(largest_weight, 1.0)
+
+
 class Squares:
     """`unit` is the size of the cost's curvature."""
 
     def __init__(self, data: Data, weights: Array) -> None:
         self.data, self.weights = data, weights
         self.unit = float(weights.sum())
+        self.least_gap = least_gap(float(weights.max()))
 
     @property
     def anchor(self) -> Array:
@@ -44,7 +50,7 @@ class Squares:
         return self.weights > 0
 
     def tolerance(self, value: float) -> float:
-        return RELATIVE_GAP * value + ABSOLUTE_GAP
+        return RELATIVE_GAP * value + self.least_gap
 
     def progress(self, fitted: Array, gap: float) -> tuple[float, float]:
         """Return the gap, which is never more than the cost, and its tolerance."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from polytomo.tomography import identifiability, routes
 from polytomo.tomography.closed_form import ClosedForm
-from polytomo.tomography.costs import ABSOLUTE_GAP, RELATIVE_GAP, Squares
+from polytomo.tomography.costs import RELATIVE_GAP, Squares, least_gap
 from polytomo.tomography.data import Data
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import Fit
@@ -184,7 +184,9 @@ class Experiment(Setup):
         """Compare the relaxations of a fit over formulations too. Options are as in `problem` and `Problem.sweep`."""
         posing = {name: options.pop(name) for name in POSING_OPTIONS if name in options}
         chosen = listed("formulations", options.pop("formulation", formulations))
-        options = {"tolerance": RELATIVE_GAP, "absolute_tolerance": ABSOLUTE_GAP} | options
+        weights = posing.get("weights", "uniform")
+        largest = 1.0 if isinstance(weights, str) else float(self.layout.per_outcome(weights, "weights").max())
+        options = {"tolerance": RELATIVE_GAP, "absolute_tolerance": least_gap(max(0.0, largest))} | options
         return sweep(lambda form: self.problem(counts, formulation=form, **posing), chosen, orders, **options)
 
     def _with_measured_purity(self, data: Data) -> "Experiment":

@@ -10,7 +10,7 @@ from typing import Generic
 
 import numpy as np
 
-from polytomo.tomography.costs import ABSOLUTE_GAP, RELATIVE_GAP, Squares
+from polytomo.tomography.costs import RELATIVE_GAP, Squares
 from polytomo.tomography.design import Values
 from polytomo.tomography.fit import E, Fit
 from polytomo.tomography.identifiability import DISTINCT, distance
@@ -26,8 +26,7 @@ from polytomo_compiler.api.problem import Problem
 from polytomo_compiler.errors import TooLargeError
 from polytomo_compiler.results.result import Result
 
-# A tenth of the gap is kept for the final correction.
-TOLERANCES = {"tolerance": 0.9 * RELATIVE_GAP, "absolute_tolerance": 0.9 * ABSOLUTE_GAP}
+GAP_SHARE = 0.9  # For the compiler; the rest of the gap is kept for the final correction.
 SEMIALGEBRAIC_SIZE, AMPLITUDE_ROWS = 20_000, 210  # Past these, the paper's polynomials yield to the matrix form.
 # As parts of the tolerance: costs that differ by less are tied, and a second estimate within the other is an optimum.
 TIED, AS_GOOD = 1e-3, 1e-2
@@ -60,6 +59,10 @@ class Fitting(Generic[E]):
         if self.deadline < inf:
             options["time_limit"] = share * max(self.deadline - monotonic(), 0.0)
         return problem.solve(values=None, **options)
+
+    def _prove(self, problem: Problem, share: float, **options: object) -> Result:
+        gaps = {"tolerance": GAP_SHARE * RELATIVE_GAP, "absolute_tolerance": GAP_SHARE * self.cost.least_gap}
+        return self._run(problem, share, **gaps, **options)
 
     def _decode(self, model: Model, result: Result) -> list[Fit[E]]:
         source, points = result.source or "local", model.minimizers(result)
@@ -115,7 +118,7 @@ class Fitting(Generic[E]):
             if fits and (fit := self._prove_lifted(model, fits[0], options)).status == "certified":
                 return replace(fit, formulation=formulation)
             starts = [model.encode(fit.estimates) for fit in fits[:1]] or starts
-        result = self._run(problem, share, method=method, starts=starts, **TOLERANCES, **options)
+        result = self._prove(problem, share, method=method, starts=starts, **options)
         fits = self._decode(model, result)
         if result.status != "certified" or not fits:
             fits.append(self._at_start(start, result.reason))
@@ -141,9 +144,7 @@ class Fitting(Generic[E]):
     def _prove_lifted(self, model: Model, fit: Fit[E], options: SolveOptions) -> Fit[E]:
         lifted = self.experiment.models.lifted(model)
         start = lifted.encode(fit.estimates, 1.0 if fit.rate is None else fit.rate / self.cost.data.totals[0])
-        result = self._run(
-            lifted.model.problem(self.cost), LIFTED_SHARE, method="direct", starts=[start], **TOLERANCES, **options
-        )
+        result = self._prove(lifted.model.problem(self.cost), LIFTED_SHARE, method="direct", starts=[start], **options)
         fit = self._judge([replace(fit, source="direct")], result, lifted.description)
         return replace(fit, unique=None) if fit.unique and start[0] < FAINT else fit
 

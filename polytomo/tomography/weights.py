@@ -8,7 +8,7 @@ import numpy as np
 
 from polytomo.tomography.counts import Layout
 from polytomo.tomography.data import Data
-from polytomo.tomography.operators import Array
+from polytomo.tomography.operators import NEGLIGIBLE, Array
 from polytomo_compiler.errors import InputError
 
 ADDED_COUNT = 0.5  # To each outcome, so that a probability of zero has a finite weight.
@@ -36,4 +36,6 @@ def first_weights(given: object, data: Data, layout: Layout) -> Array:
     weights = layout.nonnegative(weights, "the weight") * data.used
     if not weights.any():
         raise InputError("the weights of all outcomes with shots are zero")
+    if weights.max() < NEGLIGIBLE:
+        raise InputError(f"the largest weight is {weights.max():g}, too small for floating point; scale the weights up")
     return weights

@@ -276,3 +276,22 @@ def test_a_fit_with_the_measured_purity_says_that_its_proof_assumes_it():
     for text in (str(fixed), str(pt.report(fixed))):
         assert "purity fixed as measured" in " ".join(text.split())
     assert "purity fixed" not in str(free)
+
+
+@pytest.mark.parametrize("pattern", ["a", "aa"])
+def test_small_weights_do_not_loosen_what_is_certified(pattern):
+    case = Case("state", pattern, [2])
+    counts = case.counts(100)
+    small = np.full(counts.shape, 1e-20)
+    plain, scaled = case.experiment.fit(counts), case.experiment.fit(counts, weights=small)
+    assert scaled.status == "certified" and pt.verify(scaled).valid
+    assert scaled.lower_bound * 1e20 == pytest.approx(plain.cost, rel=2e-4)
+    with pytest.raises(pt.InputError, match="scale the weights up"):
+        case.experiment.fit(counts, weights=small * 1e-300)
+
+
+def test_small_weights_do_not_loosen_a_sweep():
+    case = Case("state", "aa", [2])
+    counts = case.counts(100)
+    (row,) = case.experiment.sweep(counts, [2], formulations="matrix", weights=np.full(counts.shape, 1e-20)).rows
+    assert row.status == "certified" and row.gap <= 2e-4 * row.value

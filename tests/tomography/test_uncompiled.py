@@ -108,7 +108,7 @@ def test_the_certificate_is_a_sum_of_squares_whenever_it_is_read(tmp_path):
 
 def test_the_convex_proof_stands_in_where_the_sum_of_squares_falls_short(monkeypatch):
     case = Case("state", "a", [2], rank=1)
-    monkeypatch.setattr(fitting, "TOLERANCES", {"tolerance": 0.0, "absolute_tolerance": 0.0})
+    monkeypatch.setattr(fitting, "GAP_SHARE", 0.0)
     fit = case.experiment.fit(case.counts(10**5))
     assert fit.certificate.data["format"] == "polytomo-convex-certificate" and "convex" in repr(fit.certificate)
     assert fit.certificate.claim == "bound" and fit.certificate.bound >= fit.lower_bound
