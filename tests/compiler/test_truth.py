@@ -3,6 +3,7 @@
 import json
 import math
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import sympy as sp
 
 import polytomo as pt
 from compiler.catalogue import CASES, x, y, z
+from polytomo_compiler.read.expressions import MAX_DEGREE
 from polytomo_compiler.read.reading import read
 from polytomo_compiler.read.variables import Variables
 from polytomo_compiler.reduce.ranges import find_ranges
@@ -311,3 +313,24 @@ def test_a_power_of_a_huge_range_does_not_overflow(power):
     far = 10**power
     assert_honest(pt.minimize(x**18 - 18 * x, [x >= -far, x <= far], time_limit=1), -17)
     assert_honest(pt.minimize(x, [x >= -far, x <= far, x**18 >= 1], time_limit=1), -far)
+
+
+@pytest.mark.parametrize("power", [27, 31, 45])
+def test_variables_as_small_as_an_electron_s_mass(power):
+    unit = 10**power
+    ends = pt.minimize(-((unit * x) ** 2), [unit * x >= -1, unit * x <= 1])
+    assert_certified(ends, -1)
+    assert len(ends.minimizers) == 2 and ends.unique is False
+    assert_certified(pt.minimize(unit * x + y, [(unit * x) ** 2 + y**2 <= 2]), -2)
+
+
+@pytest.mark.parametrize("length", [18, 19, 20, 21])
+def test_the_checker_finds_the_ranges_that_take_the_compiler_longest(length):
+    """Listed in this order, each link gets its range one sweep after the next."""
+    links = sp.symbols(f"link:{length}")
+    chain = [inner**2 <= outer**2 for inner, outer in pairwise(links)] + [links[-1] ** 2 <= 1]
+    assert_honest(pt.minimize(links[0], chain, order=1), -1)
+
+
+def test_the_checker_reads_the_highest_degree_that_the_compiler_does():
+    assert_certified(pt.minimize(x**MAX_DEGREE + 1, [x**2 <= 1], time_limit=5), 1)

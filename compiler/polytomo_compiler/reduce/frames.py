@@ -12,6 +12,7 @@ import numpy as np
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Polynomial
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.reduce.intervals import NEAR
 from polytomo_compiler.reduce.scales import balanced_scale, centroid, shape_polynomials, weighed, without_noise
 from polytomo_solvers.sdp import BoolArray, FloatArray
 
@@ -31,7 +32,6 @@ _ABOUT_ONE = (0.4, 1.6)  # sizes that need no scaling, so that the basis stays i
 _CLOSEST = 1e-9  # of a coordinate: the least scale, which leaves steps within it seven digits
 _ROUNDED_UP = 1 + 1e-14  # more than a difference and a quotient can lose
 _POINT_LIKE = 1e-7  # of its ends: a narrower range is a single point, up to rounding
-_SQUEEZED = 1e-18  # stands for the ends of a range that narrowing has drawn toward 0, which it never reaches
 _FLAT_SLOPE = 1e-6  # of the largest term: a larger slope at a minimizer shows that its scale is noise
 
 
@@ -69,9 +69,10 @@ def power_of_two(size: FloatArray | float) -> FloatArray:
 
 
 def is_point_like(ranges: FloatArray) -> BoolArray:
-    """A range that is a single point, up to rounding, says nothing of the scale."""
+    """A range that is a single point, up to rounding, says nothing of the scale. Nor does one that narrowing has
+    drawn as near to zero as it can."""
     half = (ranges[:, 1] - ranges[:, 0]) / 2
-    return np.isfinite(half) & (half <= _POINT_LIKE * np.abs(ranges).max(axis=1, initial=_SQUEEZED))
+    return np.isfinite(half) & (half <= np.maximum(_POINT_LIKE * np.abs(ranges).max(axis=1), NEAR))
 
 
 def half_widths(ranges: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import math
 
 Interval = tuple[float, float]
 _SLACK = 1e-14  # of each term: some ninety roundings, where it carries a few
-_NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
+NEAR = 1e-30  # a bound nearer to zero is rounded outward, lest its powers underflow
 _LEAST = 1e-250  # a smaller product may have lost its digits
 _FAR = 1e60  # a bound past this is of no use, and its powers would overflow
 _ROOT_SLACK = 1e-12  # more, for a root: the rounding of its exponent is magnified by the logarithm of its base
@@ -76,8 +76,8 @@ def solutions(part: dict[int, float], constant: float) -> Interval:
 
 
 def intersected(interval: Interval, low: float, high: float) -> Interval:
-    low = low if abs(low) >= _NEAR else -_NEAR if low < 0 else 0.0
-    high = high if abs(high) >= _NEAR else _NEAR if high > 0 else 0.0
+    low = low if abs(low) >= NEAR else -NEAR if low < 0 else 0.0
+    high = high if abs(high) >= NEAR else NEAR if high > 0 else 0.0
     return (
         max(interval[0], min(low, _FAR) if low > -_FAR else -math.inf),
         min(interval[1], max(high, -_FAR) if high < _FAR else math.inf),

@@ -21,7 +21,7 @@ _LSQR_STEPS = 100  # for a larger one: its answer is rounded to whole bits, so a
 _RIDGE = 0.03  # a weak pull toward the scale 1, which decides only where the coefficients do not
 _REWEIGHTINGS = 4  # the first fit shows the odd coefficients, and the later ones discount them
 _ODD_MISFIT = 4  # bits squared, at which a coefficient counts half
-_MOST_BITS = 60  # of a scale, either way, since a term takes it to the power of its degree
+_MOST_BITS = 333  # of a scale, either way: as many as a coefficient may have
 
 
 def balanced_scale(polynomials: Sequence[Polynomial], count: int) -> FloatArray:
