@@ -102,10 +102,18 @@ def test_huge_terms_that_cancel_hide_no_better_point(kind, big, method):
 @pytest.mark.parametrize("options", [{}, {"order": 2}, {"order": 2, "sparsity": "both"}])
 @pytest.mark.parametrize("unit", UNITS)
 def test_large_terms_get_an_exact_proof_of_zero(unit, options):
-    objective, _ = in_units(unit, 10**20 * CASES["himmelblau expanded"].objective, [])
+    objective, _ = in_units(unit, 10**15 * CASES["himmelblau expanded"].objective, [])
     result = pt.minimize(objective, **options)
     assert result.status == "certified" and result.lower_bound == 0 and pt.verify(result).valid
     assert len(result.minimizers) == 4
+
+
+@pytest.mark.parametrize("size", [10**20, 10**30])
+def test_minimizers_that_no_float_comes_near_enough_to_are_not_denied(size):
+    """Three of the four are irrational, and at these sizes their last digit decides whether they are listed."""
+    result = pt.minimize(size * CASES["himmelblau expanded"].objective, order=2)
+    assert result.lower_bound == 0 and pt.verify(result).valid
+    assert result.unique is not True
 
 
 @pytest.mark.parametrize("unit", UNITS)

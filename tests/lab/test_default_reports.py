@@ -9,7 +9,8 @@ IBM_SEVEN = [(122, 248), (184, 144), (164, 108), (347, 116), (49, 63), (126, 112
 
 
 def test_twin_photons(shared):
-    dataset = pt.read_counts(shared / "data/twin_photons/counts.csv", joint=True, r_sign="plus")
+    with pytest.warns(UserWarning, match="singles1, singles2 vary"):
+        dataset = pt.read_counts(shared / "data/twin_photons/counts.csv", joint=True, r_sign="plus")
     reports = [dataset.report(targets="phi+", **options) for options in ({}, {"weights": "uniform"})]
     default, uniform = (report.estimates[0].quantities["fidelity"] for report in reports)
     assert (default.value, uniform.value) == pytest.approx((0.9959, 0.9839), abs=1e-4)
