@@ -41,6 +41,13 @@ def test_ratios_are_certified(objective, constraints, value):
     assert set(result.minimizers[0]) == objective.free_symbols
 
 
+@pytest.mark.parametrize("cliques", [[[x, y]], [[x], [y]], [[y]]])
+def test_a_ratio_joins_the_cliques_of_its_variables(cliques):
+    box = [x >= 0.25, x <= 4, y**2 <= 4]
+    result = pt.minimize(x + 1 / x - 1 / (2 - 1 / (1 + y**2)), box, cliques=cliques)
+    assert result.status == "certified" and result.value == pytest.approx(1) and pt.verify(result).valid
+
+
 def test_a_denominator_that_changes_its_sign_is_named():
     result = pt.minimize(1 / (x - 1), [x >= 0, x <= 2], time_limit=1)
     assert result.status == "no_bound" and "denominator x - 1" in result.reason

@@ -95,14 +95,17 @@ class Program:
             exact.add_to(total, exact.multiply(residual, residual), weight)
         return total
 
+    def definition(self, variable: int) -> Polynomial:
+        """Of a variable that the compiler has added: an equality that is linear in it, and holds no later one."""
+        equalities = (c for c in reversed(self.constraints) if c.kind == "equality" and c.variables)
+        return next(c.entries[0] for c in equalities if max(c.variables) == variable)
+
     def completed(self, given: FloatArray) -> FloatArray:
-        """Append the values of the variables that the compiler has added. An equality that is linear in each, and
-        otherwise holds only earlier ones, defines it. Where that divides by zero, any value will do."""
+        """Append the values of the added variables. Where a definition divides by zero, any value will do."""
         point = given
         for variable in range(len(given), len(self.names)):
             known = [exact.rational(coordinate) for coordinate in point.tolist()]
-            equalities = (c for c in reversed(self.constraints) if c.kind == "equality" and c.variables)
-            definition = next(c.entries[0] for c in equalities if max(c.variables) == variable)
+            definition = self.definition(variable)
             at_zero, at_one = (exact.evaluate(definition, [*known, fmpq(value)]) for value in (0, 1))
             point = np.append(point, exact.rounded(at_zero / (at_zero - at_one)) if at_zero != at_one else 0.0)
         return point

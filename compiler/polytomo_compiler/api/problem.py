@@ -145,10 +145,7 @@ class Problem:
 
     def _task(self, values: Mapping[sp.Symbol, Any] | None, options: Options) -> Task:
         compiled = self._compiled_for(values)
-        cliques = None if options.cliques is None else self._indices("cliques", options.cliques, compiled)
-        if cliques is not None:
-            loose = set(range(len(compiled.reduction.free))).difference(*cliques)
-            cliques = (*cliques, *((variable,) for variable in sorted(loose))) or None
+        cliques = None if options.cliques is None else self._cliques(options.cliques, compiled)
         groups = None if options.groups is None else self._indices("groups", options.groups, compiled)
         return Task(compiled, options, cliques, groups)
 
@@ -160,6 +157,19 @@ class Problem:
                 f"at most {_MOST_VALUES} values; minimize has no such limit"
             )
         return task
+
+    def _cliques(self, sets: Sequence[Sequence[sp.Symbol]], compiled: Compiled) -> tuple[Clique, ...] | None:
+        """A ratio joins each clique that holds its variables, or makes one with them. A variable in none is alone."""
+        cliques, reduction = list(map(set, self._indices("cliques", sets, compiled))), compiled.reduction
+        for ratio in range(len(self._variables.names), len(reduction.original.names)):
+            others = exact.variables_of(reduction.original.definition(ratio)) - {ratio}
+            needed = exact.variables_of(monomial for other in others for monomial in reduction.images[other])
+            if not any(needed <= clique for clique in cliques):
+                cliques.append(set(needed))
+            for clique in filter(needed.issubset, cliques):
+                clique |= exact.variables_of(reduction.images[ratio])
+        cliques += [{variable} for variable in sorted(set(range(len(reduction.free))).difference(*cliques))]
+        return tuple(tuple(sorted(clique)) for clique in cliques if clique) or None
 
     def _indices(self, name: str, sets: Sequence[Sequence[sp.Symbol]], compiled: Compiled) -> tuple[Clique, ...]:
         """Return sets of symbols as sets of free variables; an eliminated one stands for those that replace it."""
