@@ -136,10 +136,39 @@ def test_a_gap_that_only_its_size_keeps_open_comes_with_advice():
     assert pt.minimize(objective, order=2, absolute_tolerance=float(advised)).status == "certified"
 
 
-def test_squares_that_vanish_to_the_last_digit_are_zero_however_large():
-    result = pt.minimize(10**40 * (x**2 - 2) ** 2)
-    assert result.status == "certified" and result.lower_bound == 0
-    assert [point[x] for point in result.minimizers] == pytest.approx([-(2**0.5), 2**0.5], rel=1e-14)
+def test_squares_that_no_float_makes_small_come_with_advice():
+    objective = 10**40 * (x**2 - 2) ** 2
+    result = pt.minimize(objective, time_limit=1)
+    (advised,) = re.findall(r"an absolute_tolerance of (\S+) would", result.reason)
+    assert result.status == "bounded" and result.lower_bound == 0
+    assert pt.minimize(objective, absolute_tolerance=float(advised)).status == "certified"
+
+
+HUGE = 10**15
+BENEATH_THE_LAST_DIGITS = {
+    "far from the origin": ((x - HUGE) ** 2 + (x - HUGE - 5) ** 2, [], 12.5),
+    "far wells": ((x - HUGE) ** 2 * (x - HUGE - 3) ** 2 + (x - HUGE - 3) ** 2, [], 0),
+    "integer": ((HUGE * (y - 1)) ** 2 + (HUGE * (y - 1) + n - 3) ** 2, [n >= 0, n <= 5], 0),
+    "wells": ((x**2 - 10**16) ** 2 + (x**2 - 10**16 - (y**2 + R(1, 9)) * (y - 3) ** 2) ** 2, [x >= 0], 0),
+}
+
+
+@pytest.mark.parametrize("kind", BENEATH_THE_LAST_DIGITS)
+def test_a_square_of_huge_terms_is_not_taken_for_zero(kind):
+    objective, constraints, least = BENEATH_THE_LAST_DIGITS[kind]
+    assert_honest(pt.minimize(objective, constraints, time_limit=1), least)
+
+
+def test_a_huge_weight_makes_no_tie_of_values_that_differ():
+    objective = HUGE * (x**2 - 1) ** 2 + HUGE * (n**2 - 1) ** 2 + n + 10**9
+    result = pt.minimize(objective, [x >= 0, n >= -1, n <= 1], time_limit=1)
+    assert result.minimizers == [{x: 1, n: -1}] and result.unique is not False
+
+
+def test_minimizers_that_floats_cannot_rank_are_all_listed():
+    root = sp.prod(x - R(k, 7) for k in (-23, -15, -14, -10, 42)) + R(1, 100)
+    result = pt.minimize(sp.expand(root**2 + 1000))
+    assert [point[x] for point in result.minimizers] == pytest.approx(list(map(float, sp.real_roots(root))), abs=1e-8)
 
 
 def test_a_square_is_not_taken_for_zero_where_constraints_fix_the_last_digits():

@@ -81,8 +81,9 @@ class Harvest:
     def find_others(self) -> bool:
         """Sample for further minimizers until they stop turning up; return whether a higher order could not help."""
         ledger, variables, central, barren = self.ledger, self.system.variables, self._is_central, 0
-        is_high = self.plan.recipe.order > _WELL_CONDITIONED and len(ledger.optima) > 1
-        doubtful = not self.system.constraints and (is_high or not central)
+        recipe = self.plan.recipe
+        hides_atoms = (recipe.order > _WELL_CONDITIONED or recipe.term_steps > 0) and len(ledger.optima) > 1
+        doubtful = not self.system.constraints and (hides_atoms or not central)
         if self.complete and central and not doubtful:
             return True
         if self.descents.finds_a_continuum():

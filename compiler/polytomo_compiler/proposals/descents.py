@@ -11,7 +11,7 @@ from polytomo_compiler.points.finite import best_of_all
 from polytomo_compiler.points.newton import Stationary
 from polytomo_compiler.reduce.frames import Frame
 from polytomo_compiler.reduce.system import System
-from polytomo_compiler.search.point import VALLEY_RESOLUTION, Point, resolution
+from polytomo_compiler.search.point import RESOLUTION, VALLEY_RESOLUTION, Point, resolution
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.tolerance import LAST_DIGITS
@@ -107,21 +107,26 @@ class Descents:
             rival = self.ledger.best
             if self._propose(system, end.point, end) and not _is_better(system, start, end.point):
                 if rival and not self.plain:
-                    self._compare_flat(rival, end)
+                    self._compare_closely(rival, end)
                 return
             if self.search.limits.seconds_left <= 0:
                 break
         if not self._propose(system, start) and self.ledger.best is None:
             self._propose(system, system.with_whole_integers(0 * start))
 
-    def _compare_flat(self, rival: Point, end: Stationary) -> None:
-        """Descents stop short of flat minima, so two of them tie only once each is approached from its exact center."""
+    def _compare_closely(self, rival: Point, end: Stationary) -> None:
+        """Descents stop where rounding hides the slope. Ends that floats cannot rank go on from their exact centers."""
         system, frame = end.system, end.system.frame
         if abs(system.value(end.point) - rival.value) > _UNSEEN * (abs(rival.value) + system.size):
             return
         points = (frame.inward(rival.free), end.point)
-        are_listed = all(self.knows(frame, point, VALLEY_RESOLUTION) for point in points)
-        for point in points if not are_listed and (end.is_degenerate or rival.is_degenerate) else ():
+
+        def are_listed(distance: float) -> bool:
+            return all(self.knows(frame, point, distance) for point in points)
+
+        if are_listed(RESOLUTION) or (are_listed(VALLEY_RESOLUTION) and (end.is_degenerate or rival.is_degenerate)):
+            return
+        for point in points:
             centered = self.task.system(Frame(frame.outward(point), frame.scale / _CLOSER))
             nearer = next(descents(centered, 0 * point, near=True))
             self._propose(centered, nearer.point, nearer)

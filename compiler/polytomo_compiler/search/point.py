@@ -18,7 +18,6 @@ VALLEY_RESOLUTION = 0.1  # of the frame's: the same in a flat valley, where desc
 
 _HALF_THE_DIGITS = 1e-7  # of a large variable: what a descent can fix
 _TIE = 1e-2  # of the allowed gap: a point that is worse by more is no optimum, whatever rounding may explain
-_EVALUATION = 5e-15  # of the objective's size: what a descent in floating point cannot see
 _VALLEY_SHARE = 1e-2  # of a coordinate: the least unit in which a valley is measured there
 
 
@@ -56,10 +55,7 @@ class Point:
         if options.absolute_tolerance is not None:
             return options.tolerance * abs(self.value) + options.absolute_tolerance
         gap = tolerance.relative_gap(task, self.free, self.value)
-        if not self.is_zero:
-            return gap
-        gap = max(gap, tolerance.gap_at_zero(task))
-        return self.value if self.value > gap and tolerance.is_root(task, self.x) else gap
+        return max(gap, tolerance.gap_at_zero(task)) if self.is_zero else gap
 
     @property
     def is_small(self) -> bool:
@@ -79,20 +75,11 @@ class Point:
         return self.stationary is not None and self.stationary.is_degenerate
 
     def ties_with(self, best: "Point") -> bool:
-        """On the slope of a flat minimum the value is nearly as good, so there it must agree to the last digits."""
+        """A value within tolerance is not enough: the two must agree as far as the points' last digits let them."""
         excess = exact.rounded(self.exact_value - best.exact_value)
         if excess <= 0 or excess > _TIE * best.allowed:
             return excess <= 0
-        if not self.task.has_exact_values:
-            return True
-        is_flat = self.is_degenerate or best.is_degenerate
-        has_descents = len(self.task.first_system.moving) > 0  # integers alone are compared exactly
-        unseen = 0.0 if is_flat or not has_descents else _EVALUATION * min(self._size, best._size)
-        return excess <= unseen or excess <= unseen + self.blur + best.blur
-
-    @property
-    def _size(self) -> float:
-        return (self.stationary.system if self.stationary else self.task.first_system).size
+        return not self.task.has_exact_values or excess <= self.blur + best.blur
 
     @cached_property
     def _valley_units(self) -> FloatArray:

@@ -32,20 +32,6 @@ def gap_at_zero(task: Task) -> float:
     return task.options.tolerance * min(task.compiled.features.smallest_term, 1.0)
 
 
-def is_root(task: Task, x: FloatArray) -> bool:
-    """Whether the objective is a sum of squares, each as near to zero as the feasible floats beside `x` allow."""
-    program = task.compiled.reduction.original
-    if program.objective or not program.squares:
-        return False
-    found = map(task.feasible_beside, _nudged(x, _FINEST * np.abs(x)))
-    point, neighbours = _exactly(x), [_exactly(feasible.x) for feasible in found if feasible]
-    for _, root in program.squares:
-        residual = exact.evaluate(root, point)
-        if residual and all(abs(exact.evaluate(root, other) - residual) < abs(residual) for other in neighbours):
-            return False
-    return True
-
-
 def blur(task: Task, x: FloatArray) -> float:
     """Return how much of the value the last digits of the point, and of rounded coefficients, can account for."""
     here = _value(task, x)
