@@ -80,6 +80,14 @@ def test_a_big_m_hides_no_better_point(big, method):
     assert_honest(pt.minimize(big * (7 * m - 11 * n) - m, [7 * m >= 11 * n, *SMALL], method=method, time_limit=1), -11)
 
 
+@pytest.mark.parametrize("big", [10**12, 10**14, 10**16])
+def test_a_box_that_is_stuck_twice_keeps_the_proof_of_its_bound(big):
+    k = n - 10**6
+    cubic, floor = -2 * m * k**2 + m * k + m, 3 * k**2 - 1
+    constraints = [x >= floor, x <= 1000, k >= -2, k <= 2, m >= -2, m <= 2]
+    assert_honest(pt.minimize(cubic + big * (x - floor), constraints, method="branch", time_limit=1), -18)
+
+
 FLOOR = least_value(WELLS)
 BOX = [x >= -5, x <= 5, y >= -5, y <= 25]
 CANCELLING = {

@@ -58,7 +58,7 @@ class Front:
         """Visit one box."""
         if self._stuck and self._host.cutoff < self._stuck_under:
             for task in self._stuck:
-                self._add(Task(task.box, task.bound, depth=task.depth, node=task.node))
+                self._add(task)
             self._stuck = []
         is_dive = self._diver is not None and not self._diver.done and self._diver.bound < self._host.cutoff
         task = self._diver if self._diver and is_dive else self._open[0][-1]
@@ -76,21 +76,27 @@ class Front:
 
     def _settle(self, task: Task, children: list[Task] | None) -> None:
         node = task.node
-        if children is None:
-            self._stuck.append(Task(task.box, max(task.bound, node.bound), depth=task.depth, node=node))
-        elif not children:
+        if children is None:  # what is left of the box waits as a child, so that the node keeps what it has proved
+            rest = after(task.box, [step for steps in (*node.rounds, node.last) for step in steps])
+            self._stuck.append(Task(rest, max(task.bound, node.bound), depth=task.depth))
+            self._adopt(task, self._stuck[-1:])
+        elif children:
+            self._adopt(task, children)
+            for child in children:
+                self._add(child)
+        else:
             self._closed = min(self._closed, node.bound)
             if node.bound < self._host.value:
                 self._near.append(Task(task.box, node.bound))
-        else:
-            node.children = tuple(child.node for child in children)
-            self.nodes += 2 * (len(children) - 1)
-            for child in children:
-                self._add(child)
-            if not task.depth and len(children) == 1:
-                self.rounds, self.box = [*self.rounds, *node.rounds, node.last], children[0].box
         task.done, self.waiting = True, self.waiting - 1
         self.bytes += node.bytes() - task.bytes()
+
+    def _adopt(self, task: Task, children: list[Task]) -> None:
+        node = task.node
+        node.children = tuple(child.node for child in children)
+        self.nodes += 2 * (len(children) - 1)
+        if not task.depth and len(children) == 1:
+            self.rounds, self.box = [*self.rounds, *node.rounds, node.last], children[0].box
 
     def _add(self, task: Task) -> None:
         heapq.heappush(self._open, (task.bound, task.depth, next(self._order), task))

@@ -30,7 +30,7 @@ class Node:
     children: tuple["Node", ...] = ()
 
     def clear(self) -> None:
-        """Forget an earlier visit, which was interrupted or got stuck."""
+        """Forget an earlier visit, which was interrupted."""
         self.bound, self.reason, self.split, self.children = -math.inf, None, None, ()
         self.rounds, self.last = [], []
 
