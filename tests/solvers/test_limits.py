@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse
 
 from polytomo_solvers import budget, choice, worker
+from polytomo_solvers.factorization import solve_definite
 from polytomo_solvers.fill import open_variables
 from polytomo_solvers.sdp import SDP, Blocks
 from polytomo_solvers.solve import solve
@@ -41,6 +42,36 @@ def test_one_process_serves_several_solves_with_the_same_answers(monkeypatch, pr
     monkeypatch.setattr(budget, "_LONG", 0.0)
     assert np.allclose([solve(eigenvalue_sdp(), solver, memory=1e9).moments for solver in solvers], here, atol=1e-12)
     assert len(processes) == 1
+
+
+def definite_on(edges, size):
+    weights = sparse.csc_array((np.ones(len(edges)), tuple(np.transpose(edges))), shape=(size, size))
+    weights = weights + weights.T
+    return sparse.csc_array(sparse.diags_array(1 + weights.sum(axis=0)) - weights)
+
+
+def test_a_long_shuffled_chain_is_factored_here(processes):
+    order = np.random.default_rng(0).permutation(20_000)
+    matrix, right = definite_on(np.column_stack([order[:-1], order[1:]]), len(order)), np.sin(order)
+    allowed = budget.Budget(time.monotonic() + 60, 1e9)
+    assert np.allclose(matrix @ solve_definite(matrix, right, allowed), right)
+    assert solve_definite(-matrix, right, allowed) is None
+    assert not processes
+
+
+def test_a_factor_that_fills_in_is_stopped_by_the_deadline(processes):
+    size = 20_000  # the factor would take minutes
+    matrix = definite_on(np.random.default_rng(0).integers(0, size, (4 * size, 2)), size)
+    with pytest.raises(worker.Stopped, match="the time limit was reached"):
+        solve_definite(matrix, np.ones(size), budget.Budget(time.monotonic() + 1, 4e9))
+    assert all(process.poll() is not None for process in processes)
+
+
+def test_a_factor_from_another_process_is_the_same(monkeypatch, processes):
+    matrix = definite_on(np.random.default_rng(0).integers(0, 50, (200, 2)), 50)
+    monkeypatch.setattr(budget, "_LONG", 0.0)
+    solution = solve_definite(matrix, np.arange(50.0), budget.UNLIMITED)
+    assert np.allclose(solution, np.linalg.solve(matrix.toarray(), np.arange(50.0))) and len(processes) == 1
 
 
 def test_stuck_code_is_stopped_by_the_deadline(processes):

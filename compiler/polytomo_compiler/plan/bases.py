@@ -11,7 +11,6 @@ from scipy import sparse
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.reduce.system import System
 from polytomo_compiler.support import limits
-from polytomo_solvers.budget import Budget
 from polytomo_solvers.elimination import echelon
 from polytomo_solvers.sdp import IntArray
 
@@ -74,5 +73,5 @@ def modulo_equalities(basis: IntArray, system: System, equalities: Sequence[int]
         relations.append(sparse.csr_array((*entries, starts), shape=(len(columns), len(basis))))
     if not relations:
         return basis
-    budget = Budget(limits.current().last_moment, limits.current().bytes_left)
-    return np.delete(basis, list(echelon(sparse.vstack(relations, format="csr"), budget).rules), axis=0)
+    rules = echelon(sparse.vstack(relations, format="csr"), limits.budget()).rules
+    return np.delete(basis, list(rules), axis=0)

@@ -72,9 +72,10 @@ class Stationary:
         if not len(system.moving):
             return False
         lagrangian = AugmentedLagrangian(system, _CURVATURE_PENALTY, self.kkt)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), suppress(limits.Stopped):
             gradient, hessian = lagrangian.moving_derivatives(lagrangian.at(self.point))
             return definite_solver(hessian, gradient)(-_FLAT * system.size) is None
+        return True  # the limits leave it open, and flat points are the less readily told apart
 
 
 def refine(system: System, start: FloatArray, kkt: FloatArray | None = None, *, stiff: bool = False) -> Stationary:
@@ -149,7 +150,10 @@ class _Descent:
         for _ in range(_STEPS):
             self.steps += 1
             gradient, hessian = lagrangian.moving_derivatives(state)
-            step, damping = newton_step(gradient, hessian, size, damping)
+            try:
+                step, damping = newton_step(gradient, hessian, size, damping)
+            except limits.Stopped:  # the point that was reached still counts
+                break
             length, slope = float(np.abs(step).max()), float(gradient.dot(step))
 
             is_at_saddle = length <= precision and damping > _SADDLE * size

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from polytomo_compiler.algebra.numeric import Matrix
+from polytomo_compiler.support import limits
+from polytomo_solvers.factorization import solve_definite
 from polytomo_solvers.sdp import FloatArray
 
 _MAX_BAND = 64  # diagonals on each side, up to which a banded factorization is quicker than a general sparse one
@@ -70,8 +72,5 @@ def _solve_banded(band: FloatArray, right: FloatArray, shift: float) -> FloatArr
 
 def _solve_sparse(matrix: Matrix, right: FloatArray, shift: float) -> FloatArray | None:
     shifted = sparse.csc_array(matrix + shift * sparse.eye_array(len(right)))
-    try:
-        factor = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return None
-    return factor.solve(right) if factor.U.diagonal().min() > 0 and (factor.perm_r == factor.perm_c).all() else None
+    budget = replace(limits.budget(), deadline=limits.current().deadline)  # the grace is for handing the point in
+    return solve_definite(shifted, right, budget)

@@ -6,17 +6,18 @@ semidefinite by construction. The least-norm step is R ← R + Λ R, where Λ = 
     Aᵀ(Λ X + X Λ) + EᵀE λ = residual.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import LinearOperator, cg
 
 from polytomo_compiler.algebra import definite
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.prove.bounding import Bounder
 from polytomo_compiler.support import limits
+from polytomo_solvers.factorization import solve_definite
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _STEPS = 60  # enough for the linear convergence toward a singular solution
@@ -78,9 +79,8 @@ class Polisher:
             is_at_rounding = np.abs(residual).max() < _AT_ROUNDING * max(1.0, np.abs(gram).max())
             if stalled or is_at_rounding or limits.current().seconds_left < 0:
                 break
-            try:
-                step = self._normal_solver(gram, max(damping * norms[-1], _LEAST_DAMPING))(residual)
-            except (RuntimeError, np.linalg.LinAlgError):
+            step = self._step(gram, residual, max(damping * norms[-1], _LEAST_DAMPING))
+            if step is None:
                 damping *= _RAISED_ON_FAILURE
                 norms.append(norms[-1])
                 continue
@@ -107,7 +107,8 @@ class Polisher:
         start, side = blocks.starts[blocks.owner[position]], sides[position]
         return start + inner * side + column, start + row * side + inner, np.concatenate([[0], np.cumsum(sides)])
 
-    def _normal_solver(self, gram: FloatArray, damping: float) -> Callable[[FloatArray], FloatArray]:
+    def _step(self, gram: FloatArray, residual: FloatArray, damping: float) -> FloatArray | None:
+        """Solve the normal equations. Return None if rounding has made them indefinite."""
         matrices, equalities, count = self.sdp.matrices, self.sdp.equalities, len(self.sdp.cost)
         matched, matched_equalities = self.bounder.matched
         blocks = self.sdp.blocks
@@ -121,10 +122,10 @@ class Polisher:
             if count <= _DENSE and normal.nnz > count**2 / _DENSE_FILL:
                 dense = normal.toarray()
                 definite.diagonals(dense)[:] += damping + _DIAGONAL_ROUNDING * dense.diagonal()
-                factor = linalg.cho_factor(dense, check_finite=False)
-                return lambda residual: linalg.cho_solve(factor, residual, check_finite=False)
+                _, step, failed = lapack.dposv(dense, residual)
+                return None if failed else step
             normal = sparse.csc_array(normal + sparse.diags_array(damping + _DIAGONAL_ROUNDING * normal.diagonal()))
-            return splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+            return solve_definite(normal, residual, limits.budget())
 
         grams = [gram[positions] for positions in self.batches]
 
@@ -138,4 +139,4 @@ class Polisher:
         weights = gram[blocks.diagonal][blocks.coordinates[1]]
         diagonal = 2 * (matched * matched) @ weights + (equalities * equalities).sum(axis=0) + damping
         operator, scaling = LinearOperator((count, count), apply, dtype=float), sparse.diags_array(1 / diagonal)
-        return lambda residual: cg(operator, residual, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS, M=scaling)[0]
+        return cg(operator, residual, rtol=_CG_TOLERANCE, maxiter=_CG_STEPS, M=scaling)[0]

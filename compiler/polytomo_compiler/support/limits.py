@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from polytomo_solvers.budget import Budget
 from polytomo_solvers.worker import FULL, LATE, Stopped, held_bytes
 
 _GRACE_SECONDS, _GRACE_SHARE = 0.4, 0.03  # in which a step that is under way at the limit may hand in what it has
@@ -61,6 +62,11 @@ _current = ContextVar("limits", default=_NONE)
 
 def current() -> Limits:
     return _current.get()
+
+
+def budget() -> Budget:
+    """What is left, for compiled code that cannot `check`."""
+    return Budget(_current.get().last_moment, _current.get().bytes_left)
 
 
 def check() -> None:
