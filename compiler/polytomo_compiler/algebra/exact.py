@@ -18,6 +18,7 @@ ONE = fmpq(1)
 ZERO = fmpq(0)
 
 _LONG_PRODUCT = 50  # pairs of terms, beside which a look at the clock costs nothing
+_LONG_POLYNOMIAL, _TERM_BYTES = 10_000, 300  # terms from which memory matters, and about what each takes
 
 
 def rational(number: float) -> fmpq:
@@ -48,12 +49,17 @@ def add_to(total: Polynomial, other: Polynomial, factor: fmpq = ONE) -> Polynomi
     return total
 
 
+def _heed_limits(growing: Polynomial) -> None:
+    """A long polynomial needs room to double, which it does when it is copied."""
+    limits.require(0, _TERM_BYTES * len(growing) if len(growing) > _LONG_POLYNOMIAL else 0)
+
+
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     product: Polynomial = {}
     is_long = len(left) * len(right) > _LONG_PRODUCT
     for first, a in left.items():
         if is_long:
-            limits.check()
+            _heed_limits(product)
         for second, b in right.items():
             monomial = tuple(sorted(first + second)) if first and second else first or second
             product[monomial] = product[monomial] + a * b if monomial in product else a * b
@@ -70,7 +76,7 @@ def substitute(polynomial: Polynomial, images: Mapping[int, Polynomial]) -> Poly
         else:
             total[()] = coefficient
     for variable, tail in tails.items():
-        limits.check()
+        _heed_limits(total)
         add_to(total, multiply(images[variable], tail if len(tail) == 1 and () in tail else substitute(tail, images)))
     return total
 

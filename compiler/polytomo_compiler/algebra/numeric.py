@@ -17,12 +17,27 @@ from polytomo_solvers.sdp import FloatArray, IntArray
 Matrix = Any  # a NumPy array where that is small enough, else a SciPy sparse array
 
 _TERM_SECONDS = 3e-6  # to round and sort one
+_ENTRY_SECONDS, _ENTRY_BYTES = 2e-7, 80  # for an entry of a sparse Hessian, with the copies that a step makes
 _DENSE_VARIABLES = 150  # up to which derivatives are dense arrays: sparse ones have a high cost for each call
 _DENSE_ENTRIES = 100_000  # the same for a matrix of coefficients or of a shift
 
 
 def to_dense(matrix: Matrix) -> FloatArray:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def gram_entries(matrix: Matrix) -> float:
+    """Return at most how many entries of MᵀM are nonzero. One long row fills it in."""
+    row_lengths = (matrix != 0).sum(axis=1).astype(float)
+    return min(row_lengths @ row_lengths, matrix.shape[1] ** 2)
+
+
+def gram(matrix: Matrix) -> Matrix:
+    """Return MᵀM as a part of a Hessian, if the limits allow it."""
+    if not isinstance(matrix, np.ndarray):
+        entries = gram_entries(matrix)
+        limits.require(_ENTRY_SECONDS * entries, _ENTRY_BYTES * entries)
+    return matrix.T @ matrix
 
 
 def _derivatives(monomials: IntArray) -> tuple[IntArray, IntArray, IntArray, IntArray]:

@@ -8,11 +8,13 @@ from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
-from polytomo_compiler.algebra.numeric import Polynomials
+from polytomo_compiler.algebra.numeric import Polynomials, gram_entries
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _ENTRY_ROUNDINGS = 5  # cover those of a coefficient, its square's weight, the root of that, and their product
 _PRODUCT_ROUNDINGS = 12  # those of two entries, and two to spare
+_PAIR_SECONDS, _PAIR_BYTES, _FACTOR_BYTES = 2e-7, 60, 30  # to multiply two terms and sort the product in
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ class Squares(Polynomials):
     def expanded(self) -> tuple[IntArray, FloatArray, FloatArray]:
         """Return the terms of the cost, with repeats: monomials, coefficients and bounds on their errors."""
         if self.data_error is None:
+            pairs = gram_entries(self.matrix)
+            limits.require(_PAIR_SECONDS * pairs, pairs * (_PAIR_BYTES + _FACTOR_BYTES * self.table.monomials.shape[1]))
             sizes = abs(self.matrix).T @ abs(self.matrix)
             left, right = sizes.nonzero()
             left, right = left[left <= right], right[left <= right]

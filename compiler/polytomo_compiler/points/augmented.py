@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from polytomo_compiler.algebra.monomials import TINY
-from polytomo_compiler.algebra.numeric import Matrix, to_dense
+from polytomo_compiler.algebra.numeric import Matrix, gram, to_dense
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
 
@@ -58,7 +58,7 @@ class AugmentedLagrangian:
         if system.squares is not None:
             jacobian = system.squares.jacobian(point)
             twice = 2 * state.residuals
-            parts.append((twice @ jacobian, 2 * (jacobian.T @ jacobian) + system.squares.curvature(point, twice)))
+            parts.append((twice @ jacobian, 2 * gram(jacobian) + system.squares.curvature(point, twice)))
             if system.is_least_squares and not system.equalities and not np.count_nonzero(state.weights):
                 return parts[0]
         jacobian = system.rows.jacobian(point)
@@ -69,7 +69,7 @@ class AugmentedLagrangian:
         active[system.inequalities + 1 :] = True
         if np.count_nonzero(active):
             normals = jacobian[active.nonzero()[0]]
-            hessian = hessian + self.penalty * (normals.T @ normals)
+            hessian = hessian + self.penalty * gram(normals)
         for rows, eigenvalues, vectors in state.spectra:
             hessian = hessian + self.penalty * _projection_stiffness(jacobian[rows.ravel()], eigenvalues, vectors)
         parts.append((weights @ jacobian, hessian))
@@ -96,7 +96,7 @@ def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: Fl
     share = (positive[:, None] + positive) / (np.abs(eigenvalues)[:, None] + np.abs(eigenvalues) + TINY)
     if sparse.issparse(jacobian) and jacobian.shape[1] > _SPARSE_COLUMNS * side**2:
         turned = sparse.csr_array(np.sqrt(share).reshape(-1, 1) * np.kron(vectors, vectors).T) @ jacobian
-        return turned.T @ turned
+        return gram(turned)
     slices = vectors.T @ to_dense(jacobian).T.reshape(-1, side, side) @ vectors
     turned = (slices * np.sqrt(share)).reshape(len(slices), -1)
     return sparse.csr_array(turned @ turned.T) if sparse.issparse(jacobian) else turned @ turned.T

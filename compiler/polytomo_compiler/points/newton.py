@@ -149,8 +149,8 @@ class _Descent:
         recent_merits: deque[float] = deque(maxlen=_MEMORY)
         for _ in range(_STEPS):
             self.steps += 1
-            gradient, hessian = lagrangian.moving_derivatives(state)
             try:
+                gradient, hessian = lagrangian.moving_derivatives(state)
                 step, damping = newton_step(gradient, hessian, size, damping)
             except limits.Stopped:  # the point that was reached still counts
                 break

@@ -85,11 +85,16 @@ class System:
     def terms(self) -> sparse.csr_array:
         return sparse.csr_array(self.rows.matrix)
 
+    @property
+    def _polynomial_terms(self) -> tuple[IntArray, FloatArray]:
+        """The monomials and coefficients of the objective, its squares aside."""
+        end = self.terms.indptr[1]
+        return self.rows.table.monomials[self.terms.indices[:end]], self.terms.data[:end]
+
     @cached_property
     def objective_terms(self) -> tuple[IntArray, FloatArray, FloatArray]:
         """The objective multiplied out: its monomials, their coefficients, and bounds on the errors of those."""
-        end = self.terms.indptr[1]
-        monomials, values = self.rows.table.monomials[self.terms.indices[:end]], self.terms.data[:end]
+        monomials, values = self._polynomial_terms
         if self.squares is None:
             return monomials, values, ROUNDOFF * np.abs(values)
         products, coefficients, errors = self.squares.expanded()
@@ -101,6 +106,17 @@ class System:
             np.bincount(place, parts).astype(float),
             summing + np.bincount(places[1], errors, len(distinct)),
         )
+
+    def varying_size(self, reach: FloatArray) -> float:
+        """Return how large the objective's terms but the constant are at `reach`. No square is multiplied out."""
+        monomials, values = self._polynomial_terms
+        total = float(np.abs(values) @ (mono.values(monomials, reach) * (mono.degrees(monomials) > 0)))
+        if (squares := self.squares) is not None:
+            powers = mono.values(squares.table.monomials, reach)
+            powers[0], constants = 0.0, squares.values(0 * reach)
+            sizes = squares.absolute @ powers
+            total += float(sizes @ sizes + 2 * np.abs(constants @ squares.matrix) @ powers)
+        return total
 
     def value(self, point: FloatArray) -> float:
         residuals = np.zeros(0) if self.squares is None else self.squares.values(point)

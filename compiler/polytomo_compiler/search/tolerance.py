@@ -11,7 +11,6 @@ import numpy as np
 from flint import fmpq
 
 from polytomo_compiler.algebra import exact
-from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.monomials import ROUNDOFF
 from polytomo_compiler.search.task import LARGEST_VALUE, Task
 from polytomo_solvers.sdp import FloatArray
@@ -21,9 +20,7 @@ _FINEST = 64 * ROUNDOFF  # of a value or a coordinate: what rounding leaves in d
 
 
 def relative_gap(task: Task, free: FloatArray, value: float) -> float:
-    monomials, coefficients, _ = task.first_system.objective_terms
-    sizes = np.abs(coefficients) * mono.values(monomials, np.maximum(np.abs(task.compiled.frame.inward(free)), 1.0))
-    varying = float(sizes[mono.degrees(monomials) > 0].sum()) or abs(value)
+    varying = task.first_system.varying_size(np.maximum(np.abs(task.compiled.frame.inward(free)), 1.0)) or abs(value)
     return max(task.options.tolerance * min(abs(value), varying), _FINEST * abs(value))
 
 
