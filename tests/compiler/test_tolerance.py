@@ -173,6 +173,13 @@ def test_a_huge_weight_makes_no_tie_of_values_that_differ():
     assert result.minimizers == [{x: 1, n: -1}] and result.unique is not False
 
 
+@pytest.mark.parametrize(("slope", "weight"), [(R(1, 10**8), 10**12), (R(1, 10**6), 10**14), (R(1, 10**9), 10**10)])
+def test_a_steep_wall_makes_no_tie_along_a_gentle_slope(slope, weight):
+    constraints = [x >= 0, x <= R(1, 1000), y >= 0, y <= x + 1]
+    result = pt.minimize(slope * x + weight * y + 10**9, constraints, method="branch")
+    assert result.status == "certified" and result.minimizers == [{x: 0, y: 0}] and result.unique is not False
+
+
 def test_minimizers_that_floats_cannot_rank_are_all_listed():
     root = sp.prod(x - R(k, 7) for k in (-23, -15, -14, -10, 42)) + R(1, 100)
     result = pt.minimize(sp.expand(root**2 + 1000))

@@ -127,9 +127,18 @@ class Descents:
         if are_listed(RESOLUTION) or (are_listed(VALLEY_RESOLUTION) and (end.is_degenerate or rival.is_degenerate)):
             return
         for point in points:
-            centered = self.task.system(Frame(frame.outward(point), frame.scale / _CLOSER))
-            nearer = next(descents(centered, 0 * point, near=True))
-            self._propose(centered, nearer.point, nearer)
+            self._close_in(frame.outward(point), frame.scale)
+
+    def _close_in(self, center: FloatArray, scale: FloatArray) -> None:
+        """Descend from the center in ever smaller frames. Only a flat minimum needs more than one."""
+        for _ in range(_RECENTERINGS):
+            scale = scale / _CLOSER
+            system = self.task.system(Frame(center, scale))
+            end = next(descents(system, 0 * center, near=True))
+            self._propose(system, end.point, end)
+            if not end.is_degenerate:
+                return
+            center = system.frame.outward(end.point)
 
     def sharpen(self) -> None:
         """Where the value has mostly cancelled, descend again from the exact center, which sees what rounding hid."""

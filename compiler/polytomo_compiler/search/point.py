@@ -70,16 +70,20 @@ class Point:
     def blur(self) -> float:
         return tolerance.blur(self.task, self.x)
 
+    @cached_property
+    def grain(self) -> float:
+        return tolerance.grain(self.task, self.x)
+
     @property
     def is_degenerate(self) -> bool:
         return self.stationary is not None and self.stationary.is_degenerate
 
     def ties_with(self, best: "Point") -> bool:
-        """A value within tolerance is not enough: the two must agree as far as the points' last digits let them."""
+        """A value within tolerance is not enough: the two must agree as far as the rounding of the point lets them."""
         excess = exact.rounded(self.exact_value - best.exact_value)
         if excess <= 0 or excess > _TIE * best.allowed:
             return excess <= 0
-        return not self.task.has_exact_values or excess <= self.blur + best.blur
+        return not self.task.has_exact_values or excess <= self.grain
 
     @cached_property
     def _valley_units(self) -> FloatArray:

@@ -30,24 +30,32 @@ def gap_at_zero(task: Task) -> float:
 
 
 def blur(task: Task, x: FloatArray) -> float:
-    """Return how much of the value the last digits of the point, and of rounded coefficients, can account for."""
-    here = _value(task, x)
-    change = max(abs(_value(task, other) - here) for other in _nudged(x, last_digits(task, x)))
-    return _as_float(change + _rounding(task, x))
+    """Return how much of the value the last digits of a descent's end, and of rounded coefficients, can account for."""
+    return _change(task, x, last_digits(task, x))
+
+
+def grain(task: Task, x: FloatArray) -> float:
+    """Return the same for the rounding of the point to floats, which no descent can avoid."""
+    return _change(task, x, _without_integers(task, _FINEST * np.abs(x)))
 
 
 def last_digits(task: Task, x: FloatArray) -> FloatArray:
     """Return how far each coordinate may be off after a descent."""
-    doubts = LAST_DIGITS * (np.abs(x) + task.compiled.lengths)
+    return _without_integers(task, LAST_DIGITS * (np.abs(x) + task.compiled.lengths))
+
+
+def _without_integers(task: Task, doubts: FloatArray) -> FloatArray:
     doubts[list(task.compiled.reduction.original.integers)] = 0.0
     return doubts
 
 
-def _nudged(x: FloatArray, doubts: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Either way along a direction that is unlikely to follow a valley."""
+def _change(task: Task, x: FloatArray, doubts: FloatArray) -> float:
+    """Nudge the point either way, along a direction that is unlikely to follow a valley."""
     nudge = doubts * np.random.default_rng(0).uniform(0.5, 1.5, len(x))
     nudge[1::2] *= -1
-    return x + nudge, x - nudge
+    here = _value(task, x)
+    change = max(abs(_value(task, other) - here) for other in (x + nudge, x - nudge))
+    return _as_float(change + _rounding(task, x))
 
 
 def _rounding(task: Task, x: FloatArray) -> fmpq:
