@@ -51,17 +51,43 @@ def test_running_out_of_memory_is_no_error(monkeypatch):
     assert "memory limit" in pt.minimize(WELL, method="hierarchy").reason
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak sizes as Linux reports them")
-def test_a_large_relaxation_stays_within_the_memory_limit():
+def with_a_long_row(kind, count=4000):
+    """Each is sparse as written. A Hessian, an expansion or a substitution fills it in."""
+    variables = sp.symbols(f"x:{count}")
+    total, quartic = sp.Add(*variables), sp.Add(*(v**4 - v for v in variables))
+    if kind == "ball":
+        return quartic, [sp.Add(*(v**2 for v in variables)) <= 1]
+    if kind == "square":
+        return sp.Add(*((v**2 - 1) ** 2 for v in variables)) + (total - 3) ** 2, []
+    return sp.Add(*(v**8 for v in variables[:40])), [sp.Eq(sp.Add(*variables[:40]), 1)]
+
+
+ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak sizes as Linux reports them")
+
+
+def reason_and_peak_bytes(arguments):
     program = (
-        "import json, re, resource, polytomo as pt; from compiler.test_limits import dense_quartic; "
-        "result = pt.minimize(*dense_quartic(9), order=4, sparsity='none', memory_limit=0.4, time_limit=60); "
+        "import json, re, resource, polytomo as pt; from compiler.test_limits import dense_quartic, with_a_long_row; "
+        f"result = pt.minimize({arguments}); "
         "own = int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]); "
         "print(json.dumps([result.reason, own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss]))"
     )
     command = [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {program}"]
     reason, kilobytes = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-    assert "memory limit" in reason and kilobytes * 1024 <= 0.4e9
+    return reason, kilobytes * 1024
+
+
+@ON_LINUX
+def test_a_large_relaxation_stays_within_the_memory_limit():
+    reason, peak = reason_and_peak_bytes("*dense_quartic(9), order=4, sparsity='none', memory_limit=0.4, time_limit=60")
+    assert "memory limit" in reason and peak <= 0.4e9
+
+
+@ON_LINUX
+@pytest.mark.parametrize("kind", ["ball", "square", "substitution"])
+def test_what_fills_in_stays_within_the_memory_limit(kind):
+    _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit=0.4, time_limit=5")
+    assert peak <= 0.4e9
 
 
 def test_solves_in_threads_leave_the_process_alone(capfd, monkeypatch):

@@ -1,5 +1,6 @@
 """The relaxations to try at one order, from cheap to tight."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -48,14 +49,14 @@ def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
     def seconds(recipe: Recipe) -> float:
         prepared = task.prepare(recipe, frame or task.first_frame(recipe))
         rough = prepared.rough_seconds(task.options.solver)
-        if rough <= _INSTANT:
+        if rough <= _INSTANT or prepared.outline.is_hopeless(prepared.max_size):
             return rough
         if not (recipe.term_steps or recipe.groups) and entries(prepared.outline.sizes) > _PLANNED_AT_ONCE:
             return rough
         try:
             return prepared.seconds(task.options.solver)
         except TooLargeError:
-            return float("inf")
+            return math.inf
 
     full = replace(recipe, groups=())
     dense = replace(full, correlative=False)
@@ -73,7 +74,7 @@ def recipes(task: Task, order: int, frame: Frame | None) -> Iterator[Recipe]:
         if step == full:
             continue
         cost = seconds(step)
-        if cost <= ceiling / _WORTH_A_TRY or (step == recipe and cost < _WORTH_THE_GROUPS * ceiling):
+        if cost < ceiling / _WORTH_A_TRY or (step == recipe and cost < _WORTH_THE_GROUPS * ceiling):
             yield step
     yield full
     if dense != full and dense_seconds <= _AFFORDABLE:

@@ -36,9 +36,9 @@ class Prepared:
 
     def rough_seconds(self, solver: str) -> float:
         """Predict from counts alone, with full bases."""
-        sizes, order = self.outline.sizes, self.outline.recipe.order
-        if entries(sizes) > _BEYOND_PREDICTION:
+        if self.outline.is_hopeless(self.max_size) or entries(self.outline.sizes) > _BEYOND_PREDICTION:
             return math.inf
+        sizes, order = self.outline.sizes, self.outline.recipe.order
         moments = sum(math.comb(len(clique) + 2 * order, 2 * order) for clique in self.outline.cliques)
         return seconds_for(sizes, moments, solver)
 

@@ -12,7 +12,7 @@ from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.plan.bases import Grading, full_basis, modulo_equalities
 from polytomo_compiler.plan.blocks import MOMENT, Block, side_of
 from polytomo_compiler.plan.chordal import chordal_cliques
-from polytomo_compiler.plan.cliques import Clique, CliqueIndex, multiplier_degree, variable_graph
+from polytomo_compiler.plan.cliques import Clique, CliqueIndex, joins_its_variables, multiplier_degree, variable_graph
 from polytomo_compiler.plan.signs import SignClasses, find_flips
 from polytomo_compiler.plan.term_sparsity import split_by_terms
 from polytomo_compiler.reduce.strengthen import Strengthening
@@ -72,22 +72,40 @@ class Outline:
     def __init__(self, system: System, recipe: Recipe) -> None:
         self.system, self.recipe = system, recipe
         if recipe.cliques is not None:
-            self.cliques = list(recipe.cliques)
-        elif recipe.correlative and system.variables:
-            self.cliques = chordal_cliques(variable_graph(system, recipe.order, recipe.widest).adj, recipe.extension)
-        else:
-            self.cliques = [tuple(range(system.variables))]
-        index = CliqueIndex(self.cliques)
-        if recipe.cliques is not None:
+            index = CliqueIndex(recipe.cliques)
             monomials = mono.to_tuples(system.objective_terms[0]) + system.rows.table.tuples
             if stray := next((monomial for monomial in monomials if monomial and not index.containing(monomial)), None):
                 names = " and ".join(system.names[variable] for variable in sorted(set(stray)))
                 raise InputError(f"no clique holds {names}, which a term of the problem needs")
-        # An equality holds in every clique that has its variables; an inequality goes to the first of them.
-        self.homes = [
+
+    @cached_property
+    def cliques(self) -> list[Clique]:
+        system, recipe = self.system, self.recipe
+        if recipe.cliques is not None:
+            return list(recipe.cliques)
+        if recipe.correlative and system.variables:
+            return chordal_cliques(variable_graph(system, recipe.order, recipe.widest).adj, recipe.extension)
+        return [tuple(range(system.variables))]
+
+    @cached_property
+    def homes(self) -> list[list[int]]:
+        """An equality holds in every clique that has its variables; an inequality goes to the first of them."""
+        index = CliqueIndex(self.cliques)
+        return [
             index.containing(constraint.variables)[: None if constraint.kind == "equality" else 1]
-            for constraint in system.constraints
+            for constraint in self.system.constraints
         ]
+
+    @cached_property
+    def _forced_size(self) -> int:
+        """The block that the widest constraint forces. It is known without the graph, which may be huge then."""
+        order, widest = self.recipe.order, self.recipe.widest
+        joining = [each for each in self.system.constraints if joins_its_variables(each, order, widest)]
+        width = max((len(each.variables) for each in joining), default=0) if self.recipe.cliques is None else 0
+        return math.comb(width + order, order)
+
+    def is_hopeless(self, max_size: float) -> bool:
+        return entries([self._forced_size]) > _THINNING * max_size
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -103,7 +121,8 @@ class Outline:
     def plan(self, max_size: float) -> Plan:
         system, recipe = self.system, self.recipe
         thinned = recipe.term_steps or recipe.groups or (recipe.newton and not system.constraints)
-        self._check(self.sizes, max_size, _THINNING if thinned else 1)
+        full_sizes = [self._forced_size] if recipe.correlative and self.is_hopeless(max_size) else self.sizes
+        self._check(full_sizes, max_size, _THINNING if thinned else 1)
         self._check_terms(max_size)
         monomials = system.objective_terms[0]
         flips = (

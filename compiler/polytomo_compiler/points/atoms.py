@@ -10,6 +10,7 @@ import numpy as np
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.points.moments import CliqueMoments
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 _MATCH = 2e-2  # how far two cliques' atoms may differ in the variables that they share
@@ -20,6 +21,7 @@ _MOVES_PER_CLIQUE, _SPARE_MOVES = 200, 1000  # end the backtracking, which is ex
 
 def clique_atoms(part: CliqueMoments, degree: int) -> FloatArray:
     """Return one row per atom of the matrix of `degree` − 1. Unless it is flat there, they are only guesses."""
+    limits.check()
     side, rank = len(part.singular_values[degree - 1]), min(part.ranks[degree - 1], _MAX_RANK)
     values, vectors = np.linalg.eigh(part.matrix[:side, :side])
     whiten = vectors[:, -rank:] / np.sqrt(np.maximum(values[-rank:], _LEAST_EIGENVALUE))
