@@ -76,3 +76,11 @@ def test_shifting_scaling_and_renaming_keep_the_verdict(seed):
 
 def test_the_same_input_gives_the_same_output():
     assert solve(*problem(0)) == solve(*problem(0))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_minimizers_of_little_weight_in_the_moments_are_listed(seed):
+    random, (x, y) = np.random.default_rng(seed), sp.symbols("x y")
+    roots = sorted(sp.Rational(int(k), 7) for k in random.choice(range(-60, 61, 6), 2 + seed % 2, replace=False))
+    result = pt.minimize(sp.expand(sp.prod(x - root for root in roots) ** 2 + (y - x - 1) ** 2 + 2))
+    assert sorted(point[x] for point in result.minimizers) == pytest.approx(list(map(float, roots)), abs=1e-6)

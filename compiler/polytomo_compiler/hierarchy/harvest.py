@@ -1,16 +1,19 @@
 """Proposing points from the moments of a relaxation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
 
 from polytomo_compiler.hierarchy.attempt import Attempt
 from polytomo_compiler.points.atoms import assemble, clique_atoms
+from polytomo_compiler.points.descent import NEARLY
+from polytomo_compiler.points.lines import dips
 from polytomo_compiler.points.moments import CliqueMoments, Moments, analyse
 from polytomo_compiler.points.rounding import likely_atoms, samples
 from polytomo_compiler.proposals.descents import MANY_VARIABLES, Descents
+from polytomo_compiler.search.point import Point
 from polytomo_solvers.sdp import FloatArray
 
 _SHARP = 3e-3  # a spread of the moments below this is one point
@@ -29,6 +32,7 @@ _SMALL_BATCH = 2  # where descents are dear, or little is left to find
 _BLIND_BATCH = 4  # of starts that ignore the moments
 _BLIND_MARGIN, _BLIND_WIDENING = 0.5, 1.3  # their box reaches past the known optima, even if those are at the center
 _SPARE_STARTS = 2  # beyond the atoms that the rank says are missing, since some lead back to known ones
+_MOST_LINES = 4  # each may cost several descents
 _GUESSED_ATOMS = 2  # where the moments are not flat, atoms are only guesses
 _GUESSED_SAMPLES = 3  # for the best point, where there are no atoms at all
 
@@ -44,6 +48,7 @@ class Harvest:
         self._rank = 0  # where there is one clique and it is not flat
         self._part: CliqueMoments | None = None
         self._is_wide = False
+        self._looked_from: list[Point] = []
 
     def _is_attained(self) -> bool:
         return self.ledger.upper <= self.estimate + _ATTAINED * (abs(self.estimate) + self.system.size)
@@ -92,6 +97,7 @@ class Harvest:
         for batch in range(1, _BATCHES if variables <= MANY_VARIABLES else 2):
             known = len(ledger.optima)
             self._descend(self._starts(batch, anywhere=barren > 0 or (self.complete and not central)))
+            self._descend(self._across_the_mean())
             self.descents.add_mirror_images()
             found = len(ledger.optima)
             barren = barren + 1 if found == known else 0
@@ -118,6 +124,18 @@ class Harvest:
         draws = mean + (draws - mean) * np.resize(_WIDTHS, (_DRAWS, 1))
         missing = max(self._rank - len(known), 0)
         return likely_atoms(part, draws, known, spread + _SHARP, min(missing + _SPARE_STARTS, _BATCH))
+
+    def _across_the_mean(self) -> Iterator[FloatArray]:
+        """The mean lies between the minimizers. So it points to one that has too little weight for any sample."""
+        system, mean = self.system, self.moments.mean_and_spread[0]
+        if self.complete or system.variables > _FEW_VARIABLES:
+            return
+        new = [optimum for optimum in self.ledger.optima if optimum not in self._looked_from]
+        for optimum in new[: _MOST_LINES - len(self._looked_from)]:
+            self._looked_from.append(optimum)
+            for start in dips(system, 2 * self.plan.recipe.order, system.frame.inward(optimum.free), mean):
+                if system.violation(start) <= NEARLY:
+                    yield start
 
     def _atoms(self) -> list[FloatArray]:
         plan, order = self.plan, self.plan.recipe.order
