@@ -1,7 +1,7 @@
 """Starting points on a line. There the objective is a polynomial in one variable, whose dips show at any distance."""
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from polytomo_compiler.reduce.system import System
 from polytomo_solvers.sdp import FloatArray
@@ -15,10 +15,11 @@ def dips(system: System, degree: int, first: FloatArray, second: FloatArray) -> 
     if not 0 < length < np.inf:
         return []
     direction = (second - first) / length
-    along = Chebyshev.interpolate(lambda steps: np.array([system.value(first + t * direction) for t in steps]), degree)
-    if not np.isfinite(along.coef).all():
+    nodes = chebyshev.chebpts1(degree + 1)
+    values = [system.value(first + node * direction) for node in nodes]
+    slope = polynomial.polyder(np.linalg.solve(np.vander(nodes, increasing=True), values))
+    if not np.isfinite(slope).all():
         return []
-    slope = along.deriv()
-    slope = slope.trim(_NOISE * np.abs(slope.coef).max())
-    steps = [root.real for root in slope.roots() if not root.imag and slope.deriv()(root.real) > 0]
-    return [first + step * direction for step in steps]
+    roots = polynomial.polyroots(polynomial.polytrim(slope, _NOISE * np.abs(slope).max()))
+    steps = roots.real[roots.imag == 0]
+    return [first + step * direction for step in steps[polynomial.polyval(steps, polynomial.polyder(slope)) > 0]]
