@@ -99,6 +99,11 @@ def test_help_loads_no_numerical_library():
     )
 
 
+def test_a_plain_fit_loads_no_graph_library():
+    code = "import sys; from polytomo.cli.main import main; sys.exit(main(sys.argv[1:]) or 'networkx' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, "fit", PAIR], check=False, capture_output=True).returncode == 0
+
+
 @pytest.fixture
 def groups(tmp_path):
     rows = [(name, *row) for name in ("+i", "007", "=1+1", "plain") for row in pair_rows()]

@@ -7,7 +7,6 @@ Gram matrices of the dual come back as squares, so that the answer is proved jus
 import math
 from itertools import combinations_with_replacement, pairwise
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -15,7 +14,7 @@ from polytomo_compiler.algebra.exact import Monomial
 from polytomo_compiler.branch.answer import Answer, Squares, Start
 from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.pool import Pool
-from polytomo_compiler.branch.products import times
+from polytomo_compiler.branch.products import tied_groups, times
 from polytomo_compiler.branch.rows import SLACK, Choice, Rows
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.branch.table import Table
@@ -32,9 +31,9 @@ _BUILD_SECONDS, _ENTRY_SECONDS = 0.005, 2e-5  # predicted for building an SDP, a
 
 def moment_bases(statement: Statement) -> list[list[Monomial]]:
     """Return the basis of each group of variables that is small enough."""
-    graph = nx.Graph(pair for monomial in sorted(statement.monomials) for pair in pairwise(monomial))
+    pairs = [pair for monomial in statement.monomials for pair in pairwise(monomial)]
     bases = []
-    for group in sorted(map(sorted, nx.connected_components(graph))):
+    for group in sorted(tied_groups(pairs)):
         members = set(group)
         half = (max(len(m) for m in statement.monomials if m and m[0] in members) + 1) // 2
         if math.comb(len(group) + half, half) <= _LARGEST_BASIS:

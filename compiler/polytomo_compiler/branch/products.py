@@ -11,7 +11,6 @@ from collections.abc import Iterable, Iterator
 from itertools import combinations, combinations_with_replacement, compress, product
 from typing import TypeVar
 
-import networkx as nx
 import numpy as np
 
 from polytomo_compiler.algebra import exact
@@ -149,10 +148,19 @@ class Menu:
         return _affordable((root, len(root) ** 2) for root in found.values())
 
 
+def tied_groups(pairs: Iterable[tuple[int, ...]]) -> list[list[int]]:
+    """Return the groups of variables that the pairs tie together."""
+    import networkx as nx  # slow to import, and most fits never need it
+
+    graph = nx.Graph()
+    graph.add_edges_from(pairs)
+    return [sorted(group) for group in nx.connected_components(graph)]
+
+
 def _concave_directions(side: Polynomial) -> Iterator[Polynomial]:
     """Yield the eigenvectors of negative eigenvalue, for each group of coupled variables that all have squares."""
     coupled = [m for m in side if len(m) == 2 and m[0] != m[1] and (m[0],) * 2 in side and (m[1],) * 2 in side]
-    for group in map(sorted, nx.connected_components(nx.Graph(coupled)) if coupled else ()):
+    for group in tied_groups(coupled):
         if len(group) > _LARGEST_FORM:
             continue
         form = np.array([[exact.rounded(side.get(times((i,), (k,)), exact.ZERO)) for k in group] for i in group])
