@@ -84,9 +84,9 @@ def test_a_large_relaxation_stays_within_the_memory_limit():
 
 
 @ON_LINUX
-@pytest.mark.parametrize("kind", ["ball", "square", "substitution"])
-def test_what_fills_in_stays_within_the_memory_limit(kind):
-    _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit=0.4, time_limit=5")
+@pytest.mark.parametrize(("kind", "seconds"), [("ball", 5), ("square", 5), ("substitution", 60)])
+def test_what_fills_in_stays_within_the_memory_limit(kind, seconds):
+    _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit=0.4, time_limit={seconds}")
     assert peak <= 0.4e9
 
 

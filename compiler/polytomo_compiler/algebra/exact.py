@@ -18,7 +18,7 @@ ONE = fmpq(1)
 ZERO = fmpq(0)
 
 _LONG_PRODUCT = 50  # pairs of terms, beside which a look at the clock costs nothing
-_LONG_POLYNOMIAL, _TERM_BYTES = 10_000, 300  # terms from which memory matters, and about what each takes
+_TERM_BYTES = 300  # about what one takes in a dictionary
 
 
 def rational(number: float) -> fmpq:
@@ -51,7 +51,8 @@ def add_to(total: Polynomial, other: Polynomial, factor: fmpq = ONE) -> Polynomi
 
 def _heed_limits(growing: Polynomial) -> None:
     """A long polynomial needs room to double, which it does when it is copied."""
-    limits.require(0, _TERM_BYTES * len(growing) if len(growing) > _LONG_POLYNOMIAL else 0)
+    limits.check()
+    limits.make_room(_TERM_BYTES * len(growing))
 
 
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:

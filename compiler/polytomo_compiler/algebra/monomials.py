@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 ROUNDOFF = 2.0**-53
@@ -18,10 +19,12 @@ TINY = 1e-300  # stands in for a zero that would be divided by
 
 _ONE = np.ones(1)
 _KEY_LIMIT = 2**63  # where int64 overflows
+ENTRY_BYTES = 32  # for an entry of an array, with the copies that one operation makes
 
 
 def to_array(monomials: Sequence[Monomial]) -> IntArray:
     width = max(max(map(len, monomials), default=0), 1)
+    limits.make_room(ENTRY_BYTES * width * len(monomials))
     pad = (-1,) * width
     return np.array([pad[len(monomial) :] + monomial for monomial in monomials], dtype=np.intp).reshape(-1, width)
 
@@ -83,7 +86,12 @@ def values(monomials: IntArray, point: FloatArray) -> FloatArray:
 
 def values_at(monomials: IntArray, points: FloatArray) -> FloatArray:
     """Return one column for each row of `points`."""
-    return np.multiply.reduce(np.vstack([points.T, np.ones(len(points))])[monomials], axis=1)
+    limits.make_room(ENTRY_BYTES * len(monomials) * len(points))
+    coordinates = np.vstack([points.T, np.ones(len(points))])
+    products = coordinates[monomials[:, 0]]
+    for variables in monomials.T[1:]:
+        products *= coordinates[variables]
+    return products
 
 
 def runs(counts: IntArray) -> tuple[IntArray, IntArray]:

@@ -45,6 +45,7 @@ def _derivatives(monomials: IntArray) -> tuple[IntArray, IntArray, IntArray, Int
     padded = np.hstack([np.full((len(monomials), 1), -1), monomials])
     rows, places = np.nonzero(padded[:, 1:] != padded[:, :-1])
     taken, width = monomials[rows, places], monomials.shape[1]
+    limits.make_room(mono.ENTRY_BYTES * width * len(rows))
     columns = np.arange(min(1, width - 1), width)
     rest = padded[rows[:, None], columns + (columns > places[:, None])]
     return rows, taken, (monomials[rows] == taken[:, None]).sum(axis=1), rest

@@ -74,6 +74,12 @@ def check() -> None:
         raise Stopped(LATE)
 
 
+def make_room(size: float) -> None:
+    """Announce about `size` bytes that even keeping a point takes. A trifle is granted under any limit."""
+    if size > _TRIFLE and size > _current.get().bytes_left:
+        raise Stopped(FULL)
+
+
 def require(seconds: float, size: float) -> None:
     """Announce a step that cannot be stopped halfway, and that takes about `size` bytes."""
     limits = _current.get()
