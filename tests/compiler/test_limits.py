@@ -59,6 +59,8 @@ def with_a_long_row(kind, count=4000):
         return quartic, [sp.Add(*(v**2 for v in variables)) <= 1]
     if kind == "square":
         return sp.Add(*((v**2 - 1) ** 2 for v in variables)) + (total - 3) ** 2, []
+    if kind == "power":
+        return (sp.Add(*variables[:12]) + 1) ** 9, [v**2 <= 1 for v in variables[:12]]
     return sp.Add(*(v**8 for v in variables[:40])), [sp.Eq(sp.Add(*variables[:40]), 1)]
 
 
@@ -84,10 +86,12 @@ def test_a_large_relaxation_stays_within_the_memory_limit():
 
 
 @ON_LINUX
-@pytest.mark.parametrize(("kind", "seconds"), [("ball", 5), ("square", 5), ("substitution", 60)])
-def test_what_fills_in_stays_within_the_memory_limit(kind, seconds):
-    _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit=0.4, time_limit={seconds}")
-    assert peak <= 0.4e9
+@pytest.mark.parametrize(
+    ("kind", "gigabytes"), [("ball", 0.3), ("ball", 0.4), ("square", 0.4), ("power", 0.4), ("substitution", 0.4)]
+)
+def test_what_fills_in_stays_within_the_memory_limit(kind, gigabytes):
+    _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit={gigabytes}, time_limit=30")
+    assert peak <= gigabytes * 1e9
 
 
 def test_solves_in_threads_leave_the_process_alone(capfd, monkeypatch):

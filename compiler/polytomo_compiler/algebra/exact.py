@@ -18,7 +18,7 @@ ONE = fmpq(1)
 ZERO = fmpq(0)
 
 _LONG_PRODUCT = 50  # pairs of terms, beside which a look at the clock costs nothing
-_TERM_BYTES = 300  # about what one takes in a dictionary
+_TERM_BYTES = 300  # about what a term takes in a dictionary
 
 
 def rational(number: float) -> fmpq:

@@ -24,7 +24,6 @@ ENTRY_BYTES = 32  # for an entry of an array, with the copies that one operation
 
 def to_array(monomials: Sequence[Monomial]) -> IntArray:
     width = max(max(map(len, monomials), default=0), 1)
-    limits.make_room(ENTRY_BYTES * width * len(monomials))
     pad = (-1,) * width
     return np.array([pad[len(monomial) :] + monomial for monomial in monomials], dtype=np.intp).reshape(-1, width)
 

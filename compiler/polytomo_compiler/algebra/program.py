@@ -12,6 +12,8 @@ from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
 from polytomo_solvers.sdp import FloatArray
 
+_TERM_BYTES, _FACTOR_BYTES = 600, 100  # of working copies, for each term and for each of its factors
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
@@ -70,6 +72,13 @@ class Program:
     def degree(self) -> int:
         squares = (2 * exact.degree(residual) for _, residual in self.squares)
         return max([exact.degree(self.objective), *squares, *(constraint.degree for constraint in self.constraints)])
+
+    @property
+    def working_bytes(self) -> int:
+        """About the most that one pass over the terms takes: a change of variables, a scaling or a descent's step."""
+        entries = (entry for constraint in self.constraints for entry in constraint.entries)
+        polynomials = [self.objective, *(residual for _, residual in self.squares), *entries]
+        return sum(_TERM_BYTES * len(terms) + _FACTOR_BYTES * sum(map(len, terms)) for terms in polynomials)
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(

@@ -10,6 +10,7 @@ from polytomo_compiler.results.result import Result
 from polytomo_compiler.search import schedule
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.strategies.evident import offer_evident_bounds
+from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.sdp import FloatArray
 
 Lineup = Callable[[Search, Sequence[FloatArray], Log], Mapping[str, schedule.Steps]]
@@ -22,4 +23,5 @@ def solve(search: Search, lineup: Lineup, log: Log, variables: Variables, *, max
     offer_evident_bounds(search)
     ending = schedule.run(search, lineup(search, starts, log))
     offer_mirror_images(search)
-    return conclude(search, ending, log, variables.within(program.names), maximize=maximize)
+    with Limits().in_force():  # no limit may take away what has been found
+        return conclude(search, ending, log, variables.within(program.names), maximize=maximize)

@@ -13,6 +13,7 @@ from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.rows import SLACK, VIOLATED, Choice, Rows
 from polytomo_compiler.branch.table import Table
 from polytomo_compiler.branch.work import Work
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 REACH = 1e7  # stands in for the infinite end of a column, so that there is always a solution to learn from
@@ -27,6 +28,7 @@ _OPTIONS: dict[str, bool | float | str] = {
 }
 _PIVOTS = 5  # for each row and column: more means that the solver is stalling
 _SPARE_SIZE = 100  # added to the rows and columns, so that a tiny relaxation has enough pivots too
+_LINE_BYTES, _ENTRY_BYTES = 700, 50  # what HiGHS takes for a row or a column, and for an entry
 _DUAL, _PRIMAL = 1, 4  # HiGHS's codes for its simplex strategies
 _ROWWISE, _MINIMIZE = 2, 1  # and for a matrix format and a sense
 
@@ -56,6 +58,7 @@ class Simplex:
         bottom[0] = 1.0
         shape = count, len(lower), len(values), _ROWWISE, _MINIMIZE, 0.0
         continuous = np.zeros(count, dtype=np.int32)
+        self._make_room()
         self._highs.passModel(*shape, cost, bottom, top, lower, upper, starts, columns, values, continuous)
         self._highs.setOptionValue("simplex_strategy", _DUAL)
         self._highs.setOptionValue("simplex_iteration_limit", _PIVOTS * (count + len(lower) + _SPARE_SIZE))
@@ -65,8 +68,9 @@ class Simplex:
     def add(self, choice: Choice) -> None:
         new = self._table.rows(choice)
         lower, upper, starts, columns, values = self._scaled(new)
-        self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
         self.rows = self.rows.joined(new)
+        self._make_room()
+        self._highs.addRows(len(lower), lower, upper, len(values), starts, columns, values)
 
     def minimize(self) -> Answer | None:
         answer = self._run()
@@ -103,6 +107,10 @@ class Simplex:
         cost[1 + variable] = -1.0 if upward else 1.0
         self._highs.changeColsCost(len(cost), self._columns, cost)
         return self._run()
+
+    def _make_room(self) -> None:
+        lines = len(self.rows.starts) + len(self._columns)
+        limits.make_room(_LINE_BYTES * lines + _ENTRY_BYTES * len(self.rows.row))
 
     def _scaled(self, rows: Rows) -> tuple[FloatArray, FloatArray, NDArray[np.int32], NDArray[np.int32], FloatArray]:
         values = rows.values / rows.scales[rows.row]

@@ -1,7 +1,8 @@
 """The time and the memory that the solve in this thread may take.
 
-Long loops `check` them, and a large step first says what it will `require`. Both raise `Stopped`, which the schedule
-turns into a reason. Outside a solve there are no limits.
+Long loops `check` them, and a large step first says what it will `require`. A long polynomial is copied by too
+many steps for each to ask, so it has to `keep_room` for them once. All raise `Stopped`, which the schedule turns into a
+reason. Outside a solve there are no limits.
 """
 
 import math
@@ -20,11 +21,12 @@ _TRIFLE = 2e6  # bytes that are not worth asking the system about
 _OWN_BYTES = 200e6  # Python, the libraries and the problem, which count as the solve's own
 
 
-@dataclass(frozen=True)
+@dataclass
 class Limits:
     seconds: float = math.inf
     memory: float = math.inf  # bytes
     started: float = field(default_factory=time.monotonic)
+    reserve: float = 0.0  # bytes that are kept free for the copies that steps make without asking
 
     @property
     def deadline(self) -> float:
@@ -45,7 +47,7 @@ class Limits:
 
     @property
     def bytes_left(self) -> float:
-        return self.memory - (held_bytes() - self._callers_bytes)
+        return self.memory - self.reserve - (held_bytes() - self._callers_bytes)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -78,6 +80,15 @@ def make_room(size: float) -> None:
     """Announce about `size` bytes that even keeping a point takes. A trifle is granted under any limit."""
     if size > _TRIFLE and size > _current.get().bytes_left:
         raise Stopped(FULL)
+
+
+def keep_room(size: float) -> None:
+    """Keep `size` bytes free for the rest of the solve. Steps take turns, so the largest reserve serves them all."""
+    limits = _current.get()
+    if size > _TRIFLE and limits is not _NONE:
+        if size > limits.reserve + limits.bytes_left:
+            raise Stopped(FULL)
+        limits.reserve = max(limits.reserve, size)
 
 
 def require(seconds: float, size: float) -> None:
