@@ -68,11 +68,14 @@ ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak si
 
 
 def reason_and_peak_bytes(arguments):
+    """A child that ended before the solve does not count: with old libraries, an import runs lscpu."""
     program = (
         "import json, re, resource, polytomo as pt; from compiler.test_limits import dense_quartic, with_a_long_row; "
+        "before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss; "
         f"result = pt.minimize({arguments}); "
         "own = int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]); "
-        "print(json.dumps([result.reason, own + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss]))"
+        "child = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss; "
+        "print(json.dumps([result.reason, own + (child if child > before else 0)]))"
     )
     command = [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {program}"]
     reason, kilobytes = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
