@@ -5,16 +5,17 @@ Gram matrices of the dual come back as squares, so that the answer is proved jus
 """
 
 import math
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from polytomo_compiler.algebra.exact import Monomial
+from polytomo_compiler.algebra.ties import tied_groups
 from polytomo_compiler.branch.answer import Answer, Squares, Start
 from polytomo_compiler.branch.host import Host
 from polytomo_compiler.branch.pool import Pool
-from polytomo_compiler.branch.products import tied_groups, times
+from polytomo_compiler.branch.products import times
 from polytomo_compiler.branch.rows import SLACK, Choice, Rows
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.branch.table import Table
@@ -31,9 +32,9 @@ _BUILD_SECONDS, _ENTRY_SECONDS = 0.005, 2e-5  # predicted for building an SDP, a
 
 def moment_bases(statement: Statement) -> list[list[Monomial]]:
     """Return the basis of each group of variables that is small enough."""
-    pairs = [pair for monomial in statement.monomials for pair in pairwise(monomial)]
+    nonlinear = [monomial for monomial in statement.monomials if len(monomial) > 1]
     bases = []
-    for group in sorted(tied_groups(pairs)):
+    for group in sorted(tied_groups(nonlinear)):
         members = set(group)
         half = (max(len(m) for m in statement.monomials if m and m[0] in members) + 1) // 2
         if math.comb(len(group) + half, half) <= _LARGEST_BASIS:

@@ -16,6 +16,7 @@ import numpy as np
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.divisors import divisions, divisor_count
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_compiler.algebra.ties import tied_groups
 from polytomo_compiler.branch.statement import Statement
 from polytomo_compiler.checker.tree import Product
 from polytomo_compiler.support import limits
@@ -146,15 +147,6 @@ class Menu:
         ]
         found = {tuple(root.items()): root for side in sides for root in _concave_directions(side)}
         return _affordable((root, len(root) ** 2) for root in found.values())
-
-
-def tied_groups(pairs: Iterable[tuple[int, ...]]) -> list[list[int]]:
-    """Return the groups of variables that the pairs tie together."""
-    import networkx as nx  # slow to import, and most fits never need it
-
-    graph = nx.Graph()
-    graph.add_edges_from(pairs)
-    return [sorted(group) for group in nx.connected_components(graph)]
 
 
 def _concave_directions(side: Polynomial) -> Iterator[Polynomial]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from polytomo_compiler.algebra.numeric import Polynomials
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.algebra.ties import tied_groups
 from polytomo_compiler.checker.proof import Constraint as CheckedConstraint
 from polytomo_compiler.plan.planner import Planner
 from polytomo_compiler.plan.signs import find_flips
@@ -105,10 +106,7 @@ class Compiled:
     @cached_property
     def groups(self) -> tuple[tuple[int, ...], ...]:
         """The sets of variables that constraints tie together, if they are few and not trivial."""
-        from networkx.utils import UnionFind  # slow to import, and the direct route never needs it
-
-        groups = UnionFind(range(len(self.reduction.free)))
-        for constraint in self.reduction.program.constraints:
-            groups.union(*constraint.variables)
-        parts = sorted(tuple(sorted(part)) for part in groups.to_sets())
+        ties = [{variable} for variable in range(len(self.reduction.free))]
+        ties += [constraint.variables for constraint in self.reduction.program.constraints]
+        parts = sorted(tied_groups(ties))
         return tuple(parts) if 1 < len(parts) <= _MOST_GROUPS and min(map(len, parts)) > 1 else ()
