@@ -13,14 +13,18 @@ from scipy import sparse
 
 from polytomo_compiler.algebra import monomials as mono
 from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.support import limits
 
 _PRIMES = (3, 5)  # with 2, those of 10 and of 60
 _PULL = 1e-3  # toward no change, which decides only where the coefficients do not
+_FACTOR_SECONDS, _FACTOR_BYTES = 3e-6, 600  # predicted for the linear program, for each factor of each term
 
 
 def short_units(given: Iterable[Polynomial], count: int) -> list[fmpq]:
     """Return a unit near 1 for each variable."""
     polynomials, units = [polynomial for polynomial in given if len(polynomial) > 1], [ONE] * count
+    factors = sum(len(monomial) + 1 for polynomial in polynomials for monomial in polynomial)
+    limits.require(_FACTOR_SECONDS * factors, _FACTOR_BYTES * factors)
     for prime in _PRIMES if polynomials else ():
         units = [unit * fmpq(prime) ** power for unit, power in zip(units, _powers(prime, polynomials, count))]
     return [unit / fmpq(2) ** round(math.log2(int(unit.p)) - math.log2(int(unit.q))) for unit in units]
