@@ -97,6 +97,14 @@ def test_what_fills_in_stays_within_the_memory_limit(kind, gigabytes):
     assert peak <= gigabytes * 1e9
 
 
+@ON_LINUX
+def test_a_later_solve_of_a_problem_is_held_to_its_own_memory_limit():
+    problem = pt.Problem(*with_a_long_row("substitution"))
+    assert problem.solve(method="local", time_limit=1).status != "certified"
+    result = problem.solve(memory_limit=0.21, time_limit=30)
+    assert "memory limit was reached before the search began" in result.reason
+
+
 def test_solves_in_threads_leave_the_process_alone(capfd, monkeypatch):
     monkeypatch.setitem(cvxopt.solvers.options, "maxiters", 3)
 

@@ -73,7 +73,7 @@ class Program:
         squares = (2 * exact.degree(residual) for _, residual in self.squares)
         return max([exact.degree(self.objective), *squares, *(constraint.degree for constraint in self.constraints)])
 
-    @property
+    @cached_property
     def working_bytes(self) -> int:
         """About the most that one pass over the terms takes: a change of variables, a scaling or a descent's step."""
         entries = (entry for constraint in self.constraints for entry in constraint.entries)

@@ -1,12 +1,11 @@
 """A polynomial optimization problem, stated in sympy."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from polytomo_compiler.algebra import exact
@@ -25,7 +24,6 @@ from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables, find_variables
 from polytomo_compiler.reduce.repeats import without_repeats
 from polytomo_compiler.results.result import Result
-from polytomo_compiler.search import schedule
 from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
@@ -35,7 +33,6 @@ from polytomo_compiler.support.arguments import require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
 from polytomo_compiler.sweeps.sweep import Sweep
-from polytomo_solvers.worker import FULL, Stopped
 
 _MOST_VALUES = 12  # of an integer in an explicit relaxation, whose order is then 6 already
 
@@ -81,7 +78,7 @@ class Problem:
     def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
         """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
         chosen = Options.of(options)
-        return _within(chosen, lambda limits: self._solve(values, chosen, limits))
+        return solving.within_limits(chosen, lambda limits: self._solve(values, chosen, limits))
 
     def _solve(self, values: Mapping[sp.Symbol, Any] | None, options: Options, limits: Limits) -> Result:
         task = self._task(values, options)
@@ -212,20 +209,6 @@ def maximize(objective: Any, constraints: Any = (), **options: Any) -> Result:
 def _optimize(objective: Any, constraints: Any, options: dict[str, Any], *, maximize: bool) -> Result:
     """Reading the problem counts toward the time limit."""
     values, chosen = options.pop("values", None), Options.of(options)
-    return _within(
+    return solving.within_limits(
         chosen, lambda limits: Problem(objective, constraints, maximize=maximize)._solve(values, chosen, limits)
     )
-
-
-def _within(options: Options, solve: Callable[[Limits], Result]) -> Result:
-    limits = options.limits(time.monotonic())
-    try:
-        with limits.in_force(), np.errstate(all="ignore"):
-            return solve(limits)
-    except Stopped as stop:
-        limit = str(stop)
-    except MemoryError:
-        limit = FULL
-    except OverflowError:
-        limit = schedule.OVERFLOW
-    return Result.nothing(f"No bound was proved: {limit} before the search began.")

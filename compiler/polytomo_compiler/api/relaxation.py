@@ -22,6 +22,7 @@ from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
 from polytomo_compiler.support.figures import save_figure
+from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.workbench.blocks import as_stated, meanings, pruned
 from polytomo_compiler.workbench.coordinates import Coordinates, product
 from polytomo_compiler.workbench.pictures import relaxation_figure
@@ -116,7 +117,10 @@ class Relaxation:
         chosen = Options.of(
             options | {name: getattr(self._task.options, name) for name in _FIXED} | {"order": self.order}
         )
-        search = Search(replace(self._task, options=chosen), chosen.limits(time.monotonic()))
+        return solving.within_limits(chosen, partial(self._solve, chosen))
+
+    def _solve(self, options: Options, limits: Limits) -> Result:
+        search = Search(replace(self._task, options=options), limits)
         strategies = partial(lineup.for_relaxation, recipe=self._recipe)
         log = Log(compile_seconds=self._compile_seconds)
         return solving.solve(search, strategies, log, self._given, maximize=self._maximize)

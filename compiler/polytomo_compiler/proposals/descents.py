@@ -226,7 +226,7 @@ def _seems_as_good(system: System, rounded: FloatArray, point: FloatArray) -> bo
 
 def offer_mirror_images(search: Search) -> None:
     """The last act of a search, however it ended."""
-    with search.limits.in_force(), suppress(Stopped):
+    with suppress(Stopped):
         if search.ledger.unique is not True and search.limits.seconds_left > 0:
             Descents(search).add_mirror_images()
 
