@@ -19,7 +19,7 @@ Value = TypeVar("Value")
 _LONG = 8.0  # predicted seconds past which starting a process costs little
 _BRIEF = 0.1  # predicted seconds that are a small overrun even if the prediction is off
 _TIME_MARGIN = 10  # the factor by which a predicted time can be too low
-_MEMORY_MARGIN = 3  # and a predicted size
+MEMORY_MARGIN = 10  # and the same for a size, in a process that has no cap
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Budget:
     deadline: float = math.inf  # on the clock of time.monotonic
     memory: float = math.inf
     waiting: Callable[[], None] | None = None
+    announce: Callable[[float], None] | None = None  # hears of a large size that is taken here, and may refuse it
 
     @property
     def seconds(self) -> float:
@@ -39,6 +40,12 @@ class Budget:
         if size > self.memory:
             raise Stopped(FULL)
 
+    def take(self, size: float) -> None:
+        """Heed the budget for Python's own work, which has no other process to go to."""
+        self.heed(size)
+        if self.announce and size * MEMORY_MARGIN > self.memory:
+            self.announce(size)
+
     def less(self, size: float) -> "Budget":
         self.heed(size)
         return replace(self, memory=self.memory - size)
@@ -46,7 +53,7 @@ class Budget:
     def is_ample(self, seconds: float, size: float) -> bool:
         """Whether compiled code of this predicted cost can run in the caller's process."""
         is_quick = seconds <= min(_LONG, max(self.seconds / _TIME_MARGIN, _BRIEF))
-        return (is_quick and size * _MEMORY_MARGIN <= self.memory) or not sys.executable
+        return (is_quick and size * MEMORY_MARGIN <= self.memory) or not sys.executable
 
     def run(self, function: Callable[..., Value], *arguments: object, seconds: float, size: float) -> Value:
         self.heed(size)

@@ -49,14 +49,14 @@ def _independent_rows(matrix: sparse.csr_array) -> list[int]:
 def _eliminated(matrix: sparse.csr_array, chosen: Iterable[int], budget: Budget) -> tuple[Echelon, float]:
     """Also return the least share of a row that was left for a pivot."""
     entries, least = matrix.nnz, 1.0
-    budget.heed(DICT_BYTES * entries)
+    budget.take(DICT_BYTES * entries)
     rules: dict[int, Row] = {}
     age: dict[int, int] = {}
     rows, contradiction = [], None
     columns, values, starts = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     for index in chosen:
         start, end = starts[index : index + 2]
-        budget.heed(DICT_BYTES * entries)
+        budget.take(DICT_BYTES * entries)
         row = _substitute(dict(zip(columns[start:end], values[start:end])), rules, age)
         largest = max((abs(value) for column, value in row.items() if column), default=0.0)
         if not largest:
@@ -99,7 +99,7 @@ def null_basis(rules: dict[int, Row], count: int, budget: Budget) -> sparse.csc_
     solved: dict[int, Row] = {}
     entries = 0
     for pivot in reversed(rules):
-        budget.heed(DICT_BYTES * entries)
+        budget.take(DICT_BYTES * entries)
         total: Row = {}
         for column, factor in rules[pivot].items():
             for free, value in solved.get(column, {column: 1.0}).items():

@@ -30,7 +30,7 @@ class Presolved:
         matrices, cost = original.matrices, original.cost
         products = int(np.bincount(self.basis.indices, minlength=len(cost))[matrices.indices].sum())
         self.size += _SPARSE_BYTES * (self.basis.nnz + products)
-        budget.heed(self.size)
+        budget.take(self.size)
         if self.echelon.rules:
             seconds = _PRODUCT_SECONDS * products
             matrices = budget.run(_substituted, matrices, self.basis, seconds=seconds, size=self.size)

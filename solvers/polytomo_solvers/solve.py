@@ -35,15 +35,16 @@ def solve(
     seconds: float = math.inf,
     memory: float = math.inf,
     waiting: Callable[[], None] | None = None,
+    announce: Callable[[float], None] | None = None,
     rough: bool = False,
 ) -> Solution:
     """Solve within `seconds` and `memory` more bytes, calling `waiting` now and then during a long solve.
 
     A solver that runs out of time may still return its last iterate. Otherwise a limit gives a failed solution, with
     the message "the time limit was reached" or "the memory limit was reached". With `rough`, a few digits
-    will do, which saves SCS most of its steps.
+    will do, which saves SCS most of its steps. `announce` is that of a `Budget`.
     """
-    budget = Budget(time.monotonic() + seconds, memory, waiting)
+    budget = Budget(time.monotonic() + seconds, memory, waiting, announce)
     try:
         with np.errstate(all="ignore"):
             presolved = Presolved(sdp, budget)
@@ -82,19 +83,30 @@ def _is_small(sdp: SDP, solver: str, budget: Budget, seconds: float, size: float
     return budget.is_ample(*fill_cost(sdp, len(sdp.cost))) or budget.is_ample(*fill_cost(sdp, open_variables(sdp)))
 
 
+class WarmUp:
+    """Sent to a worker, it runs a solver once before the worker is confined.
+
+    Each copy of BLAS reserves large buffers on first use and touches little of them, but a cap counts them in full.
+    """
+
+    def __init__(self, solver: str) -> None:
+        self.solver = solver
+
+    def __setstate__(self, state: dict[str, str]) -> None:
+        self.solver = state["solver"]
+        if f"polytomo_solvers.backends.{self.solver}" not in sys.modules:
+            matrices = sparse.csr_array([[1.0, 0], [0, 1], [0, 1], [1, 0]])
+            sdp = SDP(np.ones(2), matrices, Blocks(np.array([2])), sparse.csr_array((0, 2)))
+            _Run(self.solver, rough=False)(sdp, math.inf)
+
+
 class _Run:
     """A back end whose failures are solutions."""
 
     def __init__(self, solver: str, rough: bool) -> None:
         self.solver = solver
         self.options = {"accuracy": _ROUGH} if rough and solver == "scs" else {}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """Warm a worker up before it is confined: BLAS reserves large buffers on first use, and touches little."""
-        self.__dict__.update(state)
-        if f"polytomo_solvers.backends.{self.solver}" not in sys.modules:
-            matrices = sparse.csr_array([[1.0, 0], [0, 1], [0, 1], [1, 0]])
-            self(SDP(np.ones(2), matrices, Blocks(np.array([2])), sparse.csr_array((0, 2))), math.inf)
+        self.warm_up = WarmUp(solver)
 
     def __call__(self, sdp: SDP, deadline: float) -> Solution:
         try:

@@ -18,6 +18,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
+from polytomo_solvers.confinement import CAN_CONFINE, confine, held_bytes
+
 Value = TypeVar("Value")
 
 LATE = "the time limit was reached"
@@ -27,8 +29,6 @@ OWN_BYTES = 120e6  # Python with NumPy, SciPy and a solver
 _HEARTBEAT = 5.0  # seconds between the signs of life that a waiting caller can report
 _IDLE_SECONDS = 20.0  # without a request, after which a worker ends and frees its memory
 _IDLE_BYTES = 300e6  # a worker that holds more is not kept for the next request
-_BUFFER_BYTES = 30e6  # libraries' code and buffers that are mapped already and become resident on first use
-_STATM_BYTES = 200  # more than the seven numbers of /proc/self/statm take
 _START = """
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
@@ -59,8 +59,10 @@ class _Worker:
                 _send(sys.path, self.process.stdin)
                 self.has_started = pickle.load(self.process.stdout)
             _send(request, self.process.stdin)
-            outcome, value, self.resident = pickle.load(self.process.stdout)
-            replies.put((outcome, value))
+            outcome = "said"
+            while outcome == "said":
+                outcome, value, self.resident = pickle.load(self.process.stdout)
+                replies.put((outcome, value))
         except Exception:
             replies.put(("ended", None))
 
@@ -73,6 +75,7 @@ class _Worker:
 
 
 _idle: list[_Worker] = []
+_caller: IO[bytes] | None = None  # where a worker sends its replies
 
 
 def call(
@@ -81,17 +84,21 @@ def call(
     deadline: float,
     memory: float,
     waiting: Callable[[], None] | None,
+    listener: Callable[[str], None] | None = None,
 ) -> Value:
-    """Return function(*arguments), or raise `Stopped`. The process holds at most `memory` bytes."""
+    """Return function(*arguments), or raise `Stopped`. The process holds at most `memory` bytes.
+
+    `waiting` is called now and then, and `listener` with each message that the function has to `tell`.
+    """
     worker = _available(memory)
     replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
     courier = threading.Thread(target=worker.exchange, args=((memory, function, arguments), replies), daemon=True)
     outcome = ""
     try:
         courier.start()
-        outcome, value = _await(replies, deadline, waiting)
+        outcome, value = _await(replies, deadline, waiting, listener)
     finally:
-        if outcome == "returned" and worker.resident <= _IDLE_BYTES:
+        if outcome == "returned" and _may_idle(worker, memory):
             worker.last_used = time.monotonic()
             _idle.append(worker)
         else:
@@ -107,13 +114,18 @@ def call(
     raise Stopped(FULL if math.isfinite(memory) else "its process ended early, perhaps out of memory")
 
 
+def _may_idle(worker: _Worker, memory: float) -> bool:
+    """It must leave its caller room to go on. A caller that is a worker itself has a cap that leaves it none."""
+    return CAN_CONFINE and _caller is None and worker.resident <= min(_IDLE_BYTES, memory / 2)
+
+
 def _available(memory: float) -> _Worker:
     with suppress(IndexError):
         while worker := _idle.pop():
             if worker.parent != os.getpid():  # inherited through a fork
                 continue
             is_fresh = time.monotonic() - worker.last_used < _IDLE_SECONDS / 2
-            if is_fresh and worker.resident <= memory / 2 and worker.process.poll() is None:
+            if is_fresh and _may_idle(worker, memory) and worker.process.poll() is None:
                 return worker
             worker.close()
     try:
@@ -123,13 +135,22 @@ def _available(memory: float) -> _Worker:
 
 
 def _await(
-    replies: queue.SimpleQueue[tuple[str, Any]], deadline: float, waiting: Callable[[], None] | None
+    replies: queue.SimpleQueue[tuple[str, Any]],
+    deadline: float,
+    waiting: Callable[[], None] | None,
+    listener: Callable[[str], None] | None,
 ) -> tuple[str, Any]:
     while (left := deadline - time.monotonic()) > 0:
-        with suppress(queue.Empty):
-            return replies.get(timeout=min(left, _HEARTBEAT))
-        if waiting:
-            waiting()
+        try:
+            outcome, value = replies.get(timeout=min(left, _HEARTBEAT))
+        except queue.Empty:
+            if waiting:
+                waiting()
+            continue
+        if outcome != "said":
+            return outcome, value
+        if listener:
+            listener(value)
     raise Stopped(LATE)
 
 
@@ -146,10 +167,17 @@ def _send(message: object, stream: IO[bytes]) -> None:
     stream.flush()
 
 
+def tell(message: str) -> None:
+    """In a worker, pass a message to the caller's `listener`."""
+    assert _caller is not None
+    _send(("said", message, held_bytes()), _caller)
+
+
 def serve() -> None:
     """Answer calls, on a descriptor that a solver's own printing cannot reach, until none comes."""
+    global _caller
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller answers Ctrl-C
-    replies = os.fdopen(os.dup(1), "wb")
+    _caller = replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     requests: queue.SimpleQueue[tuple[float, Callable[..., object], tuple[object, ...]]] = queue.SimpleQueue()
 
@@ -164,48 +192,18 @@ def serve() -> None:
     _send(True, replies)
     try:
         while True:
-            _send((*_answer(*requests.get(timeout=_IDLE_SECONDS)), _sizes()[0]), replies)
+            _send((*_answer(*requests.get(timeout=_IDLE_SECONDS)), held_bytes()), replies)
     finally:
         os._exit(0)
 
 
 def _answer(memory: float, function: Callable[..., object], arguments: tuple[object, ...]) -> tuple[str, object]:
     try:
-        _confine(memory)
+        confine(memory)
         return "returned", function(*arguments)
     except MemoryError:
         return "raised", FULL
     except Exception as error:
         return "raised", f"it stopped with {type(error).__name__}"
     finally:
-        _confine(math.inf)
-
-
-def _sizes() -> tuple[float, float]:
-    """Return the bytes that this process holds, and those that it has allocated. Unknown sizes are infinite."""
-    if sys.platform != "linux":
-        return math.inf, math.inf
-    with open("/proc/self/statm", "rb", buffering=0) as file:
-        pages = file.read(_STATM_BYTES).split()
-    return int(pages[1]) * os.sysconf("SC_PAGESIZE"), int(pages[5]) * os.sysconf("SC_PAGESIZE")
-
-
-def held_bytes() -> float:
-    """Return what this process holds, or 0 where the system does not tell."""
-    return _sizes()[0] if sys.platform == "linux" else 0.0
-
-
-def _confine(memory: float) -> None:
-    """Let this process allocate only as much as it may still come to hold."""
-    if sys.platform != "linux":
-        return
-    import resource
-
-    resident, allocated = _sizes()
-    room = memory - resident - _BUFFER_BYTES
-    if room <= 0:
-        raise MemoryError
-    hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
-    ceiling = sys.maxsize if hard == resource.RLIM_INFINITY else hard
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    resource.setrlimit(resource.RLIMIT_DATA, (int(min(allocated + room, ceiling)), hard))
+        confine(math.inf)

@@ -18,7 +18,6 @@ ONE = fmpq(1)
 ZERO = fmpq(0)
 
 _LONG_PRODUCT = 50  # pairs of terms, beside which a look at the clock costs nothing
-_TERM_BYTES = 300  # about what a term takes in a dictionary
 
 
 def rational(number: float) -> fmpq:
@@ -49,18 +48,12 @@ def add_to(total: Polynomial, other: Polynomial, factor: fmpq = ONE) -> Polynomi
     return total
 
 
-def _heed_limits(growing: Polynomial) -> None:
-    """A long polynomial needs room to double, which it does when it is copied."""
-    limits.check()
-    limits.make_room(_TERM_BYTES * len(growing))
-
-
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     product: Polynomial = {}
     is_long = len(left) * len(right) > _LONG_PRODUCT
     for first, a in left.items():
         if is_long:
-            _heed_limits(product)
+            limits.check()
         for second, b in right.items():
             monomial = tuple(sorted(first + second)) if first and second else first or second
             product[monomial] = product[monomial] + a * b if monomial in product else a * b
@@ -77,7 +70,7 @@ def substitute(polynomial: Polynomial, images: Mapping[int, Polynomial]) -> Poly
         else:
             total[()] = coefficient
     for variable, tail in tails.items():
-        _heed_limits(total)
+        limits.check()
         add_to(total, multiply(images[variable], tail if len(tail) == 1 and () in tail else substitute(tail, images)))
     return total
 

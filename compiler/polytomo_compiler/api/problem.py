@@ -3,13 +3,14 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.api import solving
+from polytomo_compiler.api.limiting import within_limits
 from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
@@ -77,8 +78,7 @@ class Problem:
 
     def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
         """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
-        chosen = Options.of(options)
-        return solving.within_limits(chosen, lambda limits: self._solve(values, chosen, limits))
+        return within_limits(Options.of(options), partial(self._solve, values))
 
     def _solve(self, values: Mapping[sp.Symbol, Any] | None, options: Options, limits: Limits) -> Result:
         task = self._task(values, options)
@@ -209,6 +209,9 @@ def maximize(objective: Any, constraints: Any = (), **options: Any) -> Result:
 def _optimize(objective: Any, constraints: Any, options: dict[str, Any], *, maximize: bool) -> Result:
     """Reading the problem counts toward the time limit."""
     values, chosen = options.pop("values", None), Options.of(options)
-    return solving.within_limits(
-        chosen, lambda limits: Problem(objective, constraints, maximize=maximize)._solve(values, chosen, limits)
-    )
+    stated = reading.as_expression(objective), reading.as_constraints(constraints)
+    return within_limits(chosen, partial(_read_and_solve, stated, maximize, values))
+
+
+def _read_and_solve(stated: tuple[Any, Any], maximize: bool, values: Any, options: Options, limits: Limits) -> Result:
+    return Problem(*stated, maximize=maximize)._solve(values, options, limits)

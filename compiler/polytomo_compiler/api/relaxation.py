@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from polytomo_compiler.api import solving
+from polytomo_compiler.api.limiting import within_limits
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
@@ -117,7 +118,7 @@ class Relaxation:
         chosen = Options.of(
             options | {name: getattr(self._task.options, name) for name in _FIXED} | {"order": self.order}
         )
-        return solving.within_limits(chosen, partial(self._solve, chosen))
+        return within_limits(chosen, self._solve)
 
     def _solve(self, options: Options, limits: Limits) -> Result:
         search = Search(replace(self._task, options=options), limits)

@@ -3,7 +3,9 @@
 import os
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -23,10 +25,13 @@ from polytomo_compiler.sos.solution import SOSSolution, exact_values
 from polytomo_compiler.sos.solving import Found, Solving
 from polytomo_compiler.sos.statement import Statement
 from polytomo_compiler.sos.symbols import as_symbols
+from polytomo_compiler.support.errand import run_within
+from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.support.writing import replacing
 from polytomo_compiler.workbench.handover import check_export_path
 from polytomo_solvers.formats import statement as formats
 from polytomo_solvers.formats.export import export
+from polytomo_solvers.worker import Stopped
 
 Values = Mapping[sp.Symbol, object]
 
@@ -72,11 +77,18 @@ class SOSProgram:
 
         The options are `order`, `sparsity`, `solver`, `tolerance`, `time_limit`, `memory_limit` and `max_size`.
         """
-        started = time.monotonic()
+        started, chosen = time.monotonic(), Options.of(options)
+        self._statement.numbers(values)  # bad ones are refused under any limit
+        try:
+            return run_within(partial(self._solve, values, chosen), chosen.limits(started))
+        except Stopped as stop:
+            reason, seconds = f"No solution was found, since {stop}. {_NO_PROOF}", time.monotonic() - started
+            return SOSSolution("no_solution", reason, None, None, seconds, None, self._statement.decisions, {}, ())
+
+    def _solve(self, values: Values | None, options: Options, limits: Limits) -> SOSSolution:
         solving = self._solving(values, options)
-        with solving.options.limits(started).in_force():
-            found = solving.run()
-            is_unbounded = solving.seems_unbounded and _has_ray(solving)
+        found = solving.run()
+        is_unbounded = solving.seems_unbounded and _has_ray(solving)
         rung = found.rung if found else solving.last
         numbers = list(map(rational, self._statement.numbers(values)))
         solution = SOSSolution(
@@ -84,7 +96,7 @@ class SOSProgram:
             _success(solving, found, is_unbounded, self._statement.is_rounded(values)) if found else _failure(solving),
             rung.order if rung else None,
             found.solver if found else None,
-            time.monotonic() - started,
+            time.monotonic() - limits.started,
             SOSCertificate(found.data) if found else None,
             self._statement.decisions,
             exact_values(Variables.of(self.parameters), numbers),
@@ -101,17 +113,24 @@ class SOSProgram:
 
         Where the order or the sparsity is left open, the program is solved to choose them as `solve` does.
         """
-        suffix, solving = check_export_path(path), self._solving(values, options)
+        suffix, chosen = check_export_path(path), Options.of(options)
+        solving = self._solving(values, chosen)
         rungs = list(islice(solving.rungs, 2))
         if not rungs:
             raise solving.rungs.refusal or AssertionError
-        with solving.options.limits(time.monotonic()).in_force():
-            found = solving.run() if len(rungs) > 1 else None
+        rung = rungs[0]
+        if len(rungs) > 1:
+            with suppress(Stopped):
+                place = run_within(partial(self._solved_at, values, chosen), chosen.limits(time.monotonic()))
+                rung = (place and solving.rungs.rung(*place)) or rung
         with replacing(path) as scratch:
-            export(_exported(solving, found.rung if found else rungs[0]), scratch, suffix, compact=compact)
+            export(_exported(solving, rung), scratch, suffix, compact=compact)
 
-    def _solving(self, values: Values | None, given: dict[str, Any]) -> Solving:
-        options = Options.of(given)
+    def _solved_at(self, values: Values | None, options: Options, _: Limits) -> tuple[int, str] | None:
+        found = self._solving(values, options).run()
+        return (found.rung.rise, found.rung.sparsity) if found else None
+
+    def _solving(self, values: Values | None, options: Options) -> Solving:
         model = self._statement.model(self._statement.numbers(values))
         restated = scaled(model)
         return Solving(model, restated, Rungs(restated.model, options, self._planners), options)

@@ -13,6 +13,7 @@ from polytomo_compiler.points.moments import Moments
 from polytomo_compiler.prove.proof import Proof
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.search.state import Search
+from polytomo_compiler.support import limits
 from polytomo_solvers.choice import ranked_solvers
 from polytomo_solvers.sdp import Solution
 from polytomo_solvers.solve import solve
@@ -85,6 +86,7 @@ def attempt(search: Search, reduction: Reduction, plan: Plan, assembly: Assembly
         seconds=_SOLVER_SHARE * search.limits.seconds_left,
         memory=search.limits.bytes_left,
         waiting=lambda: search.report(f"{solver} is at work"),
+        announce=limits.make_room,
     )
     seconds = time.monotonic() - started
     return Attempt(reduction, plan, assembly, pruned, solver, solution, seconds, moments_of(plan, pruned, solution))

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from polytomo_compiler.support import limits
 
 EXTENSIONS = ("min_degree", "min_fill")
-_MEMBER_BYTES = 60  # of a set, with its spare room
 
 
 def chordal_cliques(adjacency: Mapping[int, Iterable[int]], extension: str) -> list[tuple[int, ...]]:
@@ -51,9 +50,9 @@ def _eliminate(graph: dict[int, set[int]], extension: str) -> list[tuple[int, se
         if len(graph[node]) == len(graph) - 1 and not value[0]:
             break
         near = graph.pop(node)
-        limits.require(0.0, _MEMBER_BYTES * sum(max(len(near) - len(graph[other]), 1) for other in near))
         steps.append((node, near))
         for other in near:
+            limits.check()
             graph[other] |= near
             graph[other] -= {node, other}
         stale = near.union(*(graph[other] for other in near)) if value[0] else near

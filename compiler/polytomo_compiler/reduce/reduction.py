@@ -19,7 +19,7 @@ class Reduction:
     """`program` is `original` in the `free` variables alone, numbered from 0."""
 
     def __init__(self, original: Program, *, eliminate: bool = True) -> None:
-        limits.keep_room(original.working_bytes)
+        limits.make_room(original.working_bytes)
         self.original = original
         count = len(original.names)
         ranges = find_ranges(original.constraints, count)
@@ -45,7 +45,7 @@ class Reduction:
         program, self._back = replace(original, squares=(), valleys={}) if floors else original, None
         if rules or floors:
             program = program.substituted(self.images, tuple(original.names[v] for v in self.free))
-            limits.keep_room(program.working_bytes)
+            limits.make_room(program.working_bytes)
             self._back = Polynomials.from_exact([self.images[v] for v in range(count)], len(self.free))
         integers = frozenset(place for place, variable in enumerate(self.free) if variable in original.integers)
         self.program = replace(program, constraints=tuple(filter(_matters, program.constraints)), integers=integers)

@@ -36,7 +36,7 @@ class System:
         if strengthening:
             extra = redundant_constraints(program, strengthening, reduction.ranges, frame, reduction.free)
             program = replace(program, constraints=(*program.constraints, *extra))
-        limits.keep_room(program.working_bytes)
+        limits.make_room(program.working_bytes)
         self.names, self.integers = program.names, sorted(program.integers)
         self.moving = np.setdiff1d(np.arange(len(self.names)), self.integers)  # in a descent
         self.frame, self.variables, self.reach = frame, len(program.names), frame.reach(reduction.ranges)

@@ -7,8 +7,9 @@ import numpy as np
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.reduce.ranges import range_of
 from polytomo_compiler.search.ledger import Bound
-from polytomo_compiler.search.schedule import INTERRUPTED, Ending
+from polytomo_compiler.search.schedule import CUT_SHORT, INTERRUPTED, Ending
 from polytomo_compiler.search.state import Search
+from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.worker import FULL, LATE
 
 _MOST_NAMED = 6
@@ -35,6 +36,15 @@ def reason_for(search: Search, ending: Ending, log: Log) -> str:
     else:
         first = f"{_route(search, ledger.bound)} proves that the value is globally optimal."
     return " ".join([first, *_notes(search, ending)])
+
+
+def with_advice(obstacle: str, limits: Limits) -> str:
+    if obstacle == LATE:
+        verb = "is too short for the next step" if limits.seconds_left > 1 else "was reached"
+        return f"the time limit of {limits.seconds:g} s {verb}; give a larger time_limit"
+    if obstacle == FULL:
+        return f"the memory limit of {limits.memory / 1e9:g} GB was reached; give a larger memory_limit"
+    return obstacle
 
 
 def _route(search: Search, bound: Bound) -> str:
@@ -79,8 +89,8 @@ def _notes(search: Search, ending: Ending) -> Iterator[str]:
 def _obstacle(search: Search, ending: Ending, log: Log) -> str:
     """Missing bounds come first: while they are missing, more time or a higher order seldom helps."""
     method = search.task.options.method
-    if ending.limit == INTERRUPTED:
-        return INTERRUPTED
+    if ending.limit in (INTERRUPTED, CUT_SHORT):
+        return ending.limit
     if method in ("direct", "local") and not ending.limit:
         return f"the {method} route could not show that a point is globally optimal; try method='auto'"
     stops = {*ending.obstacles.values(), *(attempt.solution.message for attempt in log.attempts[-1:])}
@@ -94,10 +104,9 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
         return f"no finite range is known for {unbounded}{late}; if the problem is not unbounded, give them bounds"
     lacking = f"; bounds for {unbounded}, which have no finite range, would help" if unbounded else ""
     if is_late:
-        verb = "was reached" if ending.limit or not search.limits.seconds_left > 1 else "is too short for the next step"
-        return f"the time limit of {search.limits.seconds:g} s {verb}; give a larger time_limit{lacking}"
+        return with_advice(LATE, search.limits) + lacking
     if FULL in stops:
-        return f"the memory limit of {search.limits.memory / 1e9:g} GB was reached; give a larger memory_limit{lacking}"
+        return with_advice(FULL, search.limits) + lacking
     return (ending.obstacles.get("branch") or ending.obstacles.get("hierarchy") or _of_last(search, log)) + lacking
 
 

@@ -1,6 +1,8 @@
 """The options of a solve, checked once."""
 
 import math
+import sys
+import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +18,8 @@ from polytomo_solvers.choice import refusal
 DEFAULT_SECONDS = 60.0
 SPARSITIES = ("auto", "none", "correlative", "term", "both")
 METHODS = ("auto", "hierarchy", "branch", "direct", "local")
+
+_QUIET_SECONDS = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +48,14 @@ class Options:
         default = DEFAULT_SECONDS if self.order == "auto" else math.inf
         return Limits(default if self.time_limit is None else self.time_limit, 1e9 * self.memory_limit, started)
 
+    def report(self, started: float, message: str) -> None:
+        """By default, progress shows on a terminal once a solve has taken a few seconds."""
+        progress, elapsed = self.progress, time.monotonic() - started
+        if callable(progress):
+            progress(message)
+        elif progress or (progress is None and elapsed > _QUIET_SECONDS and sys.stderr and sys.stderr.isatty()):
+            print(f"polytomo [{elapsed:.0f} s] {message}", file=sys.stderr, flush=True)
+
     def __post_init__(self) -> None:
         require_choice("sparsity", self.sparsity, SPARSITIES)
         require_choice("method", self.method, METHODS)
@@ -55,6 +67,7 @@ class Options:
             require_amount(name, getattr(self, name))
         if isinstance(self.starts, Mapping) or not isinstance(self.starts, Iterable):
             raise InputError(f"starts must be a list of points, such as [{{x: 1, y: 2}}], not {self.starts!r}")
+        object.__setattr__(self, "starts", tuple(self.starts))  # a large solve reads them twice
         if not self.tolerance < 1 or self.absolute_tolerance == math.inf:
             raise InputError("so wide a tolerance would certify any point; tolerance is relative, and below 1")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):

@@ -6,7 +6,7 @@ and the clock only ends the search, so the same input takes the same path. A str
 floating point ends there. What the ledger holds stays proved, so the others go on.
 """
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,6 +17,7 @@ from polytomo_solvers.worker import FULL, LATE, Stopped
 Steps = Generator[float, None, str | None]
 
 INTERRUPTED = "the search was interrupted"
+CUT_SHORT = "the search was cut short"  # stands in a reason until the cause is known
 OVERFLOW = "the terms of the problem left the range of floating point"
 
 
@@ -28,11 +29,11 @@ class Ending:
     limit: str | None = None
 
 
-def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
+def run(search: Search, strategies: Mapping[str, Steps], before_step: Callable[[], None]) -> Ending:
     """The first step of the first strategy is taken whatever the time, so that a start is never lost."""
     ending, spent, is_first = Ending(), dict.fromkeys(strategies, 0.0), True
     with search.limits.in_force(), np.errstate(all="ignore"):
-        while spent:
+        while spent and not search.limits.is_outgrown:
             name = min(spent, key=spent.__getitem__)
             try:
                 if not is_first and search.is_finished:
@@ -41,6 +42,7 @@ def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
                     ending.limit = LATE
                     break
                 is_first = False
+                before_step()
                 spent[name] += next(strategies[name])
                 continue
             except StopIteration as end:
@@ -63,4 +65,4 @@ def run(search: Search, strategies: Mapping[str, Steps]) -> Ending:
                 ending.obstacles[name] = obstacle
         for steps in strategies.values():
             steps.close()
-    return ending
+    return Ending(limit=CUT_SHORT) if search.limits.is_outgrown else ending

@@ -1,14 +1,10 @@
 """What the strategies of one solve share."""
 
-import sys
-import time
 from dataclasses import dataclass, field
 
 from polytomo_compiler.search.ledger import Ledger
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.support.limits import Limits
-
-_QUIET_SECONDS = 3.0
 
 
 @dataclass(eq=False)
@@ -28,9 +24,4 @@ class Search:
         return ledger.is_settled and (ledger.status == "infeasible" or self.is_listed or ledger.unique is True)
 
     def report(self, message: str) -> None:
-        """By default, progress shows on a terminal once a solve has taken a few seconds."""
-        progress, elapsed = self.task.options.progress, time.monotonic() - self.limits.started
-        if callable(progress):
-            progress(message)
-        elif progress or (progress is None and elapsed > _QUIET_SECONDS and sys.stderr and sys.stderr.isatty()):
-            print(f"polytomo [{elapsed:.0f} s] {message}", file=sys.stderr, flush=True)
+        self.task.options.report(self.limits.started, message)

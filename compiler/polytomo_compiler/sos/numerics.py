@@ -80,8 +80,8 @@ class Numerics:
         return estimate
 
     def _solve(self, sdp: SDP, *, rough: bool = False) -> Solution:
-        allowed = limits.current()
-        solution = solve(sdp, self.solver, seconds=allowed.seconds_left, memory=allowed.bytes_left, rough=rough)
+        seconds, memory = limits.current().seconds_left, limits.current().bytes_left
+        solution = solve(sdp, self.solver, seconds=seconds, memory=memory, announce=limits.make_room, rough=rough)
         if solution.status == "failed":
             raise Stopped(solution.message)
         return solution

@@ -25,6 +25,7 @@ _TERM_SECONDS, _TERM_BYTES = 6e-5, 3e3  # to build, round and check one term of 
 class Rung:
     model: Model
     plans: list[tuple[System, Prepared] | None]
+    rise: int
     sparsity: str
 
     @cached_property
@@ -88,15 +89,15 @@ class Rungs:
 
     def _at(self, rise: int) -> list[Rung]:
         if self.options.sparsity != "auto":
-            return list(filter(None, [self._rung(rise, self.options.sparsity)]))
-        dense = self._rung(rise, "none")
+            return list(filter(None, [self.rung(rise, self.options.sparsity)]))
+        dense = self.rung(rise, "none")
         if dense and dense.seconds <= _LONG:
             return [dense]
         cheaper = dense.seconds / _SAVING if dense else math.inf
-        sparse = filter(None, (self._rung(rise, sparsity) for sparsity in ("both", "correlative")))
+        sparse = filter(None, (self.rung(rise, sparsity) for sparsity in ("both", "correlative")))
         return [*(rung for rung in sparse if rung.seconds <= cheaper), *filter(None, [dense])]
 
-    def _rung(self, rise: int, sparsity: str) -> Rung | None:
+    def rung(self, rise: int, sparsity: str) -> Rung | None:
         plans: list[tuple[System, Prepared] | None] = [None] * len(self.model.requirements)
         try:
             for number, system in self.systems.items():
@@ -110,7 +111,7 @@ class Rungs:
                 room = self.options.max_size / self.model.requirements[number].side ** 2
                 prepared = self.planners.setdefault(number, Planner()).prepare(system, recipe, room)
                 plans[number] = system, prepared
-            rung = Rung(self.model, plans, sparsity)
+            rung = Rung(self.model, plans, rise, sparsity)
             return rung if math.isfinite(rung.seconds) else None  # Predicting makes the plans, which may be refused.
         except TooLargeError as error:
             self.refusal = error

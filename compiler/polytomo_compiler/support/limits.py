@@ -1,53 +1,77 @@
 """The time and the memory that the solve in this thread may take.
 
-Long loops `check` them, and a large step first says what it will `require`. A long polynomial is copied by too
-many steps for each to ask, so it has to `keep_room` for them once. All raise `Stopped`, which the schedule turns into a
-reason. Outside a solve there are no limits.
+Long loops `check` them, which also measures the memory. A step that can be far larger than what it starts from first
+says what it will `require`. Both raise `Stopped`, which the schedule turns into a reason. Outside a solve there are no
+limits.
+
+The caller's process cannot be capped without touching its other threads. So a solve stays there only while it is small
+beside its limit. Once it is `outgrown`, it ends, and `support.errand` starts it again in a process that is capped.
 """
 
 import math
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from functools import cached_property
 
-from polytomo_solvers.budget import Budget
-from polytomo_solvers.worker import FULL, LATE, Stopped, held_bytes
+from polytomo_solvers.budget import MEMORY_MARGIN, Budget
+from polytomo_solvers.confinement import CAN_CONFINE, held_bytes
+from polytomo_solvers.worker import FULL, LATE, Stopped
 
 _GRACE_SECONDS, _GRACE_SHARE = 0.4, 0.03  # in which a step that is under way at the limit may hand in what it has
-_TRIFLE = 2e6  # bytes that are not worth asking the system about
-_OWN_BYTES = 200e6  # Python, the libraries and the problem, which count as the solve's own
+_LOOK_SECONDS = 0.005  # between two measurements, which take some microseconds each
+_TRIFLE = 2e6  # bytes that are granted under any limit, so that a small problem keeps its point
+_OWN_BYTES = 200e6  # Python with all the libraries: up to this, what the process holds counts as the solve's own
+_LIBRARY_BYTES = 80e6  # the part of that which is loaded on first use, and says nothing of a problem's size
+_START_SECONDS = 2.0  # for a new process to load them
 
 
-@dataclass
 class Limits:
-    seconds: float = math.inf
-    memory: float = math.inf  # bytes
-    started: float = field(default_factory=time.monotonic)
-    reserve: float = 0.0  # bytes that are kept free for the copies that steps make without asking
-
-    @property
-    def deadline(self) -> float:
-        return self.started + self.seconds
-
-    @property
-    def last_moment(self) -> float:
-        return self.deadline + _GRACE_SECONDS + _GRACE_SHARE * self.seconds
+    def __init__(self, seconds: float = math.inf, memory: float = math.inf, started: float | None = None) -> None:
+        self.seconds, self.memory = seconds, memory  # the memory is in bytes
+        self.started = time.monotonic() if started is None else started
+        self.deadline = self.started + seconds
+        self.grace = _GRACE_SECONDS + _GRACE_SHARE * seconds
+        self.last_moment = self.deadline + self.grace
+        self.is_outgrown = False
+        self._held_at_start = held_bytes() if math.isfinite(memory) else 0.0
+        self._room = memory - min(self._held_at_start, _OWN_BYTES)
+        self._next_look = self.started + _LOOK_SECONDS if math.isfinite(memory) else math.inf
 
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
 
-    @cached_property
-    def _callers_bytes(self) -> float:
-        """What else the process held when memory first mattered."""
-        return max(held_bytes() - _OWN_BYTES, 0.0)
-
     @property
     def bytes_left(self) -> float:
-        return self.memory - self.reserve - (held_bytes() - self._callers_bytes)
+        return self._room - self._growth
+
+    @property
+    def _growth(self) -> float:
+        return held_bytes() - self._held_at_start
+
+    def check(self) -> None:
+        now = time.monotonic()
+        if now > self.last_moment:
+            raise Stopped(LATE)
+        if now > self._next_look or self.is_outgrown:
+            self._next_look = now + _LOOK_SECONDS
+            self.claim(0.0)
+
+    def claim(self, size: float) -> None:
+        """Raise `Stopped` unless this process can safely take `size` more bytes."""
+        taken = size + max(self._growth - _LIBRARY_BYTES, 0.0)
+        if self.is_outgrown or (taken > _TRIFLE and size > self.bytes_left):
+            raise Stopped(FULL)
+        if taken <= max(self._room / MEMORY_MARGIN, _TRIFLE) or not (CAN_CONFINE and sys.executable):
+            return
+        if taken + _OWN_BYTES > self.bytes_left:  # another process would not get this far
+            raise Stopped(FULL)
+        if time.monotonic() - self.started + _START_SECONDS > self.seconds_left:  # nor get here in time
+            raise Stopped(LATE)
+        self.is_outgrown = True
+        raise Stopped(FULL)
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -67,34 +91,22 @@ def current() -> Limits:
 
 
 def budget() -> Budget:
-    """What is left, for compiled code that cannot `check`."""
-    return Budget(_current.get().last_moment, _current.get().bytes_left)
+    """What is left, for the solvers' package."""
+    return Budget(_current.get().last_moment, _current.get().bytes_left, announce=make_room)
 
 
 def check() -> None:
-    if time.monotonic() > _current.get().last_moment:
-        raise Stopped(LATE)
+    _current.get().check()
 
 
 def make_room(size: float) -> None:
-    """Announce about `size` bytes that even keeping a point takes. A trifle is granted under any limit."""
-    if size > _TRIFLE and size > _current.get().bytes_left:
-        raise Stopped(FULL)
-
-
-def keep_room(size: float) -> None:
-    """Keep `size` bytes free for the rest of the solve. Steps take turns, so the largest reserve serves them all."""
-    limits = _current.get()
-    if size > _TRIFLE and limits is not _NONE:
-        if size > limits.reserve + limits.bytes_left:
-            raise Stopped(FULL)
-        limits.reserve = max(limits.reserve, size)
+    """Announce about `size` bytes, for a step that is worth taking even after the time is up."""
+    if size > _TRIFLE:
+        _current.get().claim(size)
 
 
 def require(seconds: float, size: float) -> None:
     """Announce a step that cannot be stopped halfway, and that takes about `size` bytes."""
-    limits = _current.get()
-    if size > min(_TRIFLE, max(limits.memory - _OWN_BYTES, 0.0)) and size > limits.bytes_left:
-        raise Stopped(FULL)
-    if time.monotonic() + seconds > limits.last_moment:
+    if time.monotonic() + seconds > _current.get().last_moment and size <= _current.get().bytes_left:
         raise Stopped(LATE)
+    make_room(size)
