@@ -6,6 +6,7 @@ Only Linux can do either.
 import math
 import os
 import sys
+from typing import NamedTuple
 
 CAN_CONFINE = sys.platform == "linux"
 BUFFER_BYTES = 30e6  # libraries' code and buffers that are mapped already and become resident on first use
@@ -13,9 +14,22 @@ BUFFER_BYTES = 30e6  # libraries' code and buffers that are mapped already and b
 _STATM_BYTES = 200  # more than the seven numbers of /proc/self/statm take
 
 
-def held_bytes() -> float:
-    """Return what this process holds, or 0 where the system does not tell."""
-    return _sizes()[0] if CAN_CONFINE else 0.0
+class Sizes(NamedTuple):
+    """In bytes. `data` is the part of `held` that is no library's code, and `allocated` may be far more than either."""
+
+    held: float = 0.0
+    data: float = 0.0
+    allocated: float = 0.0
+
+
+def sizes() -> Sizes:
+    """Return the sizes of this process, which are 0 where the system does not tell."""
+    if not CAN_CONFINE:
+        return Sizes()
+    with open("/proc/self/statm", "rb", buffering=0) as file:
+        pages = file.read(_STATM_BYTES).split()
+    page, resident = os.sysconf("SC_PAGESIZE"), int(pages[1])
+    return Sizes(page * resident, page * (resident - int(pages[2])), page * int(pages[5]))
 
 
 def confine(memory: float) -> None:
@@ -27,17 +41,10 @@ def confine(memory: float) -> None:
     hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
     ceiling = sys.maxsize if hard == resource.RLIM_INFINITY else hard
     if math.isfinite(memory):
-        resident, allocated = _sizes()
-        room = memory - resident - BUFFER_BYTES
+        held, _, allocated = sizes()
+        room = memory - held - BUFFER_BYTES
         if room <= 0:
             raise MemoryError
         ceiling = int(min(allocated + room, ceiling))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(resource.RLIMIT_DATA, (ceiling, hard))
-
-
-def _sizes() -> tuple[float, float]:
-    """Return the bytes that this process holds, and those that it has allocated."""
-    with open("/proc/self/statm", "rb", buffering=0) as file:
-        pages = file.read(_STATM_BYTES).split()
-    return int(pages[1]) * os.sysconf("SC_PAGESIZE"), int(pages[5]) * os.sysconf("SC_PAGESIZE")

@@ -18,7 +18,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, TypeVar
 
-from polytomo_solvers.confinement import CAN_CONFINE, confine, held_bytes
+from polytomo_solvers.confinement import CAN_CONFINE, confine, sizes
 
 Value = TypeVar("Value")
 
@@ -170,7 +170,7 @@ def _send(message: object, stream: IO[bytes]) -> None:
 def tell(message: str) -> None:
     """In a worker, pass a message to the caller's `listener`."""
     assert _caller is not None
-    _send(("said", message, held_bytes()), _caller)
+    _send(("said", message, sizes().held), _caller)
 
 
 def serve() -> None:
@@ -192,7 +192,7 @@ def serve() -> None:
     _send(True, replies)
     try:
         while True:
-            _send((*_answer(*requests.get(timeout=_IDLE_SECONDS)), held_bytes()), replies)
+            _send((*_answer(*requests.get(timeout=_IDLE_SECONDS)), sizes().held), replies)
     finally:
         os._exit(0)
 

@@ -4,6 +4,7 @@ A library may abort when it is refused memory, and the process is killed when th
 found as it goes, by a file, which takes none of the caller's memory until the process has ended.
 """
 
+import math
 import pickle
 import tempfile
 import time
@@ -27,15 +28,16 @@ Outcome = TypeVar("Outcome")
 
 _HEADROOM = 0.1  # the share of its room that a search leaves, for stopping in good order and handing in its result
 _INTERIM_SHARE = 0.1  # of the time, for handing in results that may never be needed
-_PATIENCE = 0.5  # the share of the grace that the last result may take to arrive
 
 
 class CappedLimits(Limits):
-    """The same limits, seen from a process that may hold `cap` bytes."""
+    """The same limits, seen from a process that may hold `cap` bytes. Its time ends early, to let its result arrive."""
 
     def __init__(self, callers: Limits, cap: float, tray: Path) -> None:
         super().__init__(callers.seconds, callers.memory, callers.started)
-        self._room = (1 - _HEADROOM) * (cap - BUFFER_BYTES - self._held_at_start)
+        if math.isfinite(self.seconds):
+            self.deadline, self.last_moment = callers.deadline - callers.grace, callers.deadline
+        self._room = (1 - _HEADROOM) * (cap - BUFFER_BYTES - self._at_start.held)
         self._tray, self._interim_seconds = tray, 0.0
 
     def claim(self, size: float) -> None:
@@ -78,7 +80,7 @@ class Errand(Generic[Outcome]):
         with folder:
             request, tray = Path(folder.name, "request"), Path(folder.name, "tray")
             self._write(request)
-            cap, last_moment = self.limits.bytes_left, self.limits.last_moment + _PATIENCE * self.limits.grace
+            cap, last_moment = self.limits.bytes_left, self.limits.last_moment
             arguments = (request, tray, self.limits, cap, WarmUp("clarabel"), WarmUp("cvxopt"), WarmUp("scs"))
             try:
                 refusal = worker.call(_serve, arguments, last_moment, cap, None, listener)
@@ -129,11 +131,23 @@ class _Watched:
         return self.file.write(data)
 
 
+class _Verbatim(pickle.Unpickler):
+    """Rebuilds expressions as they were written. Left alone, sympy would cancel x/x, and take long over a large sum."""
+
+    def load(self) -> Any:
+        with sp.evaluate(False):
+            return super().load()
+
+    def find_class(self, module: str, name: str) -> Any:
+        with sp.evaluate(True):  # importing a module may run any code
+            return super().find_class(module, name)
+
+
 def _serve(request: Path, tray: Path, callers: Limits, cap: float, *_: WarmUp) -> Exception | None:
     """Return the exception that is the caller's to handle, if there is one."""
     limits = CappedLimits(callers, cap, tray)
-    with request.open("rb") as file, sp.evaluate(False):  # or sympy would rewrite the expressions as it rebuilds them
-        job = pickle.load(file)
+    with request.open("rb") as file:
+        job = _Verbatim(file).load()
     try:
         limits.hand_in(job(limits))
     except (InputError, TooLargeError, Stopped) as refusal:

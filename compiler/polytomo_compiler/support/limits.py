@@ -16,14 +16,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from polytomo_solvers.budget import MEMORY_MARGIN, Budget
-from polytomo_solvers.confinement import CAN_CONFINE, held_bytes
+from polytomo_solvers.confinement import CAN_CONFINE, Sizes, sizes
 from polytomo_solvers.worker import FULL, LATE, Stopped
 
 _GRACE_SECONDS, _GRACE_SHARE = 0.4, 0.03  # in which a step that is under way at the limit may hand in what it has
 _LOOK_SECONDS = 0.005  # between two measurements, which take some microseconds each
 _TRIFLE = 2e6  # bytes that are granted under any limit, so that a small problem keeps its point
 _OWN_BYTES = 200e6  # Python with all the libraries: up to this, what the process holds counts as the solve's own
-_LIBRARY_BYTES = 80e6  # the part of that which is loaded on first use, and says nothing of a problem's size
+_LIBRARY_BYTES = 50e6  # their data that is loaded on first use, and says nothing of a problem's size
 _START_SECONDS = 2.0  # for a new process to load them
 
 
@@ -35,8 +35,8 @@ class Limits:
         self.grace = _GRACE_SECONDS + _GRACE_SHARE * seconds
         self.last_moment = self.deadline + self.grace
         self.is_outgrown = False
-        self._held_at_start = held_bytes() if math.isfinite(memory) else 0.0
-        self._room = memory - min(self._held_at_start, _OWN_BYTES)
+        self._at_start = sizes() if math.isfinite(memory) else Sizes()
+        self._room = memory - min(self._at_start.held, _OWN_BYTES)
         self._next_look = self.started + _LOOK_SECONDS if math.isfinite(memory) else math.inf
 
     @property
@@ -45,11 +45,7 @@ class Limits:
 
     @property
     def bytes_left(self) -> float:
-        return self._room - self._growth
-
-    @property
-    def _growth(self) -> float:
-        return held_bytes() - self._held_at_start
+        return self._room - (sizes().held - self._at_start.held)
 
     def check(self) -> None:
         now = time.monotonic()
@@ -61,7 +57,7 @@ class Limits:
 
     def claim(self, size: float) -> None:
         """Raise `Stopped` unless this process can safely take `size` more bytes."""
-        taken = size + max(self._growth - _LIBRARY_BYTES, 0.0)
+        taken = size + max(sizes().data - self._at_start.data - _LIBRARY_BYTES, 0.0)
         if self.is_outgrown or (taken > _TRIFLE and size > self.bytes_left):
             raise Stopped(FULL)
         if taken <= max(self._room / MEMORY_MARGIN, _TRIFLE) or not (CAN_CONFINE and sys.executable):
