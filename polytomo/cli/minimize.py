@@ -3,12 +3,19 @@
 import argparse
 import json
 import sys
+from functools import partial
+from typing import TYPE_CHECKING
 
 from polytomo.cli import problem_arguments as shared
 from polytomo.cli.exit_codes import AFTER_INTERRUPT
 from polytomo.cli.fit_arguments import given
 from polytomo.cli.outputs import check_outputs
 from polytomo.cli.streams import printed_afterwards
+
+if TYPE_CHECKING:
+    from polytomo_compiler.results.result import Result
+    from polytomo_compiler.search.options import Options
+    from polytomo_compiler.support.limits import Limits
 
 _OPTIONS = ("order", "sparsity", "solver", "method", "tolerance", "absolute_tolerance", "time_limit", "max_size")
 _METHODS = ("auto", "hierarchy", "branch", "direct", "local")
@@ -31,11 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from polytomo_compiler.results.limiting import within_limits
     from polytomo_compiler.results.records import result_record
+    from polytomo_compiler.search.options import Options
     from polytomo_compiler.search.schedule import INTERRUPTED
 
     check_outputs([arguments.problem], others=[arguments.certificate])
-    result = shared.read(arguments).solve(**given(arguments, (*_OPTIONS, "memory_limit", "max_minimizers", "progress")))
+    options = Options.of(given(arguments, (*_OPTIONS, "memory_limit", "max_minimizers", "progress")))
+    result = within_limits(options, partial(_read_and_solve, arguments))
     with printed_afterwards():
         print(json.dumps(result_record(result), indent=2, allow_nan=False) if arguments.json else result)
         if arguments.certificate is not None and result.certificate is not None:
@@ -45,3 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     if INTERRUPTED in result.reason:
         return AFTER_INTERRUPT
     return 0 if result.status == "certified" else 1
+
+
+def _read_and_solve(arguments: argparse.Namespace, options: "Options", limits: "Limits") -> "Result":
+    """Reading the problem counts toward the limits."""
+    return shared.read(arguments)._solve(None, options, limits)

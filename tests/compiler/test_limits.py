@@ -105,6 +105,13 @@ def test_a_later_solve_of_a_problem_is_held_to_its_own_memory_limit():
     assert "memory limit was reached before the search began" in result.reason
 
 
+@ON_LINUX
+def test_a_sweeps_limit_covers_the_planning_of_each_row():
+    small, large = pt.Problem(*dense_quartic(9)).sweep([2, 4], memory_limit=0.3, solvers="scs")
+    assert small.block_sizes[0] == 55 and not small.failed
+    assert large.failed and "memory limit" in large.reason
+
+
 def test_solves_in_threads_leave_the_process_alone(capfd, monkeypatch):
     monkeypatch.setitem(cvxopt.solvers.options, "maxiters", 3)
 

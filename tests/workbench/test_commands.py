@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +75,13 @@ def test_bad_input_is_one_line(run, words, message):
     code, out, err = run(*words)
     assert (code, out, err.count("\n")) == (2, "", 1) and message in err
     assert Path("p.json").read_bytes() == (EXAMPLES / "disc_problem.json").read_bytes()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process's size")
+def test_reading_a_problem_counts_toward_the_memory_limit():
+    words = ["minimize", "(a+b+c+d+e+f+g+h+i+j+k+l+1)^12", "--memory-limit", "0.3"]
+    done = subprocess.run([sys.executable, "-m", "polytomo", *words], capture_output=True, text=True)
+    assert done.returncode == 1 and "memory limit was reached before the search began" in done.stdout
 
 
 def test_export(run, tmp_path):

@@ -46,8 +46,8 @@ def test_a_failed_row_loses_no_other():
 
 
 def test_a_crash_costs_one_row(monkeypatch):
-    solve = pt.Relaxation.solve
-    monkeypatch.setattr(pt.Relaxation, "solve", lambda self, **k: solve(self, **k) if self.order != 2 else 1 / 0)
+    solve = pt.Relaxation._solve
+    monkeypatch.setattr(pt.Relaxation, "_solve", lambda self, *given: solve(self, *given) if self.order != 2 else 1 / 0)
     assert [row.failed for row in pt.Problem(x, [DISC]).sweep()] == [False, True, False]
 
 

@@ -10,7 +10,6 @@ import sympy as sp
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.api import solving
-from polytomo_compiler.api.limiting import within_limits
 from polytomo_compiler.api.relaxation import Relaxation
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
@@ -24,6 +23,7 @@ from polytomo_compiler.plan.term_sparsity import CLOSURES
 from polytomo_compiler.read import reading
 from polytomo_compiler.read.variables import Variables, find_variables
 from polytomo_compiler.reduce.repeats import without_repeats
+from polytomo_compiler.results.limiting import within_limits
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.options import Options

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from polytomo_compiler.api import solving
-from polytomo_compiler.api.limiting import within_limits
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.hierarchy.attempt import Log
 from polytomo_compiler.plan.assembly import Assembly
 from polytomo_compiler.plan.cliques import variable_graph
 from polytomo_compiler.plan.planning import Recipe
 from polytomo_compiler.read.variables import Variables
+from polytomo_compiler.results.limiting import within_limits
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
@@ -115,13 +115,12 @@ class Relaxation:
         """Solve this relaxation alone. It takes the options of `minimize` that do not choose a relaxation."""
         if fixed := [name for name in _FIXED if name in options]:
             raise InputError(f"a relaxation has its {fixed[0]} already; choose it in Problem.relax")
-        chosen = Options.of(
-            options | {name: getattr(self._task.options, name) for name in _FIXED} | {"order": self.order}
-        )
-        return within_limits(chosen, self._solve)
+        return within_limits(Options.of(options | {"order": self.order}), self._solve)
 
     def _solve(self, options: Options, limits: Limits) -> Result:
-        search = Search(replace(self._task, options=options), limits)
+        fixed = {name: getattr(self._task.options, name) for name in _FIXED}
+        fixed["order"] = self.order
+        search = Search(replace(self._task, options=replace(options, **fixed)), limits)
         strategies = partial(lineup.for_relaxation, recipe=self._recipe)
         log = Log(compile_seconds=self._compile_seconds)
         return solving.solve(search, strategies, log, self._given, maximize=self._maximize)

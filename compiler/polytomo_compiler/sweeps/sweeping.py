@@ -3,16 +3,19 @@
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import product
 from typing import Any, Protocol
 
 from polytomo_compiler.errors import InputError, TooLargeError
 from polytomo_compiler.plan.chordal import EXTENSIONS
 from polytomo_compiler.plan.term_sparsity import CLOSURES
+from polytomo_compiler.results.limiting import within_limits
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.options import SPARSITIES, Options
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.support.arguments import require_choice, require_whole
+from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.support.workers import WorkerLostError, check_workers, completed
 from polytomo_compiler.sweeps.row import SweepRow
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -124,17 +127,28 @@ def _collected(jobs: list[_Job], rows: dict[int, SweepRow]) -> Sweep:
 
 
 def _run(job: _Job) -> SweepRow:
-    assert job.problem is not None
-    shaping = {name: value for name, value in job.options.items() if name in _SHAPING and value is not None}
+    """Planning the relaxation counts toward the row's limits."""
     solving = {name: value for name, value in job.options.items() if name not in _SHAPING}
+    options = Options.of(solving | {"order": job.order, "solver": job.solver, "progress": False})
     try:
-        relaxation = job.problem.relax(job.order, sparsity=job.sparsity, **shaping)
-        result = relaxation.solve(solver=job.solver, progress=False, **solving)
-        return _row(job, result, relaxation.block_sizes)
+        result = within_limits(options, partial(_relax_and_solve, job))
     except (InputError, TooLargeError) as error:
         return _failed(job, str(error))
-    except Exception as error:  # out of memory, say
+    except Exception as error:  # a failure costs one row
         return _failed(job, f"it stopped with {error!r}")
+    if isinstance(result, SweepRow):
+        return result
+    return _row(job, result, result.details.block_sizes if result.details else [])  # a limit has cut it short
+
+
+def _relax_and_solve(job: _Job, options: Options, limits: Limits) -> SweepRow:
+    assert job.problem is not None
+    shaping = {name: value for name, value in job.options.items() if name in _SHAPING and value is not None}
+    relaxation = job.problem.relax(job.order, sparsity=job.sparsity, **shaping)
+    block_sizes = relaxation.block_sizes
+    result = relaxation._solve(options, limits)
+    with Limits().in_force():  # no limit may take away what has been found
+        return _row(job, result, block_sizes)
 
 
 def _row(job: _Job, result: Result, block_sizes: list[int]) -> SweepRow:
