@@ -24,12 +24,12 @@ CASES = (
     *(("substitution", *size) for size in ((40, 8), (60, 8), (14, 16))),
     *(("simplex", 16, 8), ("odd power", 25, 6), ("odd power", 12, 10), ("square", 30, 8), ("square", 4000, 2)),
     *(("constraint", 20, 6), ("constraint", 10, 10), ("ball", 4000, 4), ("dense", 9, 4), ("dense", 24, 4)),
-    *(("box", 120, 2), ("program", 12, 6)),
+    *(("box", 120, 2), ("program", 12, 6), ("matrix", 100, 1), ("binary", 100, 2)),
 )
 
 
 def problem(kind: str, count: int, degree: int) -> tuple[sp.Expr, list[sp.Basic]]:
-    variables = sp.symbols(f"x:{count}")
+    variables = sp.symbols(f"x:{count}", integer=True) if kind == "binary" else sp.symbols(f"x:{count}")
     total, powers = sp.Add(*variables), sp.Add(*(v**degree for v in variables))
     quartic, box = sp.Add(*(v**4 - v for v in variables)), [v**2 <= 1 for v in variables]
     ball = [sp.Add(*(v**2 for v in variables)) <= 1]
@@ -45,6 +45,9 @@ def problem(kind: str, count: int, degree: int) -> tuple[sp.Expr, list[sp.Basic]
         return quartic, [(total + 1) ** degree <= 2]
     if kind == "ball":
         return quartic, ball
+    if kind == "matrix":
+        matrix = sp.Matrix(count, count, lambda i, j: 1 if i == j else sp.Symbol(f"x{min(i, j)}_{max(i, j)}"))
+        return sp.Add(*((-1) ** (k // 3) * entry for k, entry in enumerate(matrix))), [pt.psd(matrix)]
     monomials = [sp.Mul(*factors) for factors in combinations_with_replacement((1, *variables), degree)]
     weights = np.random.default_rng(0).integers(-9, 10, len(monomials)).tolist()
     return sp.Add(*map(sp.Mul, weights, monomials)), ball if kind == "dense" else box

@@ -62,6 +62,8 @@ class Budget:
         return self.run_apart(function, *arguments, size=size)
 
     def run_apart(self, function: Callable[..., Value], *arguments: object, size: float) -> Value:
+        if worker.is_inside() and size <= self.memory < size + OWN_BYTES:  # it has a cap, and no room for another
+            return function(*arguments)
         self.heed(size + OWN_BYTES)
         return worker.call(function, arguments, self.deadline, self.memory, self.waiting)
 

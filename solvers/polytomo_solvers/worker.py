@@ -116,7 +116,7 @@ def call(
 
 def _may_idle(worker: _Worker, memory: float) -> bool:
     """It must leave its caller room to go on. A caller that is a worker itself has a cap that leaves it none."""
-    return CAN_CONFINE and _caller is None and worker.resident <= min(_IDLE_BYTES, memory / 2)
+    return CAN_CONFINE and not is_inside() and worker.resident <= min(_IDLE_BYTES, memory / 2)
 
 
 def _available(memory: float) -> _Worker:
@@ -165,6 +165,11 @@ def close_idle() -> None:
 def _send(message: object, stream: IO[bytes]) -> None:
     pickle.dump(message, stream, protocol=pickle.HIGHEST_PROTOCOL)
     stream.flush()
+
+
+def is_inside() -> bool:
+    """Whether this process is a worker."""
+    return _caller is not None
 
 
 def tell(message: str) -> None:

@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+from types import MappingProxyType
 
 import numpy as np
 import psutil
@@ -12,7 +13,7 @@ import sympy as sp
 
 import polytomo as pt
 from compiler.catalogue import CASES, WELL, WELL_POINT, x
-from polytomo_compiler.api import solving
+from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.sos.rungs import Rung
 from polytomo_compiler.strategies import lineup
 from polytomo_compiler.support import limits
@@ -27,7 +28,7 @@ LARGE = 1e9  # a quarter of the default limit
 @pytest.fixture
 def large(monkeypatch):
     """In this process alone, every problem says that it is large."""
-    monkeypatch.setattr(solving, "make_room", lambda _: limits.make_room(LARGE))
+    monkeypatch.setattr(Program, "announce", lambda _: limits.make_room(LARGE))
     monkeypatch.setattr(Rung, "announce", lambda _: limits.make_room(LARGE))
 
 
@@ -49,12 +50,22 @@ def test_the_result_is_the_one_that_a_small_solve_gives(request, method):
 def test_symbols_starts_and_details_make_the_journey(large):
     u, level = sp.Dummy("u"), sp.Symbol("level")
     problem = pt.Problem((u**2 - 1) ** 2 + level * u, parameters=[level])
-    local = problem.solve(values={level: 0.1}, method="local", starts=iter([{u: 1}]))
+    local = problem.solve(values=MappingProxyType({level: 0.1}), method="local", starts=iter([{u: 1}]))
     assert local.value < 0.1
+    assert problem.solve(values={level: 0.1}, cliques=(iter([u]) for _ in "1")).status == "certified"
     result = problem.relax(values={level: 0.1}).solve()
     lowest = min(np.roots([4, 0, -4, 0.1]).real)
     assert result.minimizers == [pytest.approx({u: lowest})]
     assert result.details.moment(u) == pytest.approx(lowest, abs=1e-3)
+
+
+def test_a_wide_problem_moves_before_any_step_can_fill_a_matrix_in():
+    def stop(message):
+        raise InterruptedError(message)
+
+    variables = sp.symbols("x:2500")
+    with pytest.raises(InterruptedError, match=MOVED):
+        pt.minimize(sp.Add(*variables), [v**2 <= 1 for v in variables], memory_limit=0.8, progress=stop)
 
 
 def test_an_expression_is_not_rewritten_on_the_way(large):
@@ -114,7 +125,7 @@ def hoard(search):
 
 
 def test_a_step_that_announces_nothing_is_refused_by_the_system(monkeypatch):
-    monkeypatch.setattr(solving, "make_room", lambda _: limits.make_room(200e6))
+    monkeypatch.setattr(Program, "announce", lambda _: limits.make_room(200e6))
     messages = []
     assert "memory limit of 0.8 GB" in Unruly(hoard).outcome(memory_limit=0.8, progress=messages.append)
     callers_share = min(psutil.Process().memory_info().rss, 200e6)

@@ -15,6 +15,7 @@ import sympy as sp
 
 import polytomo as pt
 from compiler.catalogue import CASES, WELL, WELL_POINT, x
+from polytomo_compiler.proposals.descents import Descents
 from polytomo_compiler.support import limits
 
 
@@ -43,6 +44,20 @@ def test_the_memory_limit_is_a_reason_and_keeps_the_point():
     assert result.status == "no_bound" and "memory_limit" in result.reason and result.minimizers
 
 
+def test_no_further_start_is_taken_up_after_the_time_limit(monkeypatch):
+    taken, descend = [], Descents.descend_from
+    monkeypatch.setattr(Descents, "descend_from", lambda self, start: taken.append(start) or descend(self, start))
+    monkeypatch.setattr(limits, "_GRACE_SECONDS", 600.0)
+    assert pt.minimize(WELL, starts=[{x: k} for k in range(50)], time_limit=0).minimizers and len(taken) == 1
+
+
+def test_a_list_of_optima_that_a_limit_has_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr(limits, "_GRACE_SECONDS", 600.0)
+    result = pt.minimize((x**2 - 3 * x + 2) ** 2, starts=[{x: 1}], time_limit=0)
+    assert result.status == "certified" and "further optima ended early: the time limit" in result.reason
+    assert "ended early" not in pt.minimize((x**2 - 3 * x + 2) ** 2).reason
+
+
 def test_running_out_of_memory_is_no_error(monkeypatch):
     def exhausted(*_):
         raise MemoryError
@@ -59,6 +74,10 @@ def with_a_long_row(kind, count=4000):
         return quartic, [sp.Add(*(v**2 for v in variables)) <= 1]
     if kind == "square":
         return sp.Add(*((v**2 - 1) ** 2 for v in variables)) + (total - 3) ** 2, []
+    if kind == "matrix":
+        side, rest = 300, iter(variables)
+        matrix = sp.diag(*(1 + next(rest) for _ in range(side)))
+        return sp.Add(*variables[:side]), [pt.psd(matrix)]
     if kind == "power":
         return (sp.Add(*variables[:12]) + 1) ** 9, [v**2 <= 1 for v in variables[:12]]
     return sp.Add(*(v**8 for v in variables[:40])), [sp.Eq(sp.Add(*variables[:40]), 1)]
@@ -90,7 +109,8 @@ def test_a_large_relaxation_stays_within_the_memory_limit():
 
 @ON_LINUX
 @pytest.mark.parametrize(
-    ("kind", "gigabytes"), [("ball", 0.3), ("ball", 0.4), ("square", 0.4), ("power", 0.4), ("substitution", 0.4)]
+    ("kind", "gigabytes"),
+    [("ball", 0.3), ("ball", 0.4), ("square", 0.4), ("power", 0.4), ("substitution", 0.4), ("matrix", 0.4)],
 )
 def test_what_fills_in_stays_within_the_memory_limit(kind, gigabytes):
     _, peak = reason_and_peak_bytes(f"*with_a_long_row({kind!r}), memory_limit={gigabytes}, time_limit=30")

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import Monomial, Polynomial
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 _TERM_BYTES, _FACTOR_BYTES = 600, 100  # of working copies, for each term and for each of its factors
@@ -74,11 +75,16 @@ class Program:
         return max([exact.degree(self.objective), *squares, *(constraint.degree for constraint in self.constraints)])
 
     @cached_property
-    def working_bytes(self) -> int:
+    def _working_bytes(self) -> int:
         """About the most that one pass over the terms takes: a change of variables, a scaling or a descent's step."""
         entries = (entry for constraint in self.constraints for entry in constraint.entries)
         polynomials = [self.objective, *(residual for _, residual in self.squares), *entries]
         return sum(_TERM_BYTES * len(terms) + _FACTOR_BYTES * sum(map(len, terms)) for terms in polynomials)
+
+    def announce(self) -> None:
+        """Tell the limits how large this is, before any work is done on it."""
+        limits.make_room(self._working_bytes)
+        limits.allow_for_dense(len(self.names) + sum(len(constraint.entries) for constraint in self.constraints))
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(

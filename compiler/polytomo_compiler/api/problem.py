@@ -30,7 +30,7 @@ from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.search.task import Task
 from polytomo_compiler.strategies import lineup
-from polytomo_compiler.support.arguments import require_choice, require_whole
+from polytomo_compiler.support.arguments import as_plain, require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.sweeps import sweeping
 from polytomo_compiler.sweeps.sweep import Sweep
@@ -78,7 +78,7 @@ class Problem:
 
     def solve(self, *, values: Mapping[sp.Symbol, Any] | None = None, **options: Any) -> Result:
         """Return the optimum with a proof, or the best that could be had. The options are those of `minimize`."""
-        return within_limits(Options.of(options), partial(self._solve, values))
+        return within_limits(Options.of(options), partial(self._solve, as_plain(values)))
 
     def _solve(self, values: Mapping[sp.Symbol, Any] | None, options: Options, limits: Limits) -> Result:
         task = self._task(values, options)
@@ -210,7 +210,7 @@ def _optimize(objective: Any, constraints: Any, options: dict[str, Any], *, maxi
     """Reading the problem counts toward the time limit."""
     values, chosen = options.pop("values", None), Options.of(options)
     stated = reading.as_expression(objective), reading.as_constraints(constraints)
-    return within_limits(chosen, partial(_read_and_solve, stated, maximize, values))
+    return within_limits(chosen, partial(_read_and_solve, stated, maximize, as_plain(values)))
 
 
 def _read_and_solve(stated: tuple[Any, Any], maximize: bool, values: Any, options: Options, limits: Limits) -> Result:

@@ -14,7 +14,7 @@ from polytomo_compiler.search.schedule import CUT_SHORT, Ending
 from polytomo_compiler.search.state import Search
 from polytomo_compiler.strategies.evident import offer_evident_bounds
 from polytomo_compiler.support.errand import CappedLimits
-from polytomo_compiler.support.limits import Limits, make_room
+from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.sdp import FloatArray
 
 Lineup = Callable[[Search, Sequence[FloatArray], Log], Mapping[str, schedule.Steps]]
@@ -24,7 +24,8 @@ def solve(search: Search, lineup: Lineup, log: Log, variables: Variables, *, max
     """`variables` are the user's own, without those that the compiler has added."""
     reduction, limits = search.task.compiled.reduction, search.limits
     program = reduction.original
-    make_room(max(program.working_bytes, reduction.program.working_bytes))  # an earlier solve may have built them
+    for built in (program, reduction.program):  # perhaps by an earlier solve, under other limits
+        built.announce()
     starts = [program.completed(variables.point(start)) for start in search.task.options.starts]
     handed_in = _standing(search.ledger)
 

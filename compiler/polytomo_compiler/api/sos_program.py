@@ -25,6 +25,7 @@ from polytomo_compiler.sos.solution import SOSSolution, exact_values
 from polytomo_compiler.sos.solving import Found, Solving
 from polytomo_compiler.sos.statement import Statement
 from polytomo_compiler.sos.symbols import as_symbols
+from polytomo_compiler.support.arguments import as_plain
 from polytomo_compiler.support.errand import run_within
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.support.writing import replacing
@@ -80,7 +81,7 @@ class SOSProgram:
         started, chosen = time.monotonic(), Options.of(options)
         self._statement.numbers(values)  # bad ones are refused under any limit
         try:
-            return run_within(partial(self._solve, values, chosen), chosen.limits(started))
+            return run_within(partial(self._solve, as_plain(values), chosen), chosen.limits(started))
         except Stopped as stop:
             reason, seconds = f"No solution was found, since {stop}. {_NO_PROOF}", time.monotonic() - started
             return SOSSolution("no_solution", reason, None, None, seconds, None, self._statement.decisions, {}, ())
@@ -121,7 +122,7 @@ class SOSProgram:
         rung = rungs[0]
         if len(rungs) > 1:
             with suppress(Stopped):
-                place = run_within(partial(self._solved_at, values, chosen), chosen.limits(time.monotonic()))
+                place = run_within(partial(self._solved_at, as_plain(values), chosen), chosen.limits(time.monotonic()))
                 rung = (place and solving.rungs.rung(*place)) or rung
         with replacing(path) as scratch:
             export(_exported(solving, rung), scratch, suffix, compact=compact)

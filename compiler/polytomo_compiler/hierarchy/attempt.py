@@ -74,6 +74,7 @@ def moments_of(plan: Plan, assembly: Assembly, solution: Solution) -> Moments | 
 
 
 def attempt(search: Search, reduction: Reduction, plan: Plan, assembly: Assembly, solver: str) -> Attempt:
+    limits.allow_for_dense(len(assembly.sdp.cost))
     rows = needed_rows(assembly)
     if rows is None:
         return Attempt(reduction, plan, assembly, assembly, solver, _UNMATCHED, 0.0, None)

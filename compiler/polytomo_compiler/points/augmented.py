@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from polytomo_compiler.algebra.monomials import TINY
+from polytomo_compiler.algebra.monomials import ENTRY_BYTES, TINY
 from polytomo_compiler.algebra.numeric import Matrix, gram, to_dense
 from polytomo_compiler.reduce.system import System
+from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 _SPARSE_COLUMNS = 20  # variables for each entry of a matrix inequality, past which its Jacobian is kept sparse
+_PRODUCT_SECONDS = 3e-11  # predicted for one multiplication in a product of dense matrices
 
 
 @dataclass(slots=True)
@@ -95,8 +97,11 @@ def _projection_stiffness(jacobian: Matrix, eigenvalues: FloatArray, vectors: Fl
     side, positive = len(eigenvalues), np.maximum(eigenvalues, 0)
     share = (positive[:, None] + positive) / (np.abs(eigenvalues)[:, None] + np.abs(eigenvalues) + TINY)
     if sparse.issparse(jacobian) and jacobian.shape[1] > _SPARSE_COLUMNS * side**2:
+        limits.make_room(ENTRY_BYTES * side**4)
         turned = sparse.csr_array(np.sqrt(share).reshape(-1, 1) * np.kron(vectors, vectors).T) @ jacobian
         return gram(turned)
+    variables = jacobian.shape[1]
+    limits.require(_PRODUCT_SECONDS * (variables * side) ** 2, ENTRY_BYTES * variables * (variables + side**2))
     slices = vectors.T @ to_dense(jacobian).T.reshape(-1, side, side) @ vectors
     turned = (slices * np.sqrt(share)).reshape(len(slices), -1)
     return sparse.csr_array(turned @ turned.T) if sparse.issparse(jacobian) else turned @ turned.T

@@ -61,6 +61,8 @@ class Descents:
             self._try_all()
         for start in starts:
             self.descend_from(start)
+            if self.search.limits.seconds_left <= 0 or self.search.limits.is_outgrown:
+                break
         if guess and not starts and not self.search.is_listed:
             self.descend(system.frame, _OFF_CENTER * np.random.default_rng(0).uniform(-1, 1, system.variables))
 

@@ -24,6 +24,7 @@ _STEPS = 60  # enough for the linear convergence toward a singular solution
 _DENSE = 1500  # monomials up to which the normal equations are factored as a dense matrix
 _FORMED = 3e7  # work up to which they are formed at all; past it conjugate gradients solve them
 _FORMED_SIDE = 100  # and the largest block with which they are
+_PATTERN_BYTES, _NORMAL_BYTES = 120, 36  # for an entry of the pattern that forms them, and for one of their own
 _DENSE_FILL = 50  # a dense factorization also needs one entry in so many to be nonzero
 _CG_TOLERANCE, _CG_STEPS = 1e-3, 400  # a rough step will do, since the next one corrects it
 
@@ -112,10 +113,9 @@ class Polisher:
         matrices, equalities, count = self.sdp.matrices, self.sdp.equalities, len(self.sdp.cost)
         matched, matched_equalities = self.bounder.matched
         blocks = self.sdp.blocks
-        if (
-            np.diff(matrices.indptr) ** 2 @ blocks.sizes[blocks.owner] <= _FORMED
-            and blocks.sizes.max(initial=0) <= _FORMED_SIDE
-        ):
+        work = np.diff(matrices.indptr) ** 2 @ blocks.sizes[blocks.owner]
+        if work <= _FORMED and blocks.sizes.max(initial=0) <= _FORMED_SIDE:
+            limits.make_room(_PATTERN_BYTES * float(np.sum(blocks.sizes**3)) + _NORMAL_BYTES * min(work, count**2))
             sources, columns, starts = self._pattern
             times_gram = sparse.csr_array((gram[sources], columns, starts), shape=(len(gram),) * 2)
             normal = 2 * (matched @ times_gram @ matrices) + matched_equalities @ equalities

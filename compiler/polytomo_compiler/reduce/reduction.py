@@ -11,7 +11,6 @@ from polytomo_compiler.algebra.program import Constraint, Program
 from polytomo_compiler.reduce.elimination import solve_linear
 from polytomo_compiler.reduce.gauge import find_gauges
 from polytomo_compiler.reduce.ranges import find_ranges
-from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray
 
 
@@ -19,7 +18,7 @@ class Reduction:
     """`program` is `original` in the `free` variables alone, numbered from 0."""
 
     def __init__(self, original: Program, *, eliminate: bool = True) -> None:
-        limits.make_room(original.working_bytes)
+        original.announce()
         self.original = original
         count = len(original.names)
         ranges = find_ranges(original.constraints, count)
@@ -45,7 +44,7 @@ class Reduction:
         program, self._back = replace(original, squares=(), valleys={}) if floors else original, None
         if rules or floors:
             program = program.substituted(self.images, tuple(original.names[v] for v in self.free))
-            limits.make_room(program.working_bytes)
+            program.announce()
             self._back = Polynomials.from_exact([self.images[v] for v in range(count)], len(self.free))
         integers = frozenset(place for place, variable in enumerate(self.free) if variable in original.integers)
         self.program = replace(program, constraints=tuple(filter(_matters, program.constraints)), integers=integers)

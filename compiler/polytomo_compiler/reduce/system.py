@@ -17,7 +17,6 @@ from polytomo_compiler.algebra.squares import Squares
 from polytomo_compiler.reduce.frames import Frame, power_of_two
 from polytomo_compiler.reduce.reduction import Reduction
 from polytomo_compiler.reduce.strengthen import Strengthening, redundant_constraints
-from polytomo_compiler.support import limits
 from polytomo_solvers.sdp import FloatArray, IntArray
 
 _KINDS = ("inequality", "equality", "psd")
@@ -36,7 +35,7 @@ class System:
         if strengthening:
             extra = redundant_constraints(program, strengthening, reduction.ranges, frame, reduction.free)
             program = replace(program, constraints=(*program.constraints, *extra))
-        limits.make_room(program.working_bytes)
+        program.announce()
         self.names, self.integers = program.names, sorted(program.integers)
         self.moving = np.setdiff1d(np.arange(len(self.names)), self.integers)  # in a descent
         self.frame, self.variables, self.reach = frame, len(program.names), frame.reach(reduction.ranges)

@@ -37,7 +37,9 @@ def _attempt(solve: Solve, options: Options, limits: Limits) -> Result:
         limit = FULL
     except OverflowError:
         limit = OVERFLOW
-    return Result.nothing(f"No bound was proved: {limit} before the search began.")
+    advice = {LATE: "; give a larger time_limit", FULL: "; give a larger memory_limit"}.get(limit, "")
+    cause = "the time limit ruled out a step" if limit == LATE and limits.seconds_left > 0 else limit
+    return Result.nothing(f"No bound was proved: {cause} before the search began{advice}.")
 
 
 def _again_apart(solve: Solve, options: Options, limits: Limits, first: Result) -> Result:

@@ -35,7 +35,7 @@ def reason_for(search: Search, ending: Ending, log: Log) -> str:
         first = f"{_route(search, ledger.bound)} proves that no value is better."
     else:
         first = f"{_route(search, ledger.bound)} proves that the value is globally optimal."
-    return " ".join([first, *_notes(search, ending)])
+    return " ".join([first, *_notes(search, ending, log)])
 
 
 def with_advice(obstacle: str, limits: Limits) -> str:
@@ -56,7 +56,7 @@ def _rests_on_evidence(search: Search) -> bool:
     return best is not None and best.ground == "evidence"
 
 
-def _notes(search: Search, ending: Ending) -> Iterator[str]:
+def _notes(search: Search, ending: Ending, log: Log) -> Iterator[str]:
     ledger, reduction = search.ledger, search.task.compiled.reduction
     program, limit = reduction.original, search.task.options.max_minimizers
     yield from program.remarks
@@ -82,6 +82,9 @@ def _notes(search: Search, ending: Ending) -> Iterator[str]:
             yield f"The denominator {text} is not proved to keep its sign; the points where it is zero do not count."
     if ledger.status == "certified" and len(ledger.optima) >= limit:
         yield f"The list of optima stops at max_minimizers = {limit}."
+    may_lack_optima = ledger.status == "certified" and not search.is_finished
+    if may_lack_optima and (reached := _limits_reached(search, _stops(ending, log))):
+        yield f"The search for further optima ended early: {reached}."
     if ledger.status == "certified" and ledger.has_circle:
         yield "A free phase was fixed: turning it gives further optima."
 
@@ -93,8 +96,8 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
         return ending.limit
     if method in ("direct", "local") and not ending.limit:
         return f"the {method} route could not show that a point is globally optimal; try method='auto'"
-    stops = {*ending.obstacles.values(), *(attempt.solution.message for attempt in log.attempts[-1:])}
-    is_late = ending.limit == LATE or LATE in stops
+    stops = _stops(ending, log)
+    is_late = LATE in stops
     failures = [attempt for attempt in log.attempts if attempt.solution.status == "failed"]
     if failures and len(failures) == len(log.attempts) and not is_late and FULL not in stops:
         return f"{failures[-1].solver} failed on the relaxation ({failures[-1].solution.message}); try another solver"
@@ -103,11 +106,17 @@ def _obstacle(search: Search, ending: Ending, log: Log) -> str:
         late = ", and the time limit was reached" if is_late else ""
         return f"no finite range is known for {unbounded}{late}; if the problem is not unbounded, give them bounds"
     lacking = f"; bounds for {unbounded}, which have no finite range, would help" if unbounded else ""
-    if is_late:
-        return with_advice(LATE, search.limits) + lacking
-    if FULL in stops:
-        return with_advice(FULL, search.limits) + lacking
+    if reached := _limits_reached(search, stops):
+        return reached + lacking
     return (ending.obstacles.get("branch") or ending.obstacles.get("hierarchy") or _of_last(search, log)) + lacking
+
+
+def _stops(ending: Ending, log: Log) -> set[str | None]:
+    return {ending.limit, *ending.obstacles.values(), *(attempt.solution.message for attempt in log.attempts[-1:])}
+
+
+def _limits_reached(search: Search, stops: set[str | None]) -> str:
+    return "; also, ".join(with_advice(stop, search.limits) for stop in (CUT_SHORT, LATE, FULL) if stop in stops)
 
 
 def _of_last(search: Search, log: Log) -> str:

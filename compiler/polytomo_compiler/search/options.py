@@ -11,7 +11,7 @@ import sympy as sp
 
 from polytomo_compiler.errors import InputError
 from polytomo_compiler.plan.planning import MAX_SIZE
-from polytomo_compiler.support.arguments import require_amount, require_choice, require_whole
+from polytomo_compiler.support.arguments import as_plain, require_amount, require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.choice import refusal
 
@@ -67,7 +67,8 @@ class Options:
             require_amount(name, getattr(self, name))
         if isinstance(self.starts, Mapping) or not isinstance(self.starts, Iterable):
             raise InputError(f"starts must be a list of points, such as [{{x: 1, y: 2}}], not {self.starts!r}")
-        object.__setattr__(self, "starts", tuple(self.starts))  # a large solve reads them twice
+        for name in ("starts", "cliques", "groups"):
+            object.__setattr__(self, name, as_plain(getattr(self, name)))
         if not self.tolerance < 1 or self.absolute_tolerance == math.inf:
             raise InputError("so wide a tolerance would certify any point; tolerance is relative, and below 1")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):

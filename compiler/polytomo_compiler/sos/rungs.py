@@ -65,6 +65,7 @@ class Rung:
     def announce(self) -> None:
         """Raise `Stopped` if the exact work alone would pass a limit."""
         limits.require(_TERM_SECONDS * self._shape[2], _TERM_BYTES * self._shape[2])
+        limits.allow_for_dense(self._shape[1])
 
 
 class Rungs:

@@ -5,6 +5,7 @@ found as it goes, by a file, which takes none of the caller's memory until the p
 """
 
 import math
+import os
 import pickle
 import tempfile
 import time
@@ -43,6 +44,9 @@ class CappedLimits(Limits):
     def claim(self, size: float) -> None:
         if size > self.bytes_left:
             raise Stopped(FULL)
+
+    def risk(self, size: float) -> None:
+        """The cap bears it."""
 
     def hand_in(self, outcome: object) -> None:
         draft = self._tray.with_suffix(".draft")
@@ -145,6 +149,8 @@ class _Verbatim(pickle.Unpickler):
 
 def _serve(request: Path, tray: Path, callers: Limits, cap: float, *_: WarmUp) -> Exception | None:
     """Return the exception that is the caller's to handle, if there is one."""
+    with suppress(OSError):
+        os.chdir(f"/proc/{os.getppid()}/cwd")  # a job may read a file, and the caller may have moved since the last
     limits = CappedLimits(callers, cap, tray)
     with request.open("rb") as file:
         job = _Verbatim(file).load()

@@ -5,7 +5,8 @@ says what it will `require`. Both raise `Stopped`, which the schedule turns into
 limits.
 
 The caller's process cannot be capped without touching its other threads. So a solve stays there only while it is small
-beside its limit. Once it is `outgrown`, it ends, and `support.errand` starts it again in a process that is capped.
+beside its limit: in what it has taken, in what it announces, and in what dense algebra on it could take unannounced.
+Once it is outgrown, it ends, and `support.errand` starts it again in a process that is capped.
 """
 
 import math
@@ -24,7 +25,8 @@ _LOOK_SECONDS = 0.005  # between two measurements, which take some microseconds 
 _TRIFLE = 2e6  # bytes that are granted under any limit, so that a small problem keeps its point
 _OWN_BYTES = 200e6  # Python with all the libraries: up to this, what the process holds counts as the solve's own
 _LIBRARY_BYTES = 50e6  # their data that is loaded on first use, and says nothing of a problem's size
-_START_SECONDS = 2.0  # for a new process to load them
+_DENSE_BYTES = 32  # for an entry of a dense matrix, with the three copies that a formula may make
+_START_SECONDS = 2.0  # for a new process to load the libraries
 
 
 class Limits:
@@ -60,7 +62,16 @@ class Limits:
         taken = size + max(sizes().data - self._at_start.data - _LIBRARY_BYTES, 0.0)
         if self.is_outgrown or (taken > _TRIFLE and size > self.bytes_left):
             raise Stopped(FULL)
-        if taken <= max(self._room / MEMORY_MARGIN, _TRIFLE) or not (CAN_CONFINE and sys.executable):
+        if taken > max(self._room / MEMORY_MARGIN, _TRIFLE):
+            self._leave(taken)
+
+    def risk(self, size: float) -> None:
+        """Raise `Stopped` unless this process could safely take `size` more bytes, which it hardly will."""
+        if size > self.bytes_left:
+            self._leave(0.0)
+
+    def _leave(self, taken: float) -> None:
+        if not (CAN_CONFINE and sys.executable):
             return
         if taken + _OWN_BYTES > self.bytes_left:  # another process would not get this far
             raise Stopped(FULL)
@@ -99,6 +110,12 @@ def make_room(size: float) -> None:
     """Announce about `size` bytes, for a step that is worth taking even after the time is up."""
     if size > _TRIFLE:
         _current.get().claim(size)
+
+
+def allow_for_dense(order: int) -> None:
+    """Announce work on so many unknowns and conditions. It is sparse by design, but any step might fill a matrix in."""
+    if (size := _DENSE_BYTES * order**2) > _TRIFLE:
+        _current.get().risk(size)
 
 
 def require(seconds: float, size: float) -> None:

@@ -14,7 +14,7 @@ from polytomo_compiler.results.limiting import within_limits
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.options import SPARSITIES, Options
 from polytomo_compiler.search.task import Task
-from polytomo_compiler.support.arguments import require_choice, require_whole
+from polytomo_compiler.support.arguments import as_plain, require_choice, require_whole
 from polytomo_compiler.support.limits import Limits
 from polytomo_compiler.support.workers import WorkerLostError, check_workers, completed
 from polytomo_compiler.sweeps.row import SweepRow
@@ -67,6 +67,7 @@ def sweep(
     **options: Any,
 ) -> Sweep:
     """`build` returns the problem of a formulation. Mistakes that would fail every row raise before any is solved."""
+    options = {name: as_plain(value) for name, value in options.items()}
     sparsities = listed("sparsities", options.pop("sparsity", sparsities))
     solvers = listed("solvers", options.pop("solver", solvers))
     orders = options.pop("order", orders)
