@@ -32,6 +32,14 @@ def forget():
     gc.collect()
 
 
+def peak_bytes():
+    """The peak of this process, and that of its largest child, which counts only once it has ended."""
+    if workers := sys.modules.get("polytomo_solvers.worker"):
+        workers.close_idle()
+    peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(peaks) * (1 if sys.platform == "darwin" else 1024)
+
+
 class Watch:
     """A stopwatch with a time limit. Each note is sent at once, so that it outlives a process that is stopped."""
 
@@ -59,8 +67,7 @@ class Watch:
     def __exit__(self, *error):
         self.lap("seconds")
         self.allow(0)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        self.note(memory=peak, imported=sorted(set(sys.modules) - self.modules))
+        self.note(memory=peak_bytes(), imported=sorted(set(sys.modules) - self.modules))
 
 
 def measure(tool, silent, task, limit, cpu_time, **job):
