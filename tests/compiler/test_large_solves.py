@@ -14,6 +14,7 @@ import sympy as sp
 import polytomo as pt
 from compiler.catalogue import CASES, WELL, WELL_POINT, x
 from polytomo_compiler.algebra.program import Program
+from polytomo_compiler.api import solving
 from polytomo_compiler.sos.rungs import Rung
 from polytomo_compiler.strategies import lineup
 from polytomo_compiler.support import limits
@@ -159,6 +160,18 @@ def abort(_):
 
 def test_a_library_that_aborts_loses_nothing(large):
     assert "memory limit of 4 GB" in Unruly(abort).outcome()
+
+
+def leave_no_room_for_the_result(_):
+    def exhausted(*_, **__):
+        solving.conclude = conclude  # the process may serve another test
+        raise MemoryError
+
+    conclude, solving.conclude = solving.conclude, exhausted
+
+
+def test_a_result_that_cannot_be_made_leaves_the_last_one_that_could(large):
+    assert "memory limit of 4 GB" in Unruly(leave_no_room_for_the_result).outcome()
 
 
 def hang(search):

@@ -11,7 +11,7 @@ from polytomo_compiler.results.reasons import with_advice
 from polytomo_compiler.results.result import Result
 from polytomo_compiler.search.options import Options
 from polytomo_compiler.search.schedule import CUT_SHORT, INTERRUPTED, OVERFLOW
-from polytomo_compiler.support.errand import Errand
+from polytomo_compiler.support.errand import Errand, run_here
 from polytomo_compiler.support.limits import Limits
 from polytomo_solvers.worker import FULL, LATE, Stopped, tell
 
@@ -21,25 +21,27 @@ Solve = Callable[[Options, Limits], Result]
 def within_limits(options: Options, solve: Solve) -> Result:
     """`solve` has to be fit for pickling."""
     limits = options.limits(time.monotonic())
-    result = _attempt(solve, options, limits)
+    try:
+        result = _attempt(solve, options, limits)
+    except Stopped as stop:
+        result = Result.nothing(f"No bound was proved: {_why_not_begun(str(stop), limits)}.")
     return _again_apart(solve, options, limits, result) if limits.is_outgrown else result
 
 
 def _attempt(solve: Solve, options: Options, limits: Limits) -> Result:
     try:
-        with limits.in_force(), np.errstate(all="ignore"):
-            return solve(options, limits)
-    except Stopped as stop:
-        if limits.is_outgrown:
-            return Result.nothing(f"No bound was proved: {CUT_SHORT}.")
-        limit = str(stop)
-    except MemoryError:
-        limit = FULL
+        with np.errstate(all="ignore"):
+            return run_here(partial(solve, options), limits)
     except OverflowError:
-        limit = OVERFLOW
-    advice = {LATE: "; give a larger time_limit", FULL: "; give a larger memory_limit"}.get(limit, "")
-    cause = "the time limit ruled out a step" if limit == LATE and limits.seconds_left > 0 else limit
-    return Result.nothing(f"No bound was proved: {cause} before the search began{advice}.")
+        raise Stopped(OVERFLOW) from None
+
+
+def _why_not_begun(obstacle: str, limits: Limits) -> str:
+    if limits.is_outgrown:
+        return CUT_SHORT
+    advice = {LATE: "; give a larger time_limit", FULL: "; give a larger memory_limit"}.get(obstacle, "")
+    cause = "the time limit ruled out a step" if obstacle == LATE and limits.seconds_left > 0 else obstacle
+    return f"{cause} before the search began{advice}"
 
 
 def _again_apart(solve: Solve, options: Options, limits: Limits, first: Result) -> Result:

@@ -105,18 +105,18 @@ class Errand(Generic[Outcome]):
 def run_within(job: Callable[[Limits], Outcome], limits: Limits) -> Outcome:
     """Return the outcome of a job that has nothing to hand in before its end, or raise `Stopped`."""
     try:
-        outcome = _in_force(job, limits)
+        outcome = run_here(job, limits)
         if not limits.is_outgrown:
             return outcome
     except Stopped:
         if not limits.is_outgrown:
             raise
-    errand = Errand(partial(_in_force, job), limits)
+    errand = Errand(partial(run_here, job), limits)
     errand.run()
     return cast(Outcome, errand.outcome)
 
 
-def _in_force(job: Callable[[Limits], Outcome], limits: Limits) -> Outcome:
+def run_here(job: Callable[[Limits], Outcome], limits: Limits) -> Outcome:
     try:
         with limits.in_force():
             return job(limits)

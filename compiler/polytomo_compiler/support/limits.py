@@ -120,6 +120,7 @@ def allow_for_dense(order: int) -> None:
 
 def require(seconds: float, size: float) -> None:
     """Announce a step that cannot be stopped halfway, and that takes about `size` bytes."""
-    if time.monotonic() + seconds > _current.get().last_moment and size <= _current.get().bytes_left:
-        raise Stopped(LATE)
+    limits = _current.get()
+    if time.monotonic() + seconds > limits.last_moment:
+        raise Stopped(LATE if size <= limits.bytes_left else FULL)
     make_room(size)
