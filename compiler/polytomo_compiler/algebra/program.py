@@ -81,10 +81,14 @@ class Program:
         polynomials = [self.objective, *(residual for _, residual in self.squares), *entries]
         return sum(_TERM_BYTES * len(terms) + _FACTOR_BYTES * sum(map(len, terms)) for terms in polynomials)
 
+    @cached_property
+    def _width(self) -> int:
+        return len(self.names) + sum(len(constraint.entries) for constraint in self.constraints)
+
     def announce(self) -> None:
         """Tell the limits how large this is, before any work is done on it."""
         limits.make_room(self._working_bytes)
-        limits.allow_for_dense(len(self.names) + sum(len(constraint.entries) for constraint in self.constraints))
+        limits.allow_for_dense(self._width)
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> "Program":
         return replace(

@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 
 from polytomo_solvers.budget import MEMORY_MARGIN, Budget
 from polytomo_solvers.confinement import CAN_CONFINE, Sizes, sizes
@@ -37,9 +38,16 @@ class Limits:
         self.grace = _GRACE_SECONDS + _GRACE_SHARE * seconds
         self.last_moment = self.deadline + self.grace
         self.is_outgrown = False
-        self._at_start = sizes() if math.isfinite(memory) else Sizes()
-        self._room = memory - min(self._at_start.held, _OWN_BYTES)
         self._next_look = self.started + _LOOK_SECONDS if math.isfinite(memory) else math.inf
+
+    @cached_property
+    def _at_start(self) -> Sizes:
+        """The sizes at the first look, which a small fit never takes: it would add some percent to its time."""
+        return sizes()
+
+    @cached_property
+    def _room(self) -> float:
+        return self.memory - min(self._at_start.held, _OWN_BYTES)
 
     @property
     def seconds_left(self) -> float:
