@@ -13,9 +13,9 @@ from flint import fmpq
 
 from polytomo_compiler.algebra import exact
 from polytomo_compiler.algebra.exact import ONE, Polynomial
+from polytomo_compiler.algebra.program import Program
 from polytomo_compiler.hierarchy.question import Question
 from polytomo_compiler.proposals.descents import Descents
-from polytomo_compiler.search.compiled import Compiled
 from polytomo_compiler.search.point import Point
 from polytomo_compiler.search.schedule import Steps
 from polytomo_compiler.sos.units import short_units
@@ -34,13 +34,15 @@ def denominators(descents: Descents) -> Steps:
     yield _HEAD_START
     if ledger.best is None or ledger.is_settled:
         return None
-    base = _base(task.compiled, unbounded)
+    program = task.compiled.frame.apply(task.compiled.reduction.program)
+    objective = program.expanded_objective()
+    base, degree = _base(objective, program, unbounded), exact.degree(objective)
     for power, rise in _ATTEMPTS:
         if ledger.best is None or ledger.is_settled:
             break
         if rise and not task.first_system.constraints:
             continue
-        question = _question(ledger.best, base, power, rise)
+        question = _question(ledger.best, base, degree, power, rise)
         if not question.is_affordable:
             break
         yield question.seconds
@@ -52,18 +54,17 @@ def denominators(descents: Descents) -> Steps:
     return None
 
 
-def _base(compiled: Compiled, unbounded: list[int]) -> Polynomial:
+def _base(objective: Polynomial, program: Program, unbounded: list[int]) -> Polynomial:
     """Return 1 + |u|², in the units in which the problem's coefficients are shortest."""
-    program = compiled.frame.apply(compiled.reduction.program)
-    polynomials = [program.expanded_objective(), *(entry for c in program.constraints for entry in c.entries)]
+    polynomials = [objective, *(entry for c in program.constraints for entry in c.entries)]
     units = short_units(polynomials, len(program.names))
     return {(): ONE} | {(variable, variable): units[variable] ** -2 for variable in unbounded}
 
 
-def _question(best: Point, base: Polynomial, power: int, rise: int) -> Question:
+def _question(best: Point, base: Polynomial, degree: int, power: int, rise: int) -> Question:
     program = best.task.compiled.reduction.program
     denominator: Polynomial = reduce(exact.multiply, [base] * power, {(): ONE})
-    degrees = [exact.degree(program.expanded_objective()) + 2 * power, *(c.degree for c in program.constraints)]
+    degrees = [degree + 2 * power, *(c.degree for c in program.constraints)]
     order = max(math.ceil(max(degrees) / 2), 1) + rise
     level = _short_fraction(best.value, best.allowed / _LEVEL_PARTS)
     return Question(best.task, denominator, level, order, leeway=best.allowed)
